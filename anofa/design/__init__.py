@@ -1,0 +1,1 @@
+"""Formulas to factors and terms, the models that each test compares, and contrast weights."""

@@ -1,0 +1,155 @@
+"""Contrast weights over the levels of a factor: the named sets, and checks of the user's own."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anofa.design.factors import Factor, level_text
+from anofa.errors import LimitError, OptionError, check_choice, is_number, listing, warn
+
+Contrasts = str | Mapping[str, Sequence[float] | Mapping[Any, float]]
+
+NAMED_SETS = ("helmert", "difference", "simple", "deviation", "repeated", "poly")
+_DEGREES = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
+_MAX_PAIRED_LEVELS = 300
+
+
+class Contrast(NamedTuple):
+    """Named weights; `pools` says that they only set one group of levels against another."""
+
+    name: Any
+    weights: np.ndarray
+    pools: bool = True
+
+
+def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast], list[str]]:
+    """Return the contrasts, and notes on them."""
+    if isinstance(contrasts, str):
+        check_choice("contrasts", contrasts, NAMED_SETS)
+        if contrasts == "poly":
+            return _polynomials(len(factor.levels)), [_order_note(factor)]
+        return _named_set(contrasts, [level_text(level) for level in factor.levels]), []
+    if not isinstance(contrasts, Mapping) or not contrasts:
+        raise OptionError(
+            f"contrasts must be one of {listing(NAMED_SETS)}, or a dict such as "
+            "{'a vs b': [1, -1, 0]}."
+        )
+    return [_own(factor, name, weights) for name, weights in contrasts.items()], []
+
+
+def pairs(factor: Factor) -> list[Contrast]:
+    """Return first minus second for all pairs of levels, each named by its two levels."""
+    size = len(factor.levels)
+    if size > _MAX_PAIRED_LEVELS:
+        raise LimitError(
+            f"{factor.label!r} has {size:,} levels, and all pairs are tested for up to "
+            f"{_MAX_PAIRED_LEVELS}. Name the comparisons that matter with contrasts()."
+        )
+    return [
+        Contrast((factor.levels[i], factor.levels[j]), _against(size, [i], [j]))
+        for i, j in itertools.combinations(range(size), 2)
+    ]
+
+
+def nest_as_tree(contrasts: Sequence[Contrast]) -> bool:
+    """Say whether any two pooling contrasts are apart, or one lies inside a pool of the other."""
+
+    def inside(inner: np.ndarray, outer: np.ndarray) -> bool:
+        return len(set(np.sign(outer[inner != 0]))) == 1
+
+    return all(
+        not (a.weights * b.weights).any()
+        or (inside(a.weights, b.weights) and b.weights[a.weights != 0].all())
+        or (inside(b.weights, a.weights) and a.weights[b.weights != 0].all())
+        for a, b in itertools.combinations(contrasts, 2)
+    )
+
+
+def _against(size: int, first: Sequence[int], second: Sequence[int]) -> np.ndarray:
+    """The mean of some levels minus the mean of others."""
+    weights = np.zeros(size)
+    weights[list(first)] += 1 / len(first)
+    weights[list(second)] -= 1 / len(second)
+    return weights
+
+
+def _named_set(name: str, labels: Sequence[str]) -> list[Contrast]:
+    size = len(labels)
+
+    def side(levels: Sequence[int], word: str) -> str:
+        return labels[levels[0]] if len(levels) == 1 else word
+
+    built = []
+    for i in range(1, size):
+        level, others, word = {
+            "helmert": (i - 1, range(i, size), "later"),
+            "difference": (i, range(i), "earlier"),
+            "simple": (i, range(1), ""),
+            "deviation": (i, range(size), "mean"),
+            "repeated": (i - 1, range(i, i + 1), ""),
+        }[name]
+        weights = _against(size, [level], others)
+        built.append(Contrast(f"{labels[level]} vs {side(others, word)}", weights))
+    return built
+
+
+def _polynomials(size: int) -> list[Contrast]:
+    # Orthogonalising x times the last column stays accurate where a Vandermonde matrix does not.
+    scores = np.linspace(-1, 1, size)
+    basis = np.full((size, size), size**-0.5)
+    for degree in range(1, size):
+        column, lower = scores * basis[degree - 1], basis[:degree]
+        for _ in range(2):
+            column = column - (lower @ column) @ lower
+        basis[degree] = column / np.linalg.norm(column)
+    return [Contrast(_DEGREES.get(d, f"degree {d}"), basis[d], False) for d in range(1, size)]
+
+
+def _order_note(factor: Factor) -> str:
+    note = (
+        f"The trend takes the levels of {factor.label} as equally spaced, in the order "
+        f"{listing(map(level_text, factor.levels), 12, quote=False)}."
+    )
+    if all(is_number(level) for level in factor.levels):
+        steps = np.diff(np.array(factor.levels, dtype=float))
+        if not np.allclose(steps, steps[0]):
+            return warn(f"{note} To use their values, pass the centred values as weights.")
+    elif not factor.declared and len(factor.levels) > 2:
+        texts = [str(level) for level in factor.levels]
+        numbered = all(any(map(str.isdigit, text)) for text in texts)
+        if not numbered or len(set(map(len, texts))) > 1:
+            return warn(
+                f"{note} That order is only alphabetical: declare the real one with a "
+                "Categorical or C(x, levels=[...])."
+            )
+    return note
+
+
+def _own(factor: Factor, name: Any, given: Any) -> Contrast:
+    size = len(factor.levels)
+    if hasattr(given, "items"):
+        spread = [0.0] * size
+        for level, weight in given.items():
+            spread[factor.position(level)] = weight
+        given = spread
+    try:
+        weights = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise OptionError(f"The weights of contrast {name!r} must be numbers.") from None
+    if weights.shape != (size,):
+        raise OptionError(
+            f"Contrast {name!r} has {weights.size} weights, but {factor.label!r} has {size} "
+            f"levels: {listing(factor.levels)}. Give one weight for each, or {{level: weight}}."
+        )
+    if not np.isfinite(weights).all() or not weights.any():
+        raise OptionError(f"The weights of contrast {name!r} must be finite and not all zero.")
+    if abs(weights.sum()) > 1e-8 * np.abs(weights).sum():
+        raise OptionError(
+            f"The weights of contrast {name!r} sum to {weights.sum():.6g}; they must sum to zero."
+        )
+    distinct = np.unique((weights[weights != 0] / np.abs(weights).max()).round(9))
+    return Contrast(name, weights, len(distinct) == 2)

@@ -1,0 +1,121 @@
+"""Read a formula with patsy's parser, after checking that its expansion is affordable."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from patsy import ModelDesc, PatsyError
+from patsy.desc import Evaluator
+from patsy.parse_formula import parse_formula
+
+from anofa.errors import FormulaError, LimitError
+
+MAX_CROSSED = 16
+_MAX_TERMS = 2**MAX_CROSSED
+_MAX_PRODUCTS = 400_000
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The variables and terms of a formula; a term lists its variables' positions as written."""
+
+    text: str
+    responses: tuple[str, ...]
+    variables: tuple[str, ...]
+    terms: tuple[tuple[int, ...], ...]
+    subtracted: frozenset[frozenset[str]] = frozenset()
+
+
+def parse(text: str) -> Formula:
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula comes first and must be text such as 'count ~ A*B', not a "
+            f"{type(text).__name__}."
+        )
+    try:
+        tree = parse_formula(text)
+        for side in tree.args:
+            _expansion(side)
+        description = ModelDesc.from_formula(tree)
+        subtracted = frozenset(_subtracted(tree))
+    except (PatsyError, SyntaxError) as error:
+        raise FormulaError(f"The formula cannot be read: {error}") from None
+    except RecursionError:
+        raise LimitError("The formula is too long to read; shorten it with * or **.") from None
+    written = [[factor.name() for factor in term.factors] for term in description.rhs_termlist]
+    if [] not in written:
+        raise FormulaError(
+            f"{text!r} has no intercept, which every test needs; remove the '0 +' or '- 1'."
+        )
+    if any(len(term.factors) != 1 for term in description.lhs_termlist):
+        raise FormulaError(f"The left side of {text!r} must name a column, not a term or a number.")
+    responses = tuple(term.factors[0].name() for term in description.lhs_termlist)
+    position: dict[str, int] = {}
+    terms = tuple(
+        tuple(position.setdefault(name, len(position)) for name in term) for term in written if term
+    )
+    for name in responses:
+        if name in position:
+            raise FormulaError(f"{name!r} is on both sides of the formula; keep it on one.")
+    return Formula(text, responses, tuple(position), terms, subtracted)
+
+
+class _Size(NamedTuple):
+    """Upper bounds on what a part of a formula expands to."""
+
+    variables: frozenset[str]
+    terms: int
+    degree: int
+
+
+def _expansion(node: Any) -> _Size:
+    if node.type == "PYTHON_EXPR":
+        return _Size(frozenset([node.token.extra]), 1, 1)
+    if len(node.args) < 2:
+        return _expansion(node.args[0]) if node.args else _Size(frozenset(), 0, 0)
+    left, right = _expansion(node.args[0]), _expansion(node.args[1])
+    variables = left.variables | right.variables
+    if node.type == "+":
+        return _checked(variables, left.terms + right.terms, max(left.degree, right.degree), 0)
+    if node.type == "-":
+        return _checked(*left, products=left.terms * right.terms // 20)
+    if node.type == "**":
+        token = node.args[1].token.extra if node.args[1].type == "NUMBER" else "1"
+        power = min(int(token) if token.isdigit() else 1, left.terms)
+        size, products = left, 0
+        for _ in range(power - 1):
+            products += size.terms * left.terms
+            size = _checked(variables, size.terms * left.terms, size.degree + left.degree, products)
+        return size
+    if node.type == "/":
+        return _checked(variables, left.terms + right.terms, len(left.variables) + right.degree, 0)
+    products = left.terms * right.terms
+    kept = left.terms + right.terms if node.type == "*" else 0
+    return _checked(variables, products + kept, left.degree + right.degree, products)
+
+
+def _checked(variables: frozenset[str], terms: int, degree: int, products: int) -> _Size:
+    degree = min(degree, len(variables))
+    if degree > MAX_CROSSED:
+        raise LimitError(
+            f"The formula crosses {degree} or more factors, and the limit is {MAX_CROSSED}. "
+            "Keep the low-order terms, as in '(A + B + C)**2'."
+        )
+    if terms > len(variables):
+        terms = min(terms, sum(math.comb(len(variables), k + 1) for k in range(degree)))
+    if terms > _MAX_TERMS or products > _MAX_PRODUCTS:
+        raise LimitError(
+            f"The formula expands to too many terms (the limit is {_MAX_TERMS:,}, and less with "
+            "**). Lower the power, or write a full crossing as 'A*B*C'."
+        )
+    return _Size(variables, terms, degree)
+
+
+def _subtracted(node: Any) -> list[frozenset[str]]:
+    found = [term for argument in node.args for term in _subtracted(argument)]
+    if node.type == "-" and len(node.args) == 2:
+        removed = Evaluator().eval(node.args[1]).terms
+        found += [frozenset(factor.name() for factor in term.factors) for term in removed]
+    return found
