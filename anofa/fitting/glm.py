@@ -1,0 +1,134 @@
+"""Poisson and binomial models with a dense design matrix, fitted by Newton's method.
+
+For the models that are not hierarchical tables: covariates, scores, and Type III with zeros.
+Responses have a leading batch axis.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, xlogy
+
+from anofa.fitting.linalg import (
+    check_program_size,
+    column_space,
+    escaping_rows,
+    null_space,
+    unit_columns,
+)
+from anofa.progress import progress
+
+_MAX_STEP = 10.0
+
+
+class GlmFit(NamedTuple):
+    """`predictor` is on the link scale, without the exposure."""
+
+    predictor: np.ndarray
+    fitted: np.ndarray
+    deviance: np.ndarray
+    converged: bool
+
+
+def fit_glm(
+    design: np.ndarray,
+    counts: np.ndarray,
+    sizes: np.ndarray,
+    binomial: bool = False,
+    tol: float = 1e-10,
+    maxiter: int = 200,
+) -> GlmFit:
+    """Fit `counts` (batch, rows) out of `sizes` trials, or over `sizes` of exposure.
+
+    Estimates on the boundary are approached geometrically, which is enough for the deviance.
+    """
+    basis = column_space(unit_columns(design))
+    counts = np.asarray(counts, dtype=float)
+    sizes = np.broadcast_to(sizes, counts.shape)
+    if binomial:
+        guess = logit((counts + 0.5) / (sizes + 1))
+    else:
+        guess = np.log((counts + 0.1 * counts.mean(axis=1, keepdims=True) + 1e-300) / sizes)
+    _, weights = moments(guess, sizes, binomial)
+    predictor = _solve(basis, weights, weights * guess)
+    waiting = np.arange(len(counts))
+    for _ in progress(range(maxiter), "Newton steps"):
+        current, observed, size = predictor[waiting], counts[waiting], sizes[waiting]
+        mean, weights = moments(current, size, binomial)
+        residual = observed - mean
+        if binomial:
+            residual = np.where(current > 0, size * expit(-current) - (size - observed), residual)
+        step = _solve(basis, weights, residual)
+        decrement = (residual * step).sum(axis=1)
+        predictor[waiting] += step * _step_length(current, step, residual, size, binomial)[:, None]
+        waiting = waiting[2 * decrement > tol + 1e-24 * observed.sum(axis=1)]
+        if not len(waiting):
+            break
+    fitted, _ = moments(predictor, sizes, binomial)
+    deviance = _half_deviance(counts, fitted)
+    if binomial:
+        deviance += _half_deviance(sizes - counts, sizes * expit(-predictor))
+    return GlmFit(predictor, fitted, np.maximum(2 * deviance, 0), not len(waiting))
+
+
+def moments(
+    predictor: np.ndarray, sizes: np.ndarray, binomial: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the variance of the counts."""
+    if binomial:
+        mean = sizes * expit(predictor)
+        return mean, mean * expit(-predictor)
+    mean = sizes * np.exp(predictor)
+    return mean, mean
+
+
+def interior_rows(design: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Mark the rows whose fit stays off the boundary, given those with the least or most counts."""
+    interior = np.ones(len(design), dtype=bool)
+    extreme = low | high
+    if extreme.any():
+        basis = column_space(unit_columns(design))
+        free = null_space(basis[~extreme])
+        check_program_size(0 if free.shape[1] < 50 else int(extreme.sum()), free.shape[1])
+        directions = (basis[extreme] @ free) * np.where(low, 1, -1)[extreme, None]
+        interior[extreme] = ~escaping_rows(directions)
+    return interior
+
+
+def matrix_rank(design: np.ndarray) -> int:
+    return column_space(unit_columns(design)).shape[1]
+
+
+def _half_deviance(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    return (xlogy(counts, counts / np.maximum(fitted, 1e-290)) - (counts - fitted)).sum(axis=1)
+
+
+def _solve(basis: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    information = (basis.T * weights[:, None, :]) @ basis
+    # The ridge keeps directions that lead to the boundary solvable as their weight vanishes.
+    ridge = 1e-15 * np.trace(information, axis1=1, axis2=2) + 1e-200
+    information += ridge[:, None, None] * np.eye(basis.shape[1])
+    return np.linalg.solve(information, (residual @ basis)[:, :, None])[:, :, 0] @ basis.T
+
+
+def _step_length(
+    predictor: np.ndarray, step: np.ndarray, residual: np.ndarray, sizes: np.ndarray, binomial: bool
+) -> np.ndarray:
+    """Halve each step until the likelihood rises."""
+    slope = (residual * step).sum(axis=1)
+    if binomial:  # the likelihood is symmetric, so work on the side where the chance is small
+        step, predictor = np.where(predictor > 0, -step, step), -np.abs(predictor)
+    rate = expit(predictor) if binomial else np.exp(predictor)
+    rise = (step / (_MAX_STEP + np.maximum(-predictor, 0))).max(axis=1)
+    length = 1 / np.maximum(rise, 1)
+    for _ in range(40):
+        change = length[:, None] * step
+        growth = rate * np.expm1(np.minimum(change, 600))
+        curvature = (np.log1p(growth) if binomial else growth) - rate * change
+        better = length * slope >= (sizes * curvature).sum(axis=1)
+        if (better | (slope < 1e-14)).all():
+            break
+        length = np.where(better, length, length / 2)
+    return length

@@ -1,0 +1,93 @@
+"""Margins of tables whose last axis is the batch."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from anofa.design.terms import Term
+
+TINY = 1e-290
+_SMALL_TABLE = 512
+_CACHE_BYTES = 32_000_000
+
+
+def sum_axis(table: np.ndarray, axis: int) -> np.ndarray:
+    """Sum over one axis and keep it, by a matrix product where that beats numpy's reduction."""
+    if table.size < _SMALL_TABLE:
+        return np.add.reduce(table, axis, keepdims=True)
+    shape = table.shape
+    size, after = shape[axis], math.prod(shape[axis + 1 :])
+    if is_narrow(size, after):
+        total = table.reshape(-1, size * after) @ selector(size, after)
+    else:
+        total = np.ones(size) @ table.reshape(-1, size, after)
+    return total.reshape((*shape[:axis], 1, *shape[axis + 1 :]))
+
+
+def is_narrow(size: int, after: int) -> bool:
+    """Say whether so few cells follow an axis that numpy's inner loops would be mostly overhead."""
+    return after == 1 or (after < 10 and size * after <= 64)
+
+
+def selector(size: int, after: int) -> np.ndarray:
+    """Return the 0/1 matrix that sums rows of `size` blocks, each `after` cells long."""
+    return np.concatenate([np.eye(after)] * size) if after > 1 else np.ones((size, 1))
+
+
+def sum_to(table: np.ndarray, term: Term) -> np.ndarray:
+    for axis in range(table.ndim - 1):
+        if not term >> axis & 1 and table.shape[axis] > 1:
+            table = sum_axis(table, axis)
+    return table
+
+
+def any_to(cells: np.ndarray, term: Term) -> np.ndarray:
+    others = tuple(axis for axis in range(cells.ndim - 1) if not term >> axis & 1)
+    return np.logical_or.reduce(cells, others, keepdims=True)
+
+
+def flat(table: np.ndarray) -> np.ndarray:
+    return table.reshape(-1, table.shape[-1])
+
+
+def total(table: np.ndarray) -> np.ndarray:
+    """Sum each table of the batch."""
+    return np.add.reduce(flat(table), 0)
+
+
+def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Sum the cell-by-cell product of each pair of tables."""
+    if first.shape[-1] == 1:
+        return first.reshape(1, -1) @ second.reshape(-1)
+    return np.einsum("ij,ij->j", flat(first), flat(second))
+
+
+def deviance(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Return the Poisson deviance of each table, with 0 log 0 = 0."""
+    ratio = fitted + TINY
+    np.divide(counts, ratio, out=ratio)
+    ratio += TINY
+    log_likelihood = inner(counts, np.log(ratio, out=ratio))
+    return 2 * (log_likelihood + total(np.subtract(fitted, counts, out=ratio)))
+
+
+class Margins:
+    """The margins of one batch of tables, each summed from a margin with one more axis."""
+
+    def __init__(self, counts: np.ndarray) -> None:
+        self._everything = (1 << counts.ndim - 1) - 1
+        self._known = {self._everything: counts}
+        self._room = max(_CACHE_BYTES, counts.nbytes)
+
+    def __getitem__(self, term: Term) -> np.ndarray:
+        margin = self._known.get(term)
+        if margin is None:
+            # The first axes go first, while the long runs behind them make sums quick.
+            axis = (self._everything & ~term).bit_length() - 1
+            margin = sum_axis(self[term | 1 << axis], axis)
+            if margin.nbytes <= self._room:
+                self._room -= margin.nbytes
+                self._known[term] = margin
+        return margin

@@ -1,0 +1,59 @@
+"""The exact partition of Pearson's chi-square (Lombardo, Takane and Beh).
+
+A term's part is the weighted length of its margin after centring along each of its factors, so
+the work and the memory are those of the margin itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from anofa.design.terms import Term, axes_of
+from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.margins import TINY, flat, inner, sum_axis
+
+
+class Partition:
+    """The partition of a batch of tables; `observed` lists the Scenario 2 axes."""
+
+    def __init__(self, table: LogLinear, observed: Iterable[int]) -> None:
+        self.table, self.observed = table, set(observed)
+        self._nobs = table.nobs + TINY
+        self.shares = [
+            table.margins[1 << axis] / self._nobs if axis in self.observed else table.share(axis)
+            for axis in range(len(table.shape))
+        ]
+        # A level that never occurs has no share in an observed margin, and so no freedom.
+        self._levels = [np.count_nonzero(flat(shares), axis=0) for shares in self.shares]
+
+    def chi2(self, term: Term) -> np.ndarray:
+        centred = self.table.margins[term]
+        for axis in axes_of(term):
+            centred = centred - sum_axis(centred, axis) * self.shares[axis]
+        return self._length(centred, axes_of(term))
+
+    def df(self, term: Term) -> np.ndarray:
+        df = (self.table.nobs > 0).astype(int)
+        for axis in axes_of(term):
+            df = df * (self._levels[axis] - 1)
+        return df
+
+    def total_chi2(self) -> np.ndarray:
+        expected = self.table.nobs
+        for shares in self.shares:
+            expected = expected * shares
+        return self._length(self.table.counts - expected, range(len(self.shares)))
+
+    def total_df(self) -> np.ndarray:
+        cells = np.ones(self.table.batch, dtype=int)
+        for levels in self._levels:
+            cells = cells * levels
+        return cells - 1 - sum(self._levels[axis] - 1 for axis in self.observed)
+
+    def _length(self, deviations: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+        weighted = deviations
+        for axis in axes:
+            weighted = weighted / np.where(self.shares[axis] > 0, self.shares[axis], np.inf)
+        return inner(deviations, weighted) / self._nobs

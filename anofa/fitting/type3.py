@@ -1,0 +1,111 @@
+"""Tests whose null model is not hierarchical: a term dropped from under its interactions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from anofa.design.coding import sum_coding, term_rows
+from anofa.design.terms import Term, maximal, nominal_df
+from anofa.errors import LimitError
+from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
+from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.margins import deviance, flat, total
+from anofa.fitting.newton import newton
+
+_MAX_DENSE = 10_000_000
+
+
+class SumCoded:
+    """A log-linear model of any set of sum-to-zero coded terms, fitted to a batch of tables."""
+
+    def __init__(self, table: LogLinear, terms: Sequence[Term]) -> None:
+        self.table, self.terms = table, [0, *terms]
+        self._rows = np.ones(math.prod(table.shape), dtype=bool)
+        if table.allowed is not None:
+            self._rows = table.allowed.ravel()
+
+    def design(self) -> np.ndarray:
+        shape = self.table.shape
+        entries = len(self._rows) * sum(nominal_df(term, shape) for term in self.terms)
+        if entries > _MAX_DENSE:
+            raise LimitError(
+                f"With empty cells or the Bartlett correction, typ=3 needs a design matrix of "
+                f"{entries:,} entries, and the limit is {_MAX_DENSE:,}. Use typ=2."
+            )
+        return np.concatenate([term_rows(t, range(len(shape)), shape) for t in self.terms]).T
+
+    def support(self) -> np.ndarray:
+        """Mark each table's facial set, as (cells, batch)."""
+        empty = flat(self.table.counts)[self._rows] == 0
+        cells = np.repeat(self._rows[:, None], self.table.batch, axis=1)
+        if empty.any():
+            design = self.design()[self._rows]
+            patterns, which = np.unique(empty, axis=1, return_inverse=True)
+            found = [interior_rows(design, low, np.zeros_like(low)) for low in patterns.T]
+            cells[self._rows] = np.array(found).T[:, which.ravel()]
+        return cells
+
+    def fitted(self, exact: bool = False) -> np.ndarray:
+        """Return the fit, batch axis last; `exact` sets boundary cells to zero, not nearly so."""
+        table = self.table
+        if table.positive:
+            into_model = _Projection(table.shape, self.terms)
+            offset = table.offset()
+            start = offset * np.exp(into_model.project(np.log(table.counts / offset)))
+            start *= table.nobs / total(start)
+            fit, converged = newton(table.counts, start, into_model, table.tol, table.maxiter)
+            table.converged &= bool(converged.all())
+            return fit
+        dense = fit_glm(
+            self.design()[self._rows],
+            flat(table.counts)[self._rows].T,
+            table.offset().ravel()[self._rows],
+            tol=table.tol / 100,
+            maxiter=table.maxiter,
+        )
+        table.converged &= dense.converged
+        fit = np.zeros(table.counts.shape)
+        flat(fit)[self._rows] = dense.fitted.T
+        return fit * self.support().reshape(fit.shape) if exact else fit
+
+    def g(self, added: Term) -> np.ndarray:
+        table = self.table
+        rest = table.g(maximal([*self.terms, added]), (table.everything,))
+        return np.maximum(deviance(table.counts, self.fitted()) - rest, 0)
+
+    def df(self, added: Term) -> np.ndarray:
+        null = self.design()
+        alternative = SumCoded(self.table, [*self.terms[1:], added]).design()
+        patterns, which = np.unique(self.support(), axis=1, return_inverse=True)
+        ranks = [matrix_rank(alternative[rows]) - matrix_rank(null[rows]) for rows in patterns.T]
+        return np.array(ranks)[which.ravel()]
+
+
+class _Projection:
+    """Projects tables onto a set of terms by one small rotation along each axis."""
+
+    def __init__(self, shape: Sequence[int], terms: Sequence[Term]) -> None:
+        self._rotations = [np.c_[np.full(k, k**-0.5), sum_coding(k)] for k in shape]
+        self._kept = np.zeros((*shape, 1))
+        for term in terms:
+            block = (slice(1, None) if term >> axis & 1 else 0 for axis in range(len(shape)))
+            self._kept[tuple(block)] = 1
+
+    def project(self, tables: np.ndarray) -> np.ndarray:
+        coefficients = self._rotate(tables, [rotation.T for rotation in self._rotations])
+        return self._rotate(coefficients * self._kept, self._rotations)
+
+    def __call__(self, residual: np.ndarray, fitted: np.ndarray, which: np.ndarray) -> np.ndarray:
+        # Exact for a saturated model and for an even fit.
+        return self.project(self.project(residual) / fitted)
+
+    @staticmethod
+    def _rotate(tables: np.ndarray, rotations: Sequence[np.ndarray]) -> np.ndarray:
+        # Each product moves the leading axis to the end, so the batch axis comes out first.
+        turned = tables
+        for rotation in rotations:
+            turned = turned.reshape(len(rotation), -1).T @ rotation.T
+        return np.ascontiguousarray(turned.reshape(tables.shape[-1], -1).T).reshape(tables.shape)
