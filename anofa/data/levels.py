@@ -1,0 +1,124 @@
+"""Columns to factors: a tuple of levels, and an integer code for each row (-1 if missing)."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.data.variables import Variable
+from anofa.design.factors import Factor, check_cells
+from anofa.errors import DataError, listing, warn
+
+_MOST_LEVELS_COMPARED = 10_000
+
+
+def read_factors(
+    variables: Sequence[Variable], crossed: bool = True
+) -> tuple[list[Factor], list[np.ndarray]]:
+    """Code the variables; `crossed` says that a table of all their cells will be needed."""
+    coded = [_factorize(variable) for variable in variables]
+    if crossed:
+        check_cells([v.label for v in variables], [len(uniques) for _, uniques, _ in coded])
+    factors, all_codes = [], []
+    for variable, (codes, uniques, declared) in zip(variables, coded, strict=True):
+        levels = uniques.tolist()
+        if variable.levels is not None or not declared:
+            wanted = _sorted(levels) if variable.levels is None else list(variable.levels)
+            codes, levels = _recode(variable.label, codes, levels, wanted), wanted
+        declared = declared or variable.levels is not None
+        factor = Factor(variable.name, variable.label, tuple(levels), declared, variable.coding)
+        factors.append(factor)
+        all_codes.append(codes)
+    return factors, all_codes
+
+
+def is_factor(variable: Variable) -> bool:
+    """Say whether `anova` takes the variable as a factor: all but numbers are."""
+    if variable.categorical or isinstance(variable.values, np.ndarray):
+        return variable.categorical
+    dtype = variable.values.dtype
+    if pd.api.types.is_object_dtype(dtype):
+        return pd.api.types.infer_dtype(variable.values) not in NUMBERS
+    return isinstance(dtype, pd.CategoricalDtype) or dtype.kind not in "iuf"
+
+
+NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+
+
+def drop_unused(factor: Factor, codes: np.ndarray) -> tuple[Factor, np.ndarray, list[Any]]:
+    used = np.zeros(len(factor.levels), dtype=bool)
+    used[codes] = True
+    if used.all():
+        return factor, codes, []
+    kept = tuple(level for level, keep in zip(factor.levels, used, strict=True) if keep)
+    unused = [level for level, keep in zip(factor.levels, used, strict=True) if not keep]
+    return factor._replace(levels=kept), (used.cumsum() - 1)[codes], unused
+
+
+def check_levels(factor: Factor) -> list[str]:
+    """Refuse a factor that does not vary, and warn of levels that look like one typed two ways."""
+    if len(factor.levels) < 2:
+        raise DataError(
+            f"{factor.label!r} has only one level, {listing(factor.levels)}, so it has no effect "
+            "to test. Take it out of the formula."
+        )
+    if len(factor.levels) > _MOST_LEVELS_COMPARED:
+        return []
+    alike: dict[str, list[Any]] = {}
+    for level in factor.levels:
+        key = unicodedata.normalize("NFKC", "".join(str(level).split())).casefold()
+        alike.setdefault(key, []).append(level)
+    groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
+    if not groups:
+        return []
+    return [
+        warn(
+            f"Levels of {factor.label!r} differ only by case, spacing or type, and are kept "
+            f"apart: {listing(groups, quote=False)}. If they are the same, recode them."
+        )
+    ]
+
+
+def _factorize(variable: Variable) -> tuple[np.ndarray, Any, bool]:
+    values = variable.values
+    if isinstance(values, np.ndarray):
+        raise DataError(f"{variable.name} gives several columns, and a factor needs one.")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.array.codes, values.dtype.categories, True
+    try:
+        codes, uniques = pd.factorize(values)
+    except TypeError:
+        raise DataError(
+            f"{variable.label!r} holds lists or other values that cannot be levels; convert them "
+            "to text."
+        ) from None
+    floats = uniques.dtype == np.float64 and len(uniques) and codes.min() < 0
+    if floats and np.abs(uniques).max() < 2**53 and (uniques == np.round(uniques)).all():
+        uniques = uniques.astype(np.int64)  # whole numbers that a missing value turned to floats
+    return codes, uniques, False
+
+
+def _sorted(levels: list[Any]) -> list[Any]:
+    try:
+        return sorted(levels)
+    except TypeError:
+        return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
+
+
+def _recode(label: str, codes: np.ndarray, levels: list[Any], wanted: list[Any]) -> np.ndarray:
+    position = {level: i for i, level in enumerate(wanted)}
+    if len(position) < len(wanted):
+        raise DataError(f"The levels given for {label!r} repeat: {listing(wanted)}.")
+    new = [position.get(level, -1) for level in levels]
+    if -1 in new:
+        stray = [levels[i] for i in np.unique(codes) if i >= 0 and new[i] < 0]
+        if stray:
+            raise DataError(
+                f"{label!r} has the values {listing(stray)}, which are not among the levels "
+                f"given ({listing(wanted)}). Add them, or filter those rows out."
+            )
+    return np.array([*new, -1], dtype=np.min_scalar_type(-len(wanted) - 1))[codes]
