@@ -1,0 +1,92 @@
+"""Read the arguments of a follow-up, and name its rows; the tests are each family's own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from anofa.design.contrasts import Contrast, Contrasts, pairs, read_contrasts
+from anofa.design.factors import (
+    Factor,
+    Names,
+    check_apart,
+    effect_axes,
+    find_axes,
+    find_effect,
+    joined,
+    level_text,
+)
+from anofa.design.lattice import Lattice
+from anofa.errors import OptionError
+from anofa.inference.tables import cell_index
+
+
+class SimpleEffects(NamedTuple):
+    effect: Lattice
+    axes: list[int]
+    by: list[int]
+    rows: pd.Index
+    title: str
+
+
+class Comparisons(NamedTuple):
+    """Contrasts on the cells of `axes`, within `by`, and perhaps interacting with `across`."""
+
+    contrasts: list[Contrast]
+    axes: list[int]
+    by: list[int]
+    across: list[int]
+    rows: pd.Index
+    title: str
+    notes: list[str]
+    pairwise: bool
+
+
+def simple_effects(factors: Sequence[Factor], effect: Names, by: Names) -> SimpleEffects:
+    terms, slices = find_effect(factors, effect), find_axes(factors, by)
+    if not slices:
+        raise OptionError("`by` must name the factor, or factors, within whose levels to test.")
+    axes = effect_axes(terms)
+    check_apart(factors, effect=axes, by=slices)
+    index = cell_index([factors[a] for a in slices], term=[terms.name(t) for t in terms.terms])
+    title = _title("Simple effects of", factors, axes, slices, [])
+    return SimpleEffects(terms, axes, slices, index, title)
+
+
+def comparisons(
+    factors: Sequence[Factor],
+    factor: Names,
+    contrasts: Contrasts | None,
+    by: Names | None,
+    across: Names | None,
+    pairwise: bool,
+) -> Comparisons:
+    axes, slices, others = (find_axes(factors, names) for names in (factor, by, across))
+    if not axes:
+        raise OptionError("`factor` must name the factor whose levels to compare.")
+    check_apart(factors, factor=axes, by=slices, across=others)
+    levels = joined([factors[axis] for axis in axes])
+    notes: list[str] = []
+    if pairwise:
+        chosen = pairs(levels)
+        sides = [[level_text(n) if len(axes) > 1 else n for n in pair.name] for pair in chosen]
+        inner = {f"{levels.label}_{i + 1}": [side[i] for side in sides] for i in range(2)}
+    else:
+        chosen, notes = read_contrasts(levels, contrasts)  # type: ignore[arg-type]
+        inner = {"contrast": [contrast.name for contrast in chosen]}
+    index = cell_index([factors[axis] for axis in slices], **inner)
+    title = _title("Pairs of" if pairwise else "Contrasts on", factors, axes, slices, others)
+    return Comparisons(chosen, axes, slices, others, index, title, notes, pairwise)
+
+
+def _title(
+    opening: str, factors: Sequence[Factor], axes: list[int], by: list[int], across: list[int]
+) -> str:
+    parts = [
+        f"{word} {' and '.join(factors[axis].label for axis in group)}"
+        for word, group in ((opening, axes), ("across", across), ("within", by))
+        if group
+    ]
+    return " ".join(parts)

@@ -1,0 +1,95 @@
+"""Build the data frames that results return, with their titles and notes in `attrs`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from anofa.design.factors import Factor, shape_of
+from anofa.errors import check_choice, listing
+
+ADJUSTMENTS = (
+    "none",
+    "bonferroni",
+    "holm",
+    "sidak",
+    "holm-sidak",
+    "simes-hochberg",
+    "hommel",
+    "fdr_bh",
+    "fdr_by",
+    "fdr_tsbh",
+    "fdr_tsbky",
+)
+
+
+def chi2_pvalue(statistic: Any, df: Any) -> np.ndarray:
+    """Return the upper tail, and NaN where there is nothing to test."""
+    return np.where(df > 0, chdtrc(np.maximum(df, 1), np.maximum(statistic, 0)), np.nan)
+
+
+def labelled(
+    columns: Mapping[str, Any], index: pd.Index, title: str, notes: Iterable[str] = ()
+) -> pd.DataFrame:
+    values = np.empty((len(columns), len(index)))
+    for row, column in zip(values, columns.values(), strict=True):
+        row[:] = np.ravel(column)
+    table = pd.DataFrame(values.T, index, list(columns), copy=False)
+    table.attrs = {"title": title, "notes": list(notes)}
+    return table
+
+
+def cell_index(factors: Sequence[Factor], **inner: Sequence[Any]) -> pd.Index:
+    """Cross the factors' levels, in their own order, with parallel lists of inner labels."""
+    names = [factor.label for factor in factors] + list(inner)
+    levels = [pd.Index(factor.levels, tupleize_cols=False) for factor in factors]
+    size = max(map(len, inner.values()), default=1)
+    shape = (*shape_of(factors), size)
+    *codes, position = np.unravel_index(np.arange(np.prod(shape)), shape)
+    for labels in inner.values():
+        coded, uniques = pd.Index(labels, tupleize_cols=False).factorize()
+        levels.append(uniques)
+        codes.append(coded[position])
+    if len(names) == 1:
+        return levels[0].take(codes[0]).rename(names[0])
+    return pd.MultiIndex(levels, codes, names=names)
+
+
+def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
+    check_choice("adjust", adjust, (*also, *ADJUSTMENTS, None))
+
+
+def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.DataFrame:
+    """Adjust `pvalue` over the marked rows that have one."""
+    if adjust in (None, "none"):
+        return table
+    from statsmodels.stats.multitest import multipletests
+
+    pvalues = table["pvalue"].to_numpy(copy=True)
+    family = ~np.isnan(pvalues) & rows
+    if family.any():
+        with np.errstate(divide="ignore"):
+            pvalues[family] = multipletests(pvalues[family], method=adjust)[1]
+    return with_pvalues(table, pvalues, f"by the {adjust} method, over {family.sum():,} tests")
+
+
+def with_pvalues(table: pd.DataFrame, pvalues: np.ndarray, how: str) -> pd.DataFrame:
+    table.insert(list(table.columns).index("pvalue"), "pvalue_unadjusted", table["pvalue"])
+    table["pvalue"] = pvalues
+    table.attrs["notes"].append(f"p-values are adjusted {how}.")
+    return table
+
+
+def unadjusted_note(adjust: str | None) -> list[str]:
+    return ["p-values are not adjusted for multiple tests."] * (adjust in (None, "none"))
+
+
+def others_note(verb: str, factors: Sequence[Factor], used: Iterable[int]) -> list[str]:
+    """Say which factors a follow-up sums or averages over."""
+    taken = set(used)
+    others = [factor.label for axis, factor in enumerate(factors) if axis not in taken]
+    return [f"{verb} over {listing(others, 16, quote=False)}."] if others else []

@@ -1,0 +1,1 @@
+"""Power equations and random tables."""

@@ -1,0 +1,146 @@
+"""Effect sizes from expected probabilities, proportions and means."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import kl_div
+
+from anofa.errors import OptionError, is_number
+
+
+def anscombe(successes: Any, trials: Any) -> np.ndarray:
+    return np.arcsin(np.sqrt((successes + 3 / 8) / (trials + 3 / 4)))
+
+
+def f2_frequencies(probabilities: ArrayLike, null: ArrayLike | None = None) -> float:
+    """Return f2 = G / N for expected class probabilities (Eq. 4 of the frequencies paper).
+
+    Parameters
+    ----------
+    probabilities : array
+        They sum to 1.
+    null : array, optional
+        The probabilities under the null hypothesis; equal by default.
+
+    Returns
+    -------
+    float
+    """
+    expected = read_probabilities("probabilities", probabilities)
+    under_null = np.full(expected.shape, 1 / expected.size)
+    if null is not None:
+        under_null = read_probabilities("null", null)
+        if under_null.shape != expected.shape or not under_null.all():
+            raise OptionError("`null` needs one probability above 0 for each class.")
+    return float(2 * kl_div(expected, under_null).sum())
+
+
+def f2_proportions(proportions: ArrayLike, group_size: float, correlation: float = 0.0) -> float:
+    """Return f2 for expected proportions (Eq. 17 of the proportions paper).
+
+    Parameters
+    ----------
+    proportions : array
+        One for each group, or for each repeated measure.
+    group_size : float
+        Observations behind each proportion; it enters through Anscombe's transform.
+    correlation : float
+        Between repeated measures of one subject. The `nobs` that goes with this f2 counts
+        observations: subjects times measures.
+
+    Returns
+    -------
+    float
+    """
+    expected = read_values("proportions", proportions, 1)
+    if not is_number(group_size) or not 0 < group_size < math.inf:
+        raise OptionError(f"group_size must be a positive number, not {group_size!r}.")
+    least = -1 / (expected.size - 1)
+    if not is_number(correlation) or not least <= correlation < 1:
+        raise OptionError(f"correlation must be from {least:.3g} to below 1, not {correlation!r}.")
+    return float(4 * anscombe(expected * group_size, group_size).var() / (1 - correlation))
+
+
+def v_binary(proportions: ArrayLike, weights: ArrayLike | None = None) -> float:
+    """Return Mai and Zhang's V for the expected proportions of several groups.
+
+    Parameters
+    ----------
+    proportions : array
+    weights : array, optional
+        Relative group sizes; equal by default.
+
+    Returns
+    -------
+    float
+    """
+    expected = read_values("proportions", proportions, 1)
+    return math.hypot(v_count(expected, weights), v_count(1 - expected, weights))
+
+
+def v_count(means: ArrayLike, weights: ArrayLike | None = None) -> float:
+    """Return Mai and Zhang's V for the expected Poisson means of several groups.
+
+    Parameters
+    ----------
+    means : array
+    weights : array, optional
+        Relative group sizes; equal by default.
+
+    Returns
+    -------
+    float
+    """
+    expected = read_values("means", means)
+    shares = read_shares("weights", weights, expected.shape)
+    deviance = 2 * (shares * kl_div(expected, (shares * expected).sum())).sum()
+    return math.sqrt(max(deviance, 0) / (expected.size - 1))
+
+
+def sufficient_nobs(proportions: ArrayLike) -> int:
+    """Return the total sample size at which ANOPA holds its level (Eq. 7 of its paper).
+
+    Parameters
+    ----------
+    proportions : array
+        One for each independent group.
+
+    Returns
+    -------
+    int
+    """
+    expected = read_values("proportions", proportions, 1, fewest=1)
+    extreme = np.abs(np.arcsin(np.sqrt(expected)) - np.pi / 4).max()
+    return math.ceil(round(20 * expected.size + 50 * extreme, 9))
+
+
+def read_values(name: str, values: Any, most: float = math.inf, fewest: int = 2) -> np.ndarray:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise OptionError(f"{name} must be an array of numbers.") from None
+    if array.size < fewest:
+        raise OptionError(f"{name} needs at least {fewest} values.")
+    wrong = ~np.isfinite(array) | (array < 0) | (array > most)
+    if wrong.any():
+        bounds = "0 or more" if math.isinf(most) else f"from 0 to {most:g}"
+        raise OptionError(f"{name} must be finite and {bounds}, not {array[wrong][0]:g}.")
+    return array
+
+
+def read_probabilities(name: str, values: Any) -> np.ndarray:
+    array = read_values(name, values, 1)
+    if abs(array.sum() - 1) > 1e-6:
+        raise OptionError(f"{name} sum to {array.sum():.7g}; they must sum to 1.")
+    return array / array.sum()
+
+
+def read_shares(name: str, weights: Any, shape: tuple[int, ...]) -> np.ndarray:
+    shares = np.ones(shape) if weights is None else read_values(name, weights, fewest=1)
+    if shares.shape != shape or not shares.all():
+        raise OptionError(f"{name} needs one positive number for each group: shape {shape}.")
+    return shares / shares.sum()

@@ -1,0 +1,1 @@
+"""Tables to text, HTML, LaTeX, Markdown and figures."""

@@ -1,0 +1,58 @@
+"""Power curves, and the residual and Q-Q plots of a linear model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from anofa.reporting.plots import canvas
+
+_MOST_POINTS = 5000
+
+
+def power_plot(
+    nobs: np.ndarray, curves: Mapping[str, np.ndarray], target: float, title: str, ax: Any
+) -> Axes:
+    ax = canvas.panels(ax, 1, 1, (6.8, 4))[0, 0]
+    handles = []
+    for number, power in enumerate(curves.values()):
+        colour = canvas.COLOURS[number % len(canvas.COLOURS)]
+        dashes = canvas.DASHES[number % len(canvas.DASHES)]
+        handles += ax.plot(nobs, power, color=colour, linestyle=dashes, linewidth=1.7)
+    ax.axhline(target, color="0.45", linewidth=0.8, linestyle=":")
+    ax.set(xlabel="Total sample size", ylabel="Power", ylim=(0, 1.02))
+    ax.margins(x=0)
+    canvas.tidy(ax)
+    labels = [canvas.wrapped(label, 26) for label in curves]
+    canvas.legend(ax, handles, labels, title, loc="upper left", bbox_to_anchor=(1.01, 1))
+    return ax
+
+
+def residual_plot(fitted: np.ndarray, residuals: np.ndarray, ax: Any) -> Axes:
+    ax = canvas.panels(ax, 1, 1, (4.8, 3.8))[0, 0]
+    ax.axhline(0, color="0.45", linewidth=0.8)
+    _points(ax, fitted, residuals)
+    ax.set(xlabel="Fitted value", ylabel="Residual")
+    return ax
+
+
+def qq_plot(standardized: np.ndarray, ax: Any) -> Axes:
+    ax = canvas.panels(ax, 1, 1, (4.4, 4))[0, 0]
+    count = len(standardized)
+    offset = 3 / 8 if count <= 10 else 1 / 2
+    quantiles = ndtri((np.arange(1, count + 1) - offset) / (count + 1 - 2 * offset))
+    ax.axline((0, 0), slope=1, color="0.45", linewidth=0.8)
+    _points(ax, quantiles, np.sort(standardized))
+    ax.set(xlabel="Normal quantile", ylabel="Standardized residual")
+    return ax
+
+
+def _points(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    many = len(x) > _MOST_POINTS
+    size, opacity = (3, 0.25) if many else (24, 0.75)
+    ax.scatter(x, y, size, color=canvas.BLUE, alpha=opacity, linewidths=0, rasterized=many)
+    canvas.tidy(ax)
