@@ -1,0 +1,5 @@
+import sys
+
+from anofa.cli import main
+
+sys.exit(main())

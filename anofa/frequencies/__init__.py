@@ -1,0 +1,1 @@
+"""Frequencies: the model, its tests, its results and their follow-ups."""

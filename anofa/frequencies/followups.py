@@ -1,0 +1,240 @@
+"""Simple effects and contrasts of a table of frequencies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import kl_div
+
+from anofa.design.contrasts import Contrast, nest_as_tree
+from anofa.design.lattice import Lattice
+from anofa.design.terms import renumber
+from anofa.errors import LimitError, OptionError, warn
+from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
+from anofa.fitting.leverage import dense_shift
+from anofa.fitting.linalg import column_space, unit_columns
+from anofa.fitting.loglinear import LogLinear
+from anofa.frequencies.omnibus import Outcomes, run
+from anofa.frequencies.settings import MarginSettings
+from anofa.frequencies.tests import Nested, PearsonPart, Tests, williams
+from anofa.inference.followups import Comparisons, SimpleEffects
+from anofa.progress import progress
+
+_MAX_SCORE_ENTRIES = 20_000_000
+
+
+class Slices:
+    """The margin of `axes` inside each cell of `by`, and the shares to test it against."""
+
+    def __init__(
+        self, table: LogLinear, settings: MarginSettings, by: Sequence[int], axes: Sequence[int]
+    ) -> None:
+        self.whole = table
+        margin = table.on_margin([*by, *axes])
+        self.shape = margin.shape[len(by) :]
+        self.counts = margin.counts.reshape(-1, *self.shape)
+        self.allowed = np.ones(self.counts.shape, dtype=bool)
+        if margin.allowed is not None:
+            self.allowed = margin.allowed.reshape(self.counts.shape)
+        self.shares = margin.shares[len(by) :]
+        for place, axis in enumerate(axes):
+            if axis in settings.observed and axis not in settings.defaulted:
+                seen = table.margins[1 << axis].ravel() / table.nobs
+                self.shares[place] = np.where(seen > 0, seen, 1)
+                if not seen.all():
+                    shape = [-1 if p == place else 1 for p in range(len(axes))]
+                    self.allowed = self.allowed & (seen > 0).reshape(shape)
+
+    def expected(self) -> np.ndarray:
+        """Return weights in proportion to the null counts of every slice."""
+        parts = [
+            np.ones(k) if s is None else s for k, s in zip(self.shape, self.shares, strict=True)
+        ]
+        return math.prod(np.ix_(*parts)) * self.allowed
+
+    def batches(self) -> list[tuple[np.ndarray, LogLinear]]:
+        """Group the slices that share their structural zeros."""
+        rows = self.allowed.reshape(len(self.counts), -1)
+        groups = (
+            np.zeros(len(rows)) if rows.all() else np.unique(rows, axis=0, return_inverse=True)[1]
+        )
+        found = []
+        for group in np.unique(groups):
+            which = np.flatnonzero(groups.ravel() == group)
+            allowed = self.allowed[which[0]]
+            limits = self.whole.tol, self.whole.maxiter
+            if allowed.any():
+                found.append((which, LogLinear(self.counts[which], self.shares, allowed, *limits)))
+        return found
+
+
+def simple_effects(
+    table: LogLinear,
+    settings: MarginSettings,
+    request: SimpleEffects,
+    family: str,
+    correction: str | None,
+) -> tuple[Outcomes, list[int]]:
+    """Return outcomes as (slices, terms), and the positions of the terms that have a row."""
+    axes = request.axes
+    slices = Slices(table, settings, request.by, axes)
+    terms = [renumber(term, axes) for term in request.effect.terms]
+    observed = []
+    if family == "pearson" and len(axes) > 1:
+        observed = [place for place, axis in enumerate(axes) if axis in settings.observed]
+        slices.allowed = np.ones(slices.counts.shape, dtype=bool)
+    tests = Tests(Lattice.saturated([""] * len(axes)), slices.shape, observed, "g")
+    rows = [row for row, term in enumerate(terms) if term in tests.terms]
+    values = np.zeros((3, len(slices.counts), len(rows)))
+    values[2] = 1
+    for which, batch in slices.batches():
+        for column, row in progress(list(enumerate(rows)), "Terms", len(rows)):
+            test = tests.test(terms[row], "marginal")
+            if family == "pearson":
+                test = _pearson(test, batch)  # type: ignore[arg-type]
+            outcome = run(test, batch, correction, table.nobs)
+            values[:, which, column] = np.broadcast_arrays(*outcome)
+        table.converged &= batch.converged
+    return Outcomes(*values), rows
+
+
+def _pearson(test: Nested, batch: LogLinear) -> PearsonPart:
+    if batch.allowed is not None:
+        raise OptionError("A level with no observations has no observed share; remove that level.")
+    return PearsonPart(test.term, test.nominal, test.observed)
+
+
+def contrasts(
+    table: LogLinear,
+    settings: MarginSettings,
+    request: Comparisons,
+    family: str,
+    correction: str | None,
+) -> tuple[Outcomes, np.ndarray]:
+    """Return outcomes as (slices, contrasts), and the counts as (slices, levels, across)."""
+    fixed = [a for a in request.axes if a in settings.observed and a not in settings.defaulted]
+    if fixed == request.axes and len(fixed) == 1 and not request.by and not request.across:
+        raise OptionError(
+            "That factor's margin is observed, so its totals are given and cannot differ from what "
+            "is expected. Compare its levels `across` another factor, or within levels (`by`)."
+        )
+    slices = Slices(table, settings, request.by, request.axes + request.across)
+    levels = len(request.contrasts[0].weights)
+    counts = slices.counts.reshape(len(slices.counts), levels, -1)
+    expected = slices.expected().reshape(counts.shape)
+    width = counts.shape[2]
+    tester = _ContrastTests(table, counts, expected, family, correction == "bartlett")
+    values = np.empty((3, len(counts), len(request.contrasts)))
+    scores: list[np.ndarray] = []
+    for column, contrast in progress(list(enumerate(request.contrasts)), "Contrasts"):
+        if contrast.pools:
+            outcome = tester.pools(contrast.weights)
+        else:
+            outcome = tester.scores(scores, contrast.weights)
+            scores.append(contrast.weights)
+        statistic, df, shift = outcome
+        cells, nominal = levels * width, (levels - 1) * max(width - 1, 1)
+        if request.across and contrast.pools:
+            cells, nominal = 2 * width, width - 1
+        factor = 1 + shift / np.maximum(df, 1)
+        if correction == "williams":
+            factor = williams(cells, nominal, table.nobs)
+        values[:, :, column] = np.broadcast_arrays(statistic * (df > 0), df, factor)
+    return Outcomes(*values), counts
+
+
+class _ContrastTests:
+    """Each method returns the statistic, df and Bartlett shift in every slice."""
+
+    def __init__(
+        self, table: LogLinear, counts: np.ndarray, expected: np.ndarray, family: str, shift: bool
+    ) -> None:
+        self.table, self.counts, self.expected = table, counts, expected
+        self.pearson, self.wants_shift = family == "pearson", shift
+        self.across = counts.shape[2] > 1
+
+    def pools(self, weights: np.ndarray) -> np.ndarray:
+        members = np.array([weights > 0, weights < 0], dtype=float)
+        used = weights != 0
+        if self.across and not self.expected[:, used].all():
+            # Pooling is only right when both pools can occur everywhere.
+            return self.scores([], members[0], used)
+        counts = members @ self.counts
+        shares = counts.sum(axis=2, keepdims=True) if self.across else members @ self.expected
+        sizes = counts.sum(axis=1, keepdims=True)
+        fit = shares * sizes / np.maximum(shares.sum(axis=1, keepdims=True), 1e-290)
+        rows, columns = (fit > 0).any(axis=2).sum(axis=1), (fit > 0).any(axis=1).sum(axis=1)
+        df = (rows == 2) * (columns - self.across)
+
+        def inverse(values: np.ndarray) -> np.ndarray:
+            return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
+
+        parts = (counts - fit) ** 2 * inverse(fit) if self.pearson else 2 * kl_div(counts, fit)
+        shift = inverse(fit).sum(axis=(1, 2)) - inverse(sizes).sum(axis=(1, 2))
+        if self.across:
+            shift -= inverse(shares).sum(axis=(1, 2)) - inverse(sizes.sum(axis=(1, 2)))
+        statistic = np.maximum(parts.sum(axis=(1, 2)), 0)
+        return np.array([statistic, df, shift / 6 * (df > 0) * self.wants_shift])
+
+    def scores(
+        self, earlier: list[np.ndarray], score: np.ndarray, used: np.ndarray | None = None
+    ) -> np.ndarray:
+        _, levels, width = self.counts.shape
+        entries = levels * width * (levels * self.across + width * (len(earlier) + 2))
+        if entries > _MAX_SCORE_ENTRIES:
+            raise LimitError("These factors have too many levels to test scores on; merge some.")
+        blocks = [np.kron(column[:, None], np.eye(width)) for column in (np.ones(levels), *earlier)]
+        blocks += [np.kron(np.eye(levels), np.ones((width, 1)))] * self.across
+        null = np.hstack(blocks)
+        alternative = np.hstack([null, np.kron(score[:, None], np.eye(width))])
+        offsets = self.expected if used is None else self.expected * used[:, None]
+        pairs = zip(self.counts, offsets, strict=True)
+        return np.array([self._nested(null, alternative, n.ravel(), e.ravel()) for n, e in pairs]).T
+
+    def _nested(
+        self, null: np.ndarray, alternative: np.ndarray, counts: np.ndarray, offset: np.ndarray
+    ) -> tuple[float, float, float]:
+        rows = np.flatnonzero(offset)
+        if counts[rows].any():
+            rows = rows[interior_rows(null[rows], counts[rows] == 0, np.zeros(len(rows), bool))]
+        null, alternative, counts = null[rows], alternative[rows], counts[None, rows]
+        df = matrix_rank(alternative) - matrix_rank(null) if counts.any() else 0
+        if not df:
+            return 0, 0, 0
+        limits = False, self.table.tol / 100, self.table.maxiter
+        small, large = (fit_glm(x, counts, offset[rows], *limits) for x in (null, alternative))
+        self.table.converged &= small.converged and large.converged
+        statistic = max(small.deviance[0] - large.deviance[0], 0)
+        if self.pearson:  # Rao's score statistic, which is Pearson's for a saturated alternative
+            root = np.sqrt(small.fitted[0])
+            basis = column_space(unit_columns(alternative * root[:, None]))
+            statistic = np.sum(((counts[0] / root - root) @ basis) ** 2)
+        if not self.wants_shift:
+            return statistic, df, 0
+        return (
+            statistic,
+            df,
+            (dense_shift(alternative, small.fitted) - dense_shift(null, small.fitted))[0],
+        )
+
+
+def additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[str]:
+    whole = "the interaction" if across else "the effect"
+    pools = [contrast for contrast in chosen if contrast.pools]
+    notes = ["Scores are added to the model in turn."] * (len(chosen) - len(pools) > 1)
+    if family == "pearson":
+        return [*notes, f"Pearson's statistics of contrasts do not add up to {whole}; G's can."]
+    rank = np.linalg.matrix_rank(np.array([contrast.weights for contrast in chosen]))
+    if pools and (len(pools) < len(chosen) or not nest_as_tree(pools)):
+        reason = "their pools do not nest as a tree, and orthogonality is not enough"
+        if len(pools) < len(chosen):
+            reason = "they mix pools of levels with scores"
+        message = (
+            f"These contrasts do not add up to the G of {whole}: {reason}. Each test is valid."
+        )
+        return [*notes, warn(message)]
+    if rank < (df := len(chosen[0].weights) - 1):
+        return [*notes, f"These contrasts take {rank} of {df} df, so do not add up to {whole}."]
+    return [*notes, f"The G of these contrasts add up to that of {whole}."]

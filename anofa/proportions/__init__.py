@@ -1,0 +1,1 @@
+"""Proportions by the arcsine transform: the model, its tests and its results."""
