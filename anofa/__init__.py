@@ -3,26 +3,30 @@
 The names in `__all__` are the public interface; the folders beneath are not.
 """
 
-from anofa import datasets, layouts, power, simulate
-from anofa.data.files import read_grid, read_table
-from anofa.errors import (
-    AnofaError,
-    AnofaWarning,
-    ConvergenceWarning,
-    DataError,
-    FormulaError,
-    LimitError,
-    OptionError,
-)
-from anofa.frequencies.model import ANOFA, anofa
-from anofa.frequencies.results import ANOFAResults
-from anofa.frequencies.selection import Selection
-from anofa.inference.results import compare
-from anofa.means.model import ANOVA, anova
-from anofa.means.results import ANOVAResults
-from anofa.proportions.model import ANOPA, anopa
-from anofa.proportions.results import ANOPAResults
-from anofa.reporting.summary import Summary, report
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from anofa import datasets, layouts, power, simulate
+    from anofa.data.files import read_grid, read_table
+    from anofa.errors import (
+        AnofaError,
+        AnofaWarning,
+        ConvergenceWarning,
+        DataError,
+        FormulaError,
+        LimitError,
+        OptionError,
+    )
+    from anofa.frequencies.model import ANOFA, anofa
+    from anofa.frequencies.results import ANOFAResults
+    from anofa.frequencies.selection import Selection
+    from anofa.inference.results import compare
+    from anofa.means.model import ANOVA, anova
+    from anofa.means.results import ANOVAResults
+    from anofa.proportions.model import ANOPA, anopa
+    from anofa.proportions.results import ANOPAResults
+    from anofa.reporting.summary import Summary, report
 
 __version__ = "0.1.0"
 
@@ -54,3 +58,32 @@ __all__ = [
     "report",
     "simulate",
 ]
+
+# Each name is imported when first used, so a script pays only for the families that it needs.
+_HOMES = {
+    "data.files": ("read_grid", "read_table"),
+    "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
+    "frequencies.model": ("ANOFA", "anofa"),
+    "frequencies.results": ("ANOFAResults",),
+    "frequencies.selection": ("Selection",),
+    "inference.results": ("compare",),
+    "means.model": ("ANOVA", "anova"),
+    "means.results": ("ANOVAResults",),
+    "proportions.model": ("ANOPA", "anopa"),
+    "proportions.results": ("ANOPAResults",),
+    "reporting.summary": ("Summary", "report"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'anofa' has no attribute {name!r}")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"anofa.{home}"), name)
+                return globals()[name]
+        return importlib.import_module(f"anofa.{name}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -17,7 +17,7 @@ from anofa.data.variables import Scope
 from anofa.design.factors import Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing, warn
 
-_BLOCK = 1 << 16
+_BLOCK = 1 << 18
 
 
 class CountTable(NamedTuple):
@@ -33,17 +33,24 @@ def cell_sums(sample: Sample, weights: np.ndarray | None) -> np.ndarray:
     """Add up the weights, or count the rows, in every cell of the factors."""
     shape = shape_of(sample.factors)
     cells = math.prod(shape)
-    dtype = np.min_scalar_type(-cells - 1)
     sums = np.zeros(cells)
-    # Blocks of narrow integers stay in the processor's cache.
+    # Blocks of the narrowest integers that will do stay in the processor's cache.
     block = max(_BLOCK, 8 * cells)
     for start in range(0, len(sample), block):
         rows = slice(start, start + block)
-        numbers = sample.codes[0][rows].astype(dtype)
-        for codes, size in zip(sample.codes[1:], shape[1:], strict=True):
+        first, *others = (codes[rows].view(f"u{codes.itemsize}") for codes in sample.codes)
+        numbers, count = first.astype(np.min_scalar_type(shape[0])), shape[0]
+        for codes, size in zip(others, shape[1:], strict=True):
+            count *= size
+            numbers = numbers.astype(np.min_scalar_type(max(count - 1, size)), copy=False)
             numbers *= size
-            numbers += codes[rows]
-        sums += np.bincount(numbers, None if weights is None else weights[rows], cells)
+            numbers += codes
+        if weights is None and numbers.itemsize == 1 and len(numbers) == _BLOCK:
+            # Read as 16-bit integers, two rows are counted at a time.
+            pairs = np.bincount(numbers.view(np.uint16), None, 256 * cells).reshape(cells, 256)
+            sums += pairs.sum(axis=1) + pairs.sum(axis=0)[:cells]
+        else:
+            sums += np.bincount(numbers, None if weights is None else weights[rows], cells)
     return sums.reshape(shape)
 
 

@@ -9,30 +9,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from anofa.design.terms import Generators, Term, axes_of, term_of
-from anofa.fitting.margins import TINY, flat, inner, is_narrow, selector, sum_to, total
+from anofa.design.terms import Generators, Term, axes_of
+from anofa.fitting.margins import TINY, deviance, flat, inner, is_narrow, selector, sum_to, total
 from anofa.fitting.newton import newton
 from anofa.progress import progress
 
 _SLOW_RATE = 0.7
 _PATIENCE = 6
+_HIDDEN_MARGIN = 5
 _WIDE_TABLE = 400
 
 
-def ipf(
-    counts: np.ndarray,
-    generators: Generators,
-    start: np.ndarray | None,
-    tol: float,
-    maxiter: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fitted tables, and which of them converged.
+class Fit(NamedTuple):
+    """The fitted tables, with the deviance of each and whether it converged."""
 
-    `start` carries any offset, and is zero in the cells to leave out. `tol` bounds the estimated
-    error of the deviance.
+    tables: np.ndarray
+    deviance: np.ndarray
+    converged: np.ndarray
+
+
+def ipf(
+    counts: np.ndarray, generators: Generators, start: np.ndarray | None, tol: float, maxiter: int
+) -> Fit:
+    """Fit a batch of tables; `tol` bounds the estimated error of each deviance.
+
+    `start` carries any offset, and is zero in the cells to leave out.
     """
     order, shape, merged = _merge_axes(counts.shape, generators)
     arranged = counts.transpose(order)
@@ -40,35 +45,31 @@ def ipf(
     fitted = np.empty(arranged.shape)
     fitted[...] = 1.0 if start is None else start.transpose(order)
     table = fitted.reshape(shape)
-    converged, cycles = _cycle(observed, table, merged, tol, maxiter, start is not None)
-    if not converged.all() and cycles < maxiter:
+    has_zeros = not observed.min()
+    converged, cycles = _cycle(observed, table, merged, tol, maxiter, has_zeros)
+    if cycles < maxiter and not converged.all():
         slow = ~converged
-        observed = np.ascontiguousarray(observed[..., slow])
-        table[..., slow], converged[slow] = newton(
-            observed,
-            np.ascontiguousarray(table[..., slow]),
-            _MarginScaling(observed, merged),
-            tol,
-            maxiter - cycles,
-        )
-    return fitted.transpose(sorted(range(len(order)), key=order.__getitem__)), converged
+        rest = np.ascontiguousarray(observed[..., slow])
+        begun, scaling = np.ascontiguousarray(table[..., slow]), _MarginScaling(rest, merged)
+        table[..., slow], converged[slow] = newton(rest, begun, scaling, tol, maxiter - cycles)
+    restored = fitted.transpose(sorted(range(len(order)), key=order.__getitem__))
+    return Fit(restored, deviance(observed, table, has_zeros), converged)
 
 
 def _merge_axes(
     shape: Sequence[int], generators: Generators
 ) -> tuple[list[int], tuple[int, ...], list[Term]]:
-    """Merge the factors that always appear together, and put the longest axes last."""
+    """Merge the factors that always appear together; put last those never summed, or long."""
     groups: dict[tuple[int, ...], list[int]] = {}
     for axis, size in enumerate(shape[:-1]):
         groups.setdefault(tuple([g >> axis & (size > 1) for g in generators]), []).append(axis)
     sized = [(all(key), math.prod([shape[a] for a in axes]), key) for key, axes in groups.items()]
-    sized.sort()
-    order = [axis for *_, key in sized for axis in groups[key]]
-    merged = [
-        term_of([new for new, (*_, key) in enumerate(sized) if key[i]])
-        for i in range(len(generators))
-    ]
-    return [*order, len(shape) - 1], (*[size for _, size, _ in sized], shape[-1]), merged
+    order, sizes, merged = [], [], [0] * len(generators)
+    for new, (_, size, key) in enumerate(sorted(sized)):
+        order += groups[key]
+        sizes.append(size)
+        merged = [term | holds << new for term, holds in zip(merged, key, strict=True)]
+    return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
 
 
 class _Step:
@@ -77,27 +78,25 @@ class _Step:
     def __init__(self, table: np.ndarray, observed: np.ndarray, axis: int) -> None:
         shape = table.shape
         size, after = shape[axis], math.prod(shape[axis + 1 :])
-        kept = (*shape[:axis], 1, *shape[axis + 1 :])
-        self.narrow = table.size > _WIDE_TABLE and is_narrow(size, after) and size <= 64
+        self.narrow = table.size > _WIDE_TABLE and is_narrow(size, after)
         self.table: np.ndarray
+        self.spread = None
         if self.narrow:
             self.weights = selector(size, after)
-            self.spread = np.ascontiguousarray(self.weights.T)
             self.table = table.reshape(-1, size * after)
-            observed = observed.reshape(self.table.shape) @ self.weights
+            self.target = observed.reshape(self.table.shape).dot(self.weights)
+            if after > 1 or size < 16:
+                self.spread = np.ascontiguousarray(self.weights.T)
         else:
-            self.weights = np.ones((1, size))
+            self.weights = np.array([[1.0] * size])
             self.table = table.reshape(-1, size, after)
-            observed = self.weights @ observed.reshape(self.table.shape)
-        self.margin = np.empty(observed.shape)
-        self.ratio = self.margin
-        self.target = observed
-        self.observed = observed.reshape(kept)
+            self.target = self.weights @ observed.reshape(self.table.shape)
+        self.margin = self.ratio = np.empty(self.target.shape)
         self.below: list[_Step] = []
 
     def run(self, has_zeros: bool) -> None:
         if self.narrow:
-            np.dot(self.table, self.weights, self.margin)
+            self.table.dot(self.weights, self.margin)
         else:
             np.matmul(self.weights, self.table, self.margin)
         if self.below:
@@ -107,29 +106,32 @@ class _Step:
         if has_zeros:
             self.margin += TINY
         np.divide(self.target, self.margin, self.ratio)
-        self.table *= np.dot(self.ratio, self.spread) if self.narrow else self.ratio
+        self.table *= self.ratio if self.spread is None else self.ratio.dot(self.spread)
 
 
 def _plan(
     table: np.ndarray, observed: np.ndarray, generators: list[Term], leaves: list[_Step]
 ) -> list[_Step]:
     """Build the steps that fit the generators on this table; each one's last goes to `leaves`."""
-    present = term_of([axis for axis, size in enumerate(table.shape[:-1]) if size > 1])
+    shape = table.shape
+    present = sum([1 << axis for axis, size in enumerate(shape[:-1]) if size > 1])
     steps = []
     while generators:
-        if len(generators) == 1:
-            axis = axes_of(present & ~generators[0])[0]
-        else:
-            axis = min(axes_of(present), key=lambda a: sum([g >> a & 1 for g in generators]))
+        lacking = present & ~generators[-1]
+        if lacking.bit_count() == 1:
+            leaves.append(_Step(table, observed, lacking.bit_length() - 1))
+            steps.append(leaves[-1])
+            generators = generators[:-1]
+            continue
+        axis = min(axes_of(present), key=lambda a: sum([g >> a & 1 for g in generators]))
         group = [g for g in generators if not g >> axis & 1]
         generators = [g for g in generators if g >> axis & 1]
-        step = _Step(table, observed, axis)
+        step, kept = _Step(table, observed, axis), (*shape[:axis], 1, *shape[axis + 1 :])
         if group == [present & ~(1 << axis)]:
             leaves.append(step)
         else:
-            step.target = np.empty(step.margin.shape)
-            margin = step.target.reshape(step.observed.shape)
-            step.below = _plan(margin, step.observed, group, leaves)
+            seen, step.target = step.target, np.empty(step.margin.shape)
+            step.below = _plan(step.target.reshape(kept), seen.reshape(kept), group, leaves)
         steps.append(step)
     return steps
 
@@ -140,58 +142,48 @@ def _cycle(
     generators: list[Term],
     tol: float,
     maxiter: int,
-    may_have_zeros: bool,
+    has_zeros: bool,
 ) -> tuple[np.ndarray, int]:
     """Scale `fitted` in place; return which tables converged, and the cycles used."""
     batch = observed.shape[-1]
     leaves: list[_Step] = []
-    steps = _plan(fitted, observed, generators, leaves)
+    steps = _plan(fitted, observed, generators[::-1], leaves)
     targets = np.concatenate([leaf.target.reshape(-1, batch) for leaf in leaves])
-    ratios = np.empty(targets.shape)
-    used = 0
+    ratios, used = np.empty(targets.size), 0
     for leaf in leaves:
-        leaf.ratio = ratios.reshape(-1)[used : used + leaf.margin.size].reshape(leaf.margin.shape)
+        leaf.ratio = ratios[used : used + leaf.margin.size].reshape(leaf.margin.shape)
         used += leaf.margin.size
-    has_zeros = not targets.all() or (may_have_zeros and not fitted.all())
-    nobs = total(leaves[0].observed)
-    noise = nobs * 1e-29 * len(leaves) + TINY
-    previous = np.full(batch, np.inf)
+    nobs = total(leaves[0].target.reshape(-1, batch))
+    rounding = 1e-29 * len(leaves) * nobs.item(nobs.argmax()) + TINY
     converged = np.zeros(batch, dtype=bool)
+    gain, worst, measured, due = nobs, math.inf, 1, 2
     for cycle in progress(range(1, maxiter + 1), "IPF cycles"):
         for step in steps:
             step.run(has_zeros)
-        if cycle == 1:
+        if cycle < due:
             continue
         ratios -= 1
         ratios *= ratios
-        gain = inner(targets, ratios)  # the fall in deviance during this cycle, to second order
-        if cycle > 2 or gain.min() < tol:
-            converged = _settled(gain, previous, noise, nobs, fitted, has_zeros, tol)
-            if converged.all():
+        # The fall in deviance during this cycle, to second order, and how quickly that shrinks.
+        gain, previous = inner(targets, ratios.reshape(targets.shape)), gain
+        worst, previous_worst = gain.item(gain.argmax()) + TINY, worst
+        rate = (worst / previous_worst) ** (1 / (cycle - measured)) if cycle > 2 else 0.5
+        slow = cycle >= _PATIENCE and rate > _SLOW_RATE
+        if worst * rate < tol * (1 - rate) or worst < 2 * rounding or slow or cycle == maxiter:
+            # The gains still to come form a geometric series. A slow direction can hide behind
+            # quick ones, though, by as much as the fit is uneven.
+            cells = flat(fitted)
+            least = cells.min(0, initial=np.inf, where=cells > 0) if has_zeros else cells.min(0)
+            converged = gain * nobs < _HIDDEN_MARGIN * tol * len(cells) * least
+            if slow or cycle == maxiter:
+                converged &= gain * gain < tol * (previous - gain)
+            converged |= gain < 2 * rounding
+            if slow or converged.all():
                 break
-            if cycle >= _PATIENCE and (converged | (gain > _SLOW_RATE * previous)).all():
-                break
-        previous = gain + noise
+        # Measuring costs a third of a cycle, so leave it while the end is clearly far off.
+        far = math.log(tol / worst) / math.log(rate) - 0.5 if 0 < rate < 0.3 else 0
+        measured, due = cycle, min(cycle + int(min(far, 5)), maxiter)
     return converged, cycle
-
-
-def _settled(
-    gain: np.ndarray,
-    previous: np.ndarray,
-    noise: np.ndarray,
-    nobs: np.ndarray,
-    fitted: np.ndarray,
-    has_zeros: bool,
-    tol: float,
-) -> np.ndarray:
-    """Say where the gains still to come add up to less than `tol`."""
-    settled = (gain * gain < tol * (previous - gain)) | (gain < noise)
-    if settled.any():
-        # A slow direction can hide behind quick ones, by as much as the fit is uneven.
-        cells = flat(fitted)
-        least = cells.min(0, initial=np.inf, where=cells > 0) if has_zeros else cells.min(0)
-        settled &= (gain * nobs < 10 * tol * len(cells) * least) | (gain < noise)
-    return settled
 
 
 class _MarginScaling:

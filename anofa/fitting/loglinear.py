@@ -12,10 +12,10 @@ import numpy as np
 from anofa.design.terms import Generators, Term, axes_of, cells_of, holds, renumber, union
 from anofa.fitting import support
 from anofa.fitting.decomposition import Split, collapse, split
-from anofa.fitting.ipf import ipf
-from anofa.fitting.margins import TINY, Margins, any_to, deviance, flat, inner, total
+from anofa.fitting.ipf import Fit, ipf
+from anofa.fitting.margins import TINY, Margins, any_to, flat, inner, total
 
-DEFAULT_TOL = 1e-8
+DEFAULT_TOL = 1e-7
 DEFAULT_MAXITER = 1000
 
 
@@ -124,7 +124,7 @@ class LogLinear:
         fit = np.ones(self.margins[span].shape)
         # The error of a cell goes as the square root of the error of the deviance.
         pieces = [self.margins[margin] for margin in parts.cliques]
-        pieces += [self._fit_core(core, self.tol * 1e-8, exact=True) for core in parts.cores]
+        pieces += [self._fit_core(core, self.tol * 1e-9, exact=True).tables for core in parts.cores]
         fit *= pieces.pop()
         for piece, separator in zip(pieces, parts.separators, strict=True):
             fit *= piece
@@ -165,34 +165,34 @@ class LogLinear:
 
     def _core_deviance(self, core: Generators) -> np.ndarray:
         if core not in self._deviances:
-            span = self.span(core)
             # A linear program for every table of a batch costs more than creeping to the boundary.
-            fit = self._fit_core(core, self.tol, exact=self.batch == 1)
-            self._deviances[core] = deviance(self.margins[span], fit)
+            self._deviances[core] = self._fit_core(core, self.tol, exact=self.batch == 1).deviance
         return self._deviances[core]
 
-    def _fit_core(self, core: Generators, tol: float, exact: bool) -> np.ndarray:
+    def _fit_core(self, core: Generators, tol: float, exact: bool) -> Fit:
         span = self.span(core)
         counts = self.margins[span]
         if core == (span,):
-            return counts
+            return Fit(counts, np.zeros(self.batch), np.ones(self.batch, dtype=bool))
         start = None if self.allowed is None else self.offset()
         if not self.positive and not counts.all():
             if exact:
                 start = self._core_support(core) * (1.0 if start is None else start)
         elif self._last_fit is not None:
-            last, last_fit = self._last_fit
-            if last_fit.shape == counts.shape and all(holds(core, term) for term in last):
-                start = last_fit
+            last, tables = self._last_fit
+            if tables.shape == counts.shape and all(holds(core, term) for term in last):
+                start = tables
         self._last_fit = None
-        fit, converged = ipf(counts, core, start, tol, self.maxiter)
-        if not converged.all():
+        fit = ipf(counts, core, start, tol, self.maxiter)
+        if not fit.converged.all():
             if not exact:
-                rest = np.moveaxis(self.counts[..., ~converged], -1, 0)
+                failed = ~fit.converged
+                rest = np.moveaxis(self.counts[..., failed], -1, 0)
                 retry = LogLinear(rest, self.shares, self.allowed, self.tol, self.maxiter)
-                fit[..., ~converged] = retry._fit_core(core, tol, exact=True)
-            self.converged &= not exact and retry.converged
-        self._last_fit = core, fit
+                for values, again in zip(fit, retry._fit_core(core, tol, True), strict=True):
+                    values[..., failed] = again
+            self.converged &= bool(fit.converged.all())
+        self._last_fit = core, fit.tables
         return fit
 
     def _core_support(self, core: Generators) -> np.ndarray:

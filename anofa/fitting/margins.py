@@ -10,6 +10,7 @@ from anofa.design.terms import Term
 
 TINY = 1e-290
 _SMALL_TABLE = 512
+_THREADED_DOT = 10_000
 _CACHE_BYTES = 32_000_000
 
 
@@ -59,18 +60,16 @@ def total(table: np.ndarray) -> np.ndarray:
 
 def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Sum the cell-by-cell product of each pair of tables."""
-    if first.shape[-1] == 1:
-        return first.reshape(1, -1) @ second.reshape(-1)
+    # Past this size BLAS hands a dot product to threads, which costs more than it saves.
+    if first.shape[-1] == 1 and first.size < _THREADED_DOT:
+        return first.reshape(1, -1).dot(second.ravel())
     return np.einsum("ij,ij->j", flat(first), flat(second))
 
 
-def deviance(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """Return the Poisson deviance of each table, with 0 log 0 = 0."""
-    ratio = fitted + TINY
-    np.divide(counts, ratio, out=ratio)
-    ratio += TINY
-    log_likelihood = inner(counts, np.log(ratio, out=ratio))
-    return 2 * (log_likelihood + total(np.subtract(fitted, counts, out=ratio)))
+def deviance(counts: np.ndarray, fitted: np.ndarray, has_zeros: bool = True) -> np.ndarray:
+    """Return the deviance of each fit that has its table's total, with 0 log 0 = 0."""
+    ratio = counts / (fitted + TINY) + TINY if has_zeros else counts / fitted
+    return 2 * inner(counts, np.log(ratio, out=ratio))
 
 
 class Margins:

@@ -25,7 +25,7 @@ def newton(
     counts: np.ndarray, start: np.ndarray, into_model: Preconditioner, tol: float, maxiter: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the fitted tables, and which of them converged."""
-    result = start.copy()
+    result, nobs = start.copy(), total(counts)
     converged = np.zeros(counts.shape[-1], dtype=bool)
     which, fitted = np.arange(counts.shape[-1]), start
     for _ in progress(range(maxiter), "Newton steps"):
@@ -40,7 +40,7 @@ def newton(
         if not going.all():
             which = which[going]
             counts, fitted = (np.ascontiguousarray(a[..., going]) for a in (counts, fitted))
-    return result, converged
+    return result * nobs / (total(result) + TINY), converged
 
 
 def _step(

@@ -69,6 +69,7 @@ class SumCoded:
         table.converged &= dense.converged
         fit = np.zeros(table.counts.shape)
         flat(fit)[self._rows] = dense.fitted.T
+        fit *= table.nobs / total(fit)
         return fit * self.support().reshape(fit.shape) if exact else fit
 
     def g(self, added: Term) -> np.ndarray:

@@ -1,0 +1,227 @@
+"""Time anofa beside its peers on the same tables, check that they agree, and print ratios.
+
+    python benchmarks/speed.py [WORD ...]
+
+Words choose the benchmarks whose names hold them. Every run goes from the data frame to the finished
+table. Peers fit each distinct model once.
+"""
+
+import compileall
+import json
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+from harness import (
+    agree,
+    best_time,
+    has_r,
+    in_new_process,
+    in_r,
+    memory,
+    report,
+    saturated,
+    workload,
+)
+
+import anofa
+
+
+def ours(frame, typ, repeats=7):
+    formula = saturated(frame)
+    seconds, table = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ), repeats)
+    pairs = anofa.anofa(formula, frame).fit().comparisons(typ).drop("Total")
+    models = list(dict.fromkeys(pairs.to_numpy().ravel()))
+
+    def differences(deviances):
+        known = dict(zip(models, deviances, strict=True))
+        return np.array([known[null] - known[full] for null, full in pairs.to_numpy()])
+
+    return seconds, table["G"].drop("Total"), models, differences
+
+
+def against_loglin(shape, typ):
+    frame = workload(shape)
+    seconds, g, models, differences = ours(frame, typ)
+
+    def margins(model):
+        terms = [] if model == "1" else model.split(" + ")
+        axes = [[str(int(name[1:]) + 1) for name in term.split("*")] for term in terms]
+        return "list({})".format(",".join(f"c({','.join(term)})" for term in axes))
+
+    setup = "models <- list(\n{})".format(",\n".join(map(margins, models)))
+    fit = "loglin(t, m, eps = 1e-4, iter = 2000, print = FALSE)$lrt"
+    work = f"{{t <- xtabs(count ~ ., d); sapply(models, function(m) {fit})}}"
+    theirs, deviances = in_r(frame, setup, work, 3)
+    return seconds, theirs, agree("loglin", g, differences(deviances), 1e-6)
+
+
+def against_statsmodels(shape):
+    import statsmodels.api as sm
+    import statsmodels.formula.api as smf
+
+    frame = workload(shape)
+    seconds, g, models, differences = ours(frame, 2, repeats=50)
+
+    def refit():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            family = sm.families.Poisson()
+            return [smf.glm(f"count ~ {m}", frame, family=family).fit().deviance for m in models]
+
+    theirs, deviances = best_time(refit, 10)
+    return seconds, theirs, agree("GLM", g, differences(deviances), 1e-6)
+
+
+def against_car():
+    frame = workload((4,) * 5)
+    seconds, g, *_ = ours(frame, 3)
+    setup = 'options(contrasts = c("contr.sum", "contr.poly")); loadNamespace("car") -> car'
+    work = f"car::Anova(glm({saturated(frame)}, poisson, d), type = 3)[[1]]"
+    theirs, statistics = in_r(frame, setup, work, 1)
+    return seconds, theirs, agree("car", g, statistics, 1e-5)
+
+
+def sparse_against_r_glm():
+    frame = workload((4,) * 5, mean=1, floor=0)
+    seconds, g, models, differences = ours(frame, 2)
+    setup = "models <- c({})".format(",\n".join(f'"count ~ {model}"' for model in models))
+    work = "suppressWarnings(sapply(models, function(m) glm(as.formula(m), poisson, d)$deviance))"
+    theirs, deviances = in_r(frame, setup, work, 1)
+    # glm stops after 25 steps, short of the boundary.
+    return seconds, theirs, agree("sparse glm", g, differences(deviances), 1e-3)
+
+
+def random_rows(count, sizes):
+    rng = np.random.default_rng(0)
+    codes = {f"f{i}": rng.integers(size, size=count) for i, size in enumerate(sizes)}
+    return pd.DataFrame({f: pd.Categorical.from_codes(c, range(c.max() + 1)) for f, c in codes.items()})
+
+
+def counting_rows():
+    rows = random_rows(10_000_000, (4, 4, 4, 4))
+    seconds, model = best_time(lambda: anofa.anofa("~ f0*f1*f2*f3", rows), 9)
+    theirs, sizes = best_time(lambda: rows.groupby(list(rows), observed=False).size())
+    return seconds, theirs, agree("groupby", model.counts.ravel(), sizes.to_numpy(), 0)
+
+
+def million_rows():
+    import statsmodels.formula.api as smf
+    from statsmodels.stats.anova import anova_lm
+
+    rows = random_rows(1_000_000, (4, 4, 4))
+    rows["y"] = np.random.default_rng(1).normal(0.01 * rows["f0"].cat.codes)
+    seconds, table = best_time(lambda: anofa.anova("y ~ f0*f1*f2", rows).fit().anova_table())
+    theirs, peer = best_time(lambda: anova_lm(smf.ols("y ~ f0*f1*f2", rows).fit(), typ=2), 2)
+    return seconds, theirs, agree("anova_lm", table["F"][peer.index[:-1]], peer["F"].iloc[:-1], 1e-6)
+
+
+def simulating(shape, nobs):
+    chances, draws = np.full(shape, 1 / np.prod(shape)), 250_000
+    simulate = anofa.simulate.rejection_rates
+    seconds, _ = best_time(lambda: simulate("~ A*B", chances, nobs, draws=draws, seed=0))
+    theirs, _ = best_time(lambda: np.random.default_rng(0).multinomial(nobs, chances.ravel(), draws))
+    return seconds, theirs, None
+
+
+def importing(statement):
+    compileall.compile_dir(anofa.__path__[0], quiet=1)  # as pip does on installing
+
+    def seconds(statement):
+        code = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    statements = statement, "import pandas, patsy, scipy.special"
+    return *np.min([[seconds(s) for s in statements] for _ in range(15)], axis=0), None
+
+
+IMPORTS = "importing pandas, patsy, scipy.special"
+# name: (benchmark, peer, the least ratio of the peer's time to ours)
+BENCHMARKS = {
+    "Type II, 5^6": (lambda: against_loglin((5,) * 6, 2), "R loglin", 10),
+    "Type II, 3^8": (lambda: against_loglin((3,) * 8, 2), "R loglin", 10),
+    "Type I, 5^6": (lambda: against_loglin((5,) * 6, 1), "R loglin", 5),
+    "Type II, 4^5": (lambda: against_statsmodels((4,) * 5), "statsmodels GLM refits", 2000),
+    "Type II, 3x2x2x2": (lambda: against_statsmodels((3, 2, 2, 2)), "statsmodels GLM refits", 40),
+    "Type III, 4^5": (against_car, "R car::Anova", 20),
+    "Type II, sparse 4^5": (sparse_against_r_glm, "R glm refits", 10),
+    "Counting 10 million rows": (counting_rows, "pandas groupby", 8),
+    "ANOVA of a million rows": (million_rows, "ols and anova_lm", 10),
+    "Simulating 3x3, N = 50": (lambda: simulating((3, 3), 50), "numpy, only drawing", 0.5),
+    "Simulating 8x5, N = 200": (lambda: simulating((8, 5), 200), "numpy, only drawing", 0.5),
+    "`import anofa`": (lambda: importing("import anofa"), IMPORTS, 1 / 1.2),
+    "`from anofa import anofa`": (lambda: importing("from anofa import anofa"), IMPORTS, 1 / 1.2),
+}
+
+
+def growth_child(factors, typ):
+    frame = workload((10,) * factors)
+    formula = f"count ~ ({' + '.join(frame.columns[:-1])})**2"
+    with open("/proc/self/clear_refs", "w") as peak:
+        peak.write("5")  # forget the peak that building the frame left
+    before = memory("VmRSS")
+    seconds, _ = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ))
+    extra = memory("VmHWM") - before
+    tracemalloc.start()
+    anofa.anofa(formula, frame).fit().anova_table(typ)
+    allocated = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    summary, _ = best_time(lambda: str(anofa.anofa(formula, frame).fit().summary(typ)), 1)
+    print(json.dumps([seconds, allocated, extra, summary]))
+
+
+def growth():
+    print("\nAll two-way terms, from 10^5 to 10^6 cells (targets: growth of 15, and 12 tables)\n")
+    report("typ", "seconds", "growth", "peak allocated", "growth", "added to the process", "summary()")
+    report(*["---"] * 7)
+    for typ in (1, 2):
+        small, large = (in_new_process(__file__, factors, typ) for factors in (5, 6))
+        report(
+            typ,
+            f"{small[0]:.3f} to {large[0]:.3f}",
+            f"{large[0] / small[0]:.1f}",
+            f"{large[1] / 8e6:.1f} tables",
+            f"{large[1] / small[1]:.1f}",
+            f"{large[2] / 8e6:.1f} tables",
+            f"{large[3]:.1f} s",
+        )
+    frame = workload((10,) * 5, mean=1, floor=0)
+    print("\nA sparse table of 10^5 cells\n")
+    for formula in (f"count ~ ({' + '.join(frame.columns[:-1])})**2", saturated(frame)):
+        start = time.perf_counter()
+        try:
+            outcome = f"finishes, with {len(anofa.anofa(formula, frame).fit().summary().table)} rows,"
+        except anofa.LimitError:
+            outcome = "is refused"
+        print(f"- `{formula}` {outcome} in {time.perf_counter() - start:.2f} s")
+
+
+def main(words):
+    def chosen(name):
+        return not words or any(word.lower() in name.lower() for word in words)
+
+    report("work", "peer", "anofa, s", "peer, s", "ratio", "target", "largest difference")
+    report(*["---"] * 7)
+    for name, (benchmark, peer, target) in BENCHMARKS.items():
+        if chosen(name) and peer.startswith("R ") and not has_r():
+            report(name, peer, *["no Rscript"] * 5)
+        elif chosen(name):
+            seconds, theirs, gap = benchmark()
+            ratio = theirs / seconds
+            shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
+            verdict = f"{target:.4g}" + " (missed)" * bool(ratio < target)
+            difference = "" if gap is None else f"{gap:.0e}"
+            report(name, peer, f"{seconds:.3g}", f"{theirs:.3g}", shown, verdict, difference)
+    if chosen("growth"):
+        growth()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        growth_child(*map(int, sys.argv[2:]))
+    else:
+        main(sys.argv[1:])
