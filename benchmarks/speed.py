@@ -211,6 +211,10 @@ def main(words):
             report(name, peer, *["no Rscript"] * 5)
         elif chosen(name):
             seconds, theirs, gap = benchmark()
+            # Quick benchmarks alternate a few times, so that a busy spell does not hit one side.
+            for _ in range(2 if theirs < 5 else 0):
+                again = benchmark()
+                seconds, theirs = min(seconds, again[0]), min(theirs, again[1])
             ratio = theirs / seconds
             shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
             verdict = f"{target:.4g}" + " (missed)" * bool(ratio < target)

@@ -20,7 +20,7 @@ from anofa.progress import progress
 
 _SLOW_RATE = 0.7
 _PATIENCE = 6
-_HIDDEN_MARGIN = 5
+_HIDDEN_MARGIN = 50
 _WIDE_TABLE = 400
 
 
@@ -181,7 +181,7 @@ def _cycle(
             if slow or converged.all():
                 break
         # Measuring costs a third of a cycle, so leave it while the end is clearly far off.
-        far = math.log(tol / worst) / math.log(rate) - 0.5 if 0 < rate < 0.3 else 0
+        far = math.log(tol / worst) / math.log(rate) - 0.5 if 0 < rate < 0.4 else 0
         measured, due = cycle, min(cycle + int(min(far, 5)), maxiter)
     return converged, cycle
 

@@ -60,10 +60,14 @@ def total(table: np.ndarray) -> np.ndarray:
 
 def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Sum the cell-by-cell product of each pair of tables."""
-    # Past this size BLAS hands a dot product to threads, which costs more than it saves.
-    if first.shape[-1] == 1 and first.size < _THREADED_DOT:
-        return first.reshape(1, -1).dot(second.ravel())
-    return np.einsum("ij,ij->j", flat(first), flat(second))
+    if first.shape[-1] > 1:
+        return np.einsum("ij,ij->j", flat(first), flat(second))
+    row, column = first.reshape(1, -1), second.ravel()
+    product = row[:, :_THREADED_DOT].dot(column[:_THREADED_DOT])
+    # BLAS hands a longer dot product to threads, which costs more than it saves.
+    for start in range(_THREADED_DOT, len(column), _THREADED_DOT):
+        product += row[:, start : start + _THREADED_DOT].dot(column[start : start + _THREADED_DOT])
+    return product
 
 
 def deviance(counts: np.ndarray, fitted: np.ndarray, has_zeros: bool = True) -> np.ndarray:
