@@ -25,7 +25,9 @@ def workload(shape, mean=30, floor=1):
         f"f{axis}": pd.Categorical.from_codes(codes.ravel(), [f"l{i}" for i in range(shape[axis])])
         for axis, codes in enumerate(np.indices(shape, dtype=np.int8))
     }
-    return pd.DataFrame(columns).assign(count=floor + rng.poisson(rates / rates.mean() * mean).ravel())
+    return pd.DataFrame(columns).assign(
+        count=floor + rng.poisson(rates / rates.mean() * mean).ravel()
+    )
 
 
 def saturated(frame):

@@ -99,7 +99,9 @@ def sparse_against_r_glm():
 def random_rows(count, sizes):
     rng = np.random.default_rng(0)
     codes = {f"f{i}": rng.integers(size, size=count) for i, size in enumerate(sizes)}
-    return pd.DataFrame({f: pd.Categorical.from_codes(c, range(c.max() + 1)) for f, c in codes.items()})
+    return pd.DataFrame(
+        {f: pd.Categorical.from_codes(c, range(c.max() + 1)) for f, c in codes.items()}
+    )
 
 
 def counting_rows():
@@ -117,14 +119,20 @@ def million_rows():
     rows["y"] = np.random.default_rng(1).normal(0.01 * rows["f0"].cat.codes)
     seconds, table = best_time(lambda: anofa.anova("y ~ f0*f1*f2", rows).fit().anova_table())
     theirs, peer = best_time(lambda: anova_lm(smf.ols("y ~ f0*f1*f2", rows).fit(), typ=2), 2)
-    return seconds, theirs, agree("anova_lm", table["F"][peer.index[:-1]], peer["F"].iloc[:-1], 1e-6)
+    return (
+        seconds,
+        theirs,
+        agree("anova_lm", table["F"][peer.index[:-1]], peer["F"].iloc[:-1], 1e-6),
+    )
 
 
 def simulating(shape, nobs):
     chances, draws = np.full(shape, 1 / np.prod(shape)), 250_000
     simulate = anofa.simulate.rejection_rates
     seconds, _ = best_time(lambda: simulate("~ A*B", chances, nobs, draws=draws, seed=0))
-    theirs, _ = best_time(lambda: np.random.default_rng(0).multinomial(nobs, chances.ravel(), draws))
+    theirs, _ = best_time(
+        lambda: np.random.default_rng(0).multinomial(nobs, chances.ravel(), draws)
+    )
     return seconds, theirs, None
 
 
@@ -176,7 +184,9 @@ def growth_child(factors, typ):
 
 def growth():
     print("\nAll two-way terms, from 10^5 to 10^6 cells (targets: growth of 15, and 12 tables)\n")
-    report("typ", "seconds", "growth", "peak allocated", "growth", "added to the process", "summary()")
+    report(
+        "typ", "seconds", "growth", "peak allocated", "growth", "added to the process", "summary()"
+    )
     report(*["---"] * 7)
     for typ in (1, 2):
         small, large = (in_new_process(__file__, factors, typ) for factors in (5, 6))
@@ -194,7 +204,9 @@ def growth():
     for formula in (f"count ~ ({' + '.join(frame.columns[:-1])})**2", saturated(frame)):
         start = time.perf_counter()
         try:
-            outcome = f"finishes, with {len(anofa.anofa(formula, frame).fit().summary().table)} rows,"
+            outcome = (
+                f"finishes, with {len(anofa.anofa(formula, frame).fit().summary().table)} rows,"
+            )
         except anofa.LimitError:
             outcome = "is refused"
         print(f"- `{formula}` {outcome} in {time.perf_counter() - start:.2f} s")

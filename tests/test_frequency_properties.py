@@ -115,7 +115,9 @@ def test_bartlett_correction_is_cordeiros(table, typ):
         small, large = oracle.design(null, frame), oracle.design(alternative, frame)
         if df := found.at[term, "df"]:
             _, cells, fit = oracle.glm(small, table.ravel())
-            shift = oracle.epsilon(large[cells], fit[cells]) - oracle.epsilon(small[cells], fit[cells])
+            shift = oracle.epsilon(large[cells], fit[cells]) - oracle.epsilon(
+                small[cells], fit[cells]
+            )
             assert found.at[term, "correction"] == pytest.approx(1 + shift / df, rel=1e-4)
 
 
@@ -138,7 +140,9 @@ def test_very_uneven_tables_converge(seed, spread, typ):
     frame = frame_of(table)
     results = anofa.anofa(crossing(table), frame).fit()
     for term, models in results.comparisons(typ).iterrows():
-        null, full = (oracle.damped_deviance(oracle.design(m, frame), table.ravel()) for m in models)
+        null, full = (
+            oracle.damped_deviance(oracle.design(m, frame), table.ravel()) for m in models
+        )
         assert results.anova_table(typ).at[term, "G"] == pytest.approx(null - full, abs=1e-6)
 
 
@@ -147,7 +151,9 @@ def test_a_batch_equals_its_tables_one_by_one(seed, mean):
     batch = np.random.default_rng(seed).poisson(mean, (12, 2, 3, 2, 2))
     null, alternative = (0b1110, 0b1101, 0b0011), (0b1110, 0b1101, 0b1011)
     together, alone = LogLinear(batch), [LogLinear(table[None]) for table in batch]
-    assert_allclose(together.g(null, alternative), [t.g(null, alternative)[0] for t in alone], atol=1e-6)
+    assert_allclose(
+        together.g(null, alternative), [t.g(null, alternative)[0] for t in alone], atol=1e-6
+    )
     assert together.df(null, alternative).tolist() == [t.df(null, alternative)[0] for t in alone]
     assert together.converged
 
