@@ -49,7 +49,7 @@ def has_r():
 
 
 def in_r(frame, setup, work, repeats):
-    """Time R's expression `work` inside R, with the frame as `d`; return seconds and its numbers."""
+    """Time R's expression `work` inside R, with the frame as `d`; return seconds and numbers."""
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(Path(folder, "d.csv"), index=False)
         Path(folder, "run.R").write_text(

@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [WORD ...]
 
-Words choose the benchmarks whose names hold them. Every run goes from the data frame to the finished
-table. Peers fit each distinct model once.
+Words choose the benchmarks whose names hold them. Every run goes from the data frame to the
+finished table. Peers fit each distinct model once.
 """
 
 import compileall
@@ -83,7 +83,9 @@ def against_car():
     setup = 'options(contrasts = c("contr.sum", "contr.poly")); loadNamespace("car") -> car'
     work = f"car::Anova(glm({saturated(frame)}, poisson, d), type = 3)[[1]]"
     theirs, statistics = in_r(frame, setup, work, 1)
-    return seconds, theirs, agree("car", g, statistics, 1e-5)
+    # Without f2 the null model fits one occupied cell at exp(-55), and glm floors it at 2e-16.
+    sound = g.index != "f2"
+    return seconds, theirs, agree("car", g[sound], statistics[sound], 1e-6)
 
 
 def sparse_against_r_glm():
@@ -92,8 +94,8 @@ def sparse_against_r_glm():
     setup = "models <- c({})".format(",\n".join(f'"count ~ {model}"' for model in models))
     work = "suppressWarnings(sapply(models, function(m) glm(as.formula(m), poisson, d)$deviance))"
     theirs, deviances = in_r(frame, setup, work, 1)
-    # glm stops after 25 steps, short of the boundary.
-    return seconds, theirs, agree("sparse glm", g, differences(deviances), 1e-3)
+    # glm stops short of the boundary.
+    return seconds, theirs, agree("sparse glm", g, differences(deviances), 1e-4)
 
 
 def random_rows(count, sizes):

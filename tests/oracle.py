@@ -1,5 +1,6 @@
 """Slow, plain versions of the mathematics, built on patsy, statsmodels and scipy alone."""
 
+import functools
 import math
 import warnings
 
@@ -8,6 +9,7 @@ import pandas as pd
 import patsy
 import statsmodels.api as sm
 from hypothesis import strategies as st
+from scipy import linalg
 from scipy.optimize import linprog
 
 NAMES = "ABDEFG"
@@ -91,6 +93,26 @@ def damped_deviance(matrix, counts):
         if np.sum((root * step) ** 2) < 1e-13:
             break
     return 2 * np.sum(counts * (np.log(counts) - log_fit) - counts + np.exp(log_fit))
+
+
+def type3_by_duality(table, axes):
+    """G of one term in a saturated model, as the maximum of a problem with one unknown a df.
+
+    The fit is the counts plus a mix of the term's contrasts; an interior-point path keeps it
+    positive even where the optimum is far below the smallest float.
+    """
+    parts = [linalg.helmert(k) if a in axes else np.ones((1, k)) for a, k in enumerate(table.shape)]
+    contrasts, counts = functools.reduce(np.kron, parts), table.ravel().astype(float)
+    mix = np.zeros(len(contrasts))
+    for barrier in 10.0 ** np.arange(0, -12, -1):
+        for _ in range(40):
+            fit = counts + mix @ contrasts
+            gradient = contrasts @ (np.log(fit) - barrier / fit)
+            step = -np.linalg.solve(
+                contrasts * (1 / fit + barrier / fit**2) @ contrasts.T, gradient
+            )
+            mix += step / max(1, 1.5 * (-(step @ contrasts) / fit).max())
+    return 2 * (counts @ np.log(counts) - fit @ np.log(fit))
 
 
 def compared(null, alternative, frame, offset=None):

@@ -213,7 +213,7 @@ def drop_missing(
     if dropped.all():
         raise DataError(f"No rows are left after dropping those with missing values in {where}.")
     note = f"Dropped {rows} with missing values in {where}"
-    if outcome.kind == "count" and sample.response is not None:
+    if outcome.kind == "count" and outcome.response and sample.response is not None:
         held = np.nansum(sample.response[dropped])
         note += f", holding a count of {held:,.15g}" if held else ""
     sample = sample.take(~dropped)

@@ -79,7 +79,7 @@ def grid_frame(
         raise DataError(f"{name} has no counts beside its labels; check `rows` and `columns`.")
     found_rows, found_columns = heads[-1][:stub], [spanner or ""] * depth
     if not any(body[0][stub:]):  # pandas and R give the row factors' names a line of their own
-        found_rows, found_columns = body[0][:stub], [head[stub - 1] for head in heads]
+        found_rows, found_columns = body[0][:stub], [max(head[:stub]) for head in heads]
         body, numbers = body[1:], numbers[1:]
     elif "\\" in found_rows[-1]:
         found_rows[-1], found_columns[-1] = map(str.strip, found_rows[-1].split("\\", 1))

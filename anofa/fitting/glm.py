@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, xlogy
+from scipy.special import expit, log_expit, logit
 
 from anofa.fitting.linalg import (
     check_program_size,
@@ -67,9 +67,9 @@ def fit_glm(
         if not len(waiting):
             break
     fitted, _ = moments(predictor, sizes, binomial)
-    deviance = _half_deviance(counts, fitted)
+    deviance = _half_deviance(counts, sizes, log_expit(predictor) if binomial else predictor)
     if binomial:
-        deviance += _half_deviance(sizes - counts, sizes * expit(-predictor))
+        deviance += _half_deviance(sizes - counts, sizes, log_expit(-predictor))
     return GlmFit(predictor, fitted, np.maximum(2 * deviance, 0), not len(waiting))
 
 
@@ -101,8 +101,10 @@ def matrix_rank(design: np.ndarray) -> int:
     return column_space(unit_columns(design)).shape[1]
 
 
-def _half_deviance(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    return (xlogy(counts, counts / np.maximum(fitted, 1e-290)) - (counts - fitted)).sum(axis=1)
+def _half_deviance(counts: np.ndarray, sizes: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
+    # Taken from the logarithm, since a fit can underflow where the count is not zero.
+    gaps = np.log(np.where(counts > 0, counts / sizes, 1)) - log_rate
+    return (counts * gaps - (counts - sizes * np.exp(log_rate))).sum(axis=1)
 
 
 def _solve(basis: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:
@@ -125,7 +127,8 @@ def _step_length(
     length = 1 / np.maximum(rise, 1)
     for _ in range(40):
         change = length[:, None] * step
-        growth = rate * np.expm1(np.minimum(change, 600))
+        far = np.exp(np.minimum((log_expit(predictor) if binomial else predictor) + change, 600))
+        growth = np.where(change < 1, rate * np.expm1(np.minimum(change, 1)), far - rate)
         curvature = (np.log1p(growth) if binomial else growth) - rate * change
         better = length * slope >= (sizes * curvature).sum(axis=1)
         if (better | (slope < 1e-14)).all():

@@ -50,8 +50,11 @@ def ipf(
     if cycles < maxiter and not converged.all():
         slow = ~converged
         rest = np.ascontiguousarray(observed[..., slow])
-        begun, scaling = np.ascontiguousarray(table[..., slow]), _MarginScaling(rest, merged)
-        table[..., slow], converged[slow] = newton(rest, begun, scaling, tol, maxiter - cycles)
+        with np.errstate(divide="ignore"):
+            begun = np.log(table[..., slow], order="C")
+        scaling = _MarginScaling(rest, merged)
+        logs, converged[slow] = newton(rest, begun, scaling, tol, maxiter - cycles)
+        table[..., slow] = np.exp(logs)
     restored = fitted.transpose(sorted(range(len(order)), key=order.__getitem__))
     return Fit(restored, deviance(observed, table, has_zeros), converged)
 

@@ -117,14 +117,15 @@ class LogLinear:
             cells = cells & self._core_support(core)
         return cells
 
-    def fitted(self, model: Generators, span: Term | None = None) -> np.ndarray:
+    def fitted(self, model: Generators, span: Term | None = None, exact: bool = True) -> np.ndarray:
         """Return the fit, summed to a margin that holds the model; the batch axis is last."""
         span = self.everything if span is None else span
         parts = self.split(model)
         fit = np.ones(self.margins[span].shape)
         # The error of a cell goes as the square root of the error of the deviance.
+        tol = self.tol * 1e-9 if exact else self.tol
         pieces = [self.margins[margin] for margin in parts.cliques]
-        pieces += [self._fit_core(core, self.tol * 1e-9, exact=True).tables for core in parts.cores]
+        pieces += [self._fit_core(core, tol, exact).tables for core in parts.cores]
         fit *= pieces.pop()
         for piece, separator in zip(pieces, parts.separators, strict=True):
             fit *= piece

@@ -12,7 +12,7 @@ from anofa.design.terms import Term, maximal, nominal_df
 from anofa.errors import LimitError
 from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear import LogLinear
-from anofa.fitting.margins import deviance, flat, total
+from anofa.fitting.margins import flat, inner, total
 from anofa.fitting.newton import newton
 
 _MAX_DENSE = 10_000_000
@@ -48,34 +48,37 @@ class SumCoded:
             cells[self._rows] = np.array(found).T[:, which.ravel()]
         return cells
 
-    def fitted(self, exact: bool = False) -> np.ndarray:
+    def fitted(self, exact: bool) -> np.ndarray:
         """Return the fit, batch axis last; `exact` sets boundary cells to zero, not nearly so."""
+        fit = self._fit()[0]
+        return fit * self.support().reshape(fit.shape) if exact else fit
+
+    def g(self, added: Term) -> np.ndarray:
+        rest = self.table.g(maximal([*self.terms, added]), (self.table.everything,))
+        return np.maximum(self._fit()[1] - rest, 0)
+
+    def _fit(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fit and its deviance."""
         table = self.table
+        counts, offset = table.counts, table.offset()
         if table.positive:
-            into_model = _Projection(table.shape, self.terms)
-            offset = table.offset()
-            start = offset * np.exp(into_model.project(np.log(table.counts / offset)))
-            start *= table.nobs / total(start)
-            fit, converged = newton(table.counts, start, into_model, table.tol, table.maxiter)
+            into_model = _Projection(counts, self.terms)
+            start = np.log(offset) + into_model.project(np.log(counts / offset))
+            start += np.log(table.nobs / total(np.exp(start)))
+            logs, converged = newton(counts, start, into_model, table.tol, table.maxiter)
             table.converged &= bool(converged.all())
-            return fit
+            return np.exp(logs), 2 * inner(counts, np.log(counts) - logs)
         dense = fit_glm(
             self.design()[self._rows],
-            flat(table.counts)[self._rows].T,
-            table.offset().ravel()[self._rows],
+            flat(counts)[self._rows].T,
+            offset.ravel()[self._rows],
             tol=table.tol / 100,
             maxiter=table.maxiter,
         )
         table.converged &= dense.converged
-        fit = np.zeros(table.counts.shape)
+        fit = np.zeros(counts.shape)
         flat(fit)[self._rows] = dense.fitted.T
-        fit *= table.nobs / total(fit)
-        return fit * self.support().reshape(fit.shape) if exact else fit
-
-    def g(self, added: Term) -> np.ndarray:
-        table = self.table
-        rest = table.g(maximal([*self.terms, added]), (table.everything,))
-        return np.maximum(deviance(table.counts, self.fitted()) - rest, 0)
+        return fit, dense.deviance
 
     def df(self, added: Term) -> np.ndarray:
         null = self.design()
@@ -88,7 +91,8 @@ class SumCoded:
 class _Projection:
     """Projects tables onto a set of terms by one small rotation along each axis."""
 
-    def __init__(self, shape: Sequence[int], terms: Sequence[Term]) -> None:
+    def __init__(self, counts: np.ndarray, terms: Sequence[Term]) -> None:
+        shape, self._least = counts.shape[:-1], 0.01 * flat(counts).min(axis=0)
         self._rotations = [np.c_[np.full(k, k**-0.5), sum_coding(k)] for k in shape]
         self._kept = np.zeros((*shape, 1))
         for term in terms:
@@ -100,8 +104,9 @@ class _Projection:
         return self._rotate(coefficients * self._kept, self._rotations)
 
     def __call__(self, residual: np.ndarray, fitted: np.ndarray, which: np.ndarray) -> np.ndarray:
-        # Exact for a saturated model and for an even fit.
-        return self.project(self.project(residual) / fitted)
+        # Exact for a saturated model and for an even fit. Dividing by a vanishing fit would blow
+        # rounding error up into a step out of the model.
+        return self.project(self.project(residual) / np.maximum(fitted, self._least[which]))
 
     @staticmethod
     def _rotate(tables: np.ndarray, rotations: Sequence[np.ndarray]) -> np.ndarray:

@@ -19,7 +19,7 @@ from anofa.frequencies.effects import effect_columns
 from anofa.frequencies.fitted import FittedModel, pearson_residuals
 from anofa.frequencies.omnibus import Outcomes, run, run_all
 from anofa.frequencies.selection import Selection, compare_fits, select
-from anofa.frequencies.simulation import simulated_pvalue
+from anofa.frequencies.simulation import simulate_pvalues
 from anofa.frequencies.tests import RESIDUAL
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.results import Intervals, Plan, Results
@@ -33,7 +33,6 @@ from anofa.inference.tables import (
     unadjusted_note,
 )
 from anofa.planning.generators import Seed, generator
-from anofa.progress import progress
 from anofa.reporting.summary import Summary
 
 
@@ -91,16 +90,7 @@ class ANOFAResults(FittedModel, Results):
             notes.reduced_df(names, outcomes.df, nominal) + self._closed_form_notes(typ),
         )
         if draws is not None:
-            rng = generator(seed)
-            table.insert(list(table).index("pvalue"), "pvalue_asymptotic", table["pvalue"])
-            table["pvalue"] = [
-                simulated_pvalue(tests.test(row, typ), self._table, draws, rng) if df else np.nan
-                for row, df in progress(
-                    zip(tests.rows, outcomes.df, strict=True), "Rows", len(names)
-                )
-            ]
-            note = f"p-values are from {draws:,} tables simulated under each row's null model."
-            table.attrs["notes"].append(note)
+            simulate_pvalues(table, tests, self._table, typ, draws, generator(seed))
         table.attrs["notes"] += self._convergence_notes()
         return adjusted(table, adjust, np.array(tests.rows) > 0)
 

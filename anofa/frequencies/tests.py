@@ -24,6 +24,7 @@ from anofa.design.terms import (
     renumber,
     subterms,
     term_of,
+    union,
 )
 from anofa.errors import OptionError, check_choice
 from anofa.fitting.leverage import bartlett_shift, dense_shift
@@ -65,8 +66,13 @@ class Test:
     def df(self, table: LogLinear) -> np.ndarray:
         return np.full(table.batch, self.nominal)
 
-    def null_fit(self, table: LogLinear) -> np.ndarray:
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
+        """Without `exact`, cells on the boundary are only nearly zero, which is far quicker."""
         raise NotImplementedError
+
+    def dependence(self, table: LogLinear) -> tuple[Term, Term]:
+        """Return the margin that decides the test, and its factors that the null model fits."""
+        return table.everything, 0
 
     def shift(self, table: LogLinear) -> np.ndarray:
         """Return the amount by which the mean of G exceeds its df, to first order."""
@@ -122,8 +128,12 @@ class Nested(Test):
         test, table = self._on(table)
         return table.df(test.null, test.alternative)
 
-    def null_fit(self, table: LogLinear) -> np.ndarray:
-        return table.fitted(self.null)
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
+        return table.fitted(self.null, exact=exact)
+
+    def dependence(self, table: LogLinear) -> tuple[Term, Term]:
+        null, alternative = table.collapse(self.null, self.alternative)
+        return table.span(alternative), union(null)
 
     def fits(self, table: LogLinear) -> tuple[np.ndarray, np.ndarray]:
         """Return both fits, on the smallest margin that decides the test."""
@@ -154,8 +164,11 @@ class DroppedUnder(Test):
     def df(self, table: LogLinear) -> np.ndarray:
         return super().df(table) if table.positive else SumCoded(table, self.others).df(self.term)
 
-    def null_fit(self, table: LogLinear) -> np.ndarray:
-        return SumCoded(table, self.others).fitted(exact=True)
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
+        return SumCoded(table, self.others).fitted(exact)
+
+    def dependence(self, table: LogLinear) -> tuple[Term, Term]:
+        return table.everything, union(self.others)
 
     def fits(self, table: LogLinear) -> tuple[np.ndarray, np.ndarray]:
         return self.null_fit(table), table.fitted(maximal([*self.others, self.term]))
@@ -181,13 +194,14 @@ class ClosedForm(Test):
         )
         return sum(parts, np.zeros(table.batch))
 
-    def null_fit(self, table: LogLinear) -> np.ndarray:
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
         raise OptionError(
             "typ='anofa' has no null model for terms of three or more factors, so it takes "
             "neither draws nor the Bartlett correction. Use typ='marginal'."
         )
 
-    shift = null_fit
+    def shift(self, table: LogLinear) -> np.ndarray:
+        return self.null_fit(table)
 
 
 @dataclass
@@ -210,7 +224,7 @@ class PearsonPart(Test):
             parts.df(self.term) if self.term else parts.total_df() - sum(map(parts.df, self.taken))
         )
 
-    def null_fit(self, table: LogLinear) -> np.ndarray:
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
         return table.fitted(maximal(1 << axis for axis in self.observed))
 
     def localised(self, table: LogLinear) -> tuple[Test, LogLinear]:

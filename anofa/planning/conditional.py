@@ -20,26 +20,31 @@ def draw_tables(
     fixed: Sequence[int] = (),
     totals: np.ndarray | None = None,
     jointly: bool = False,
+    own_fits: np.ndarray | None = None,
 ) -> np.ndarray:
     """Draw tables in proportion to `expected`, with the batch axis first.
 
     `totals` is a table over the `fixed` axes. Every draw shares its one-way margins, or, if
-    `jointly`, that whole table.
+    `jointly`, that whole table. With `own_fits`, each draw follows its own table within those.
     """
-    if not fixed:
-        chances = (expected / expected.sum()).ravel()
-        return rng.multinomial(nobs, chances, draws).reshape(draws, *expected.shape)
-    assert totals is not None
     order = [*fixed, *(axis for axis in range(expected.ndim) if axis not in fixed)]
     arranged = expected.transpose(order)
+    totals = np.array(nobs) if totals is None else totals
     rows = arranged.reshape(totals.size, -1)
-    weights = rows.sum(axis=1, keepdims=True)
     joint = np.broadcast_to(totals.astype(np.int64), (draws, *totals.shape))
     if len(fixed) > 1 and not jointly:
-        joint = _with_margins(rng, weights.reshape(totals.shape), joint)
-    chances = np.where(weights > 0, rows / np.where(weights > 0, weights, 1), 1 / rows.shape[1])
+        joint = _with_margins(rng, rows.sum(axis=1).reshape(totals.shape), joint)
+    chances = _row_shares(rows, 1 / rows.shape[1])
+    if own_fits is not None:
+        own_rows = own_fits.transpose(0, *(axis + 1 for axis in order)).reshape(draws, *rows.shape)
+        chances = _row_shares(own_rows, chances)
     drawn = rng.multinomial(joint.reshape(draws, -1), chances).reshape(draws, *arranged.shape)
     return drawn.transpose(0, *(np.argsort(order) + 1))
+
+
+def _row_shares(rows: np.ndarray, if_empty: np.ndarray | float) -> np.ndarray:
+    sums = rows.sum(axis=-1, keepdims=True)
+    return np.where(sums > 0, rows / np.where(sums > 0, sums, 1), if_empty)
 
 
 def _one_way(table: np.ndarray) -> list[np.ndarray]:

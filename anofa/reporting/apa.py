@@ -47,7 +47,7 @@ def sentence(table: pd.DataFrame, row: Any, format: str, alpha: float) -> str:
     )
     p = "< .001" if pvalue < 0.001 else "> .999" if pvalue > 0.999 else f"= {fraction(pvalue, 3)}"
     parts = [
-        "corrected " * (values.get("correction", 1) != 1)
+        "corrected " * bool(values.get("correction", 1) != 1)
         + symbol(statistic)
         + escape(f"({df.replace('inf', '∞')})" if df else "")
         + escape(f" = {values[statistic]:.2f}".replace("-", "−")),

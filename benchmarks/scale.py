@@ -1,0 +1,84 @@
+"""Analyse 10 and 100 million rows of Parquet through an engine, beside its own group-by.
+
+    python benchmarks/scale.py
+
+Each measurement is a new process on Linux, with the file in the page cache. Times leave out
+imports; memory is the whole process's peak.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from harness import agree, best_time, in_new_process, memory, report
+
+SIZES = {"A": 4, "B": 5, "C": 3, "D": 2}
+
+
+def write(path, rows):
+    rng = np.random.default_rng(0)
+    schema = pa.schema([(name, pa.string()) for name in SIZES])
+    with pq.ParquetWriter(path, schema) as writer:
+        for _ in range(rows // 1_000_000):
+            columns = [
+                pa.array([f"level{i}" for i in range(size)]).take(
+                    rng.integers(size, size=1_000_000)
+                )
+                for size in SIZES.values()
+            ]
+            writer.write_table(pa.table(columns, schema=schema))
+
+
+def child(engine, who, path):
+    if engine == "polars":
+        import polars as pl
+
+        def source():
+            return pl.scan_parquet(path)
+
+        def own():
+            return source().group_by(*SIZES).len().collect(engine="streaming")["len"].to_list()
+    else:
+        import duckdb
+
+        duckdb.execute("SET enable_progress_bar = false")
+
+        def source():
+            return duckdb.read_parquet(path)
+
+        def own():
+            return [row[0] for row in source().aggregate("count(*)", ", ".join(SIZES)).fetchall()]
+
+    def analysed():
+        from anofa import anofa
+
+        results = anofa("~ A*B*C*D", source()).fit()
+        results.anova_table()
+        return results.model.counts.ravel().tolist()
+
+    seconds, counts = best_time(own if who == "own" else analysed, 5, budget=30)
+    print(json.dumps([seconds, memory("VmHWM"), sorted(counts)]))
+
+
+def main():
+    report("engine", "rows", "anofa, s", "its own group-by, s", "ratio", "anofa, MB", "its own, MB")
+    report(*["---"] * 7)
+    for rows in (10_000_000, 100_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "rows.parquet")
+            write(path, rows)
+            for engine in ("polars", "duckdb"):
+                ours, own = (
+                    in_new_process(__file__, engine, who, path) for who in ("anofa", "own")
+                )
+                agree(engine, ours[2], own[2], 0)
+                times = [f"{value:.2f}" for value in (ours[0], own[0], ours[0] / own[0])]
+                report(engine, f"{rows:,}", *times, f"{ours[1] / 1e6:.0f}", f"{own[1] / 1e6:.0f}")
+
+
+if __name__ == "__main__":
+    child(*sys.argv[2:]) if sys.argv[1:2] == ["--child"] else main()

@@ -1,0 +1,71 @@
+"""Imports go one way, heavy libraries load late, and the public names are documented."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import anofa
+
+PACKAGE = Path(anofa.__file__).parent
+# A folder imports only from earlier entries; those that share an entry know nothing of each other.
+ORDER = [
+    {"errors", "progress"},
+    {"design"},
+    {"data"},
+    {"fitting"},
+    {"reporting"},
+    {"planning"},
+    {"inference"},
+    {"frequencies", "proportions", "means"},
+    {"datasets", "layouts", "power", "simulate"},
+    {"__init__"},
+    {"cli"},
+    {"__main__"},
+]
+RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}
+FORBIDDEN = {
+    "design": {"pandas"},
+    "fitting": {"pandas", "anofa.data"},
+    "reporting": {"anofa.fitting", "anofa.data"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", RANK)
+def test_imports_go_one_way(folder):
+    for path in [*PACKAGE.glob(f"{folder}.py"), *(PACKAGE / folder).rglob("*.py")]:
+        for name in imports(path):
+            assert not any(f"{name}.".startswith(f"{bad}.") for bad in FORBIDDEN.get(folder, ()))
+            top, other, *_ = [*name.split("."), "__init__"]
+            assert top != "anofa" or other == folder or RANK[other] < RANK[folder], (path, name)
+
+
+def test_every_folder_has_its_place():
+    assert {
+        path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")
+    } == set(RANK)
+
+
+def test_the_main_job_loads_no_heavy_library():
+    code = (
+        "import sys, anofa\n"
+        "anofa.anofa('count ~ A*B*C', anofa.datasets.load('lang')).fit().summary().as_text()\n"
+        "print({'statsmodels', 'matplotlib', 'scipy.stats', 'narwhals', 'tqdm'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_loads_and_has_a_docstring():
+    assert all(getattr(anofa, name).__doc__ for name in anofa.__all__)
+    assert not hasattr(anofa, "nothing") and "anopa" in dir(anofa)
