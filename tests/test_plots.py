@@ -88,7 +88,7 @@ def test_mosaic_tiles_have_the_counts_as_areas_and_the_residuals_as_shades(landi
     residuals = admissions.cell_table("Admit*Dept + Gender*Dept")["resid_pearson"]
     shaded = [len(set(tile.get_facecolor()[:3])) > 1 for tile in tiles]
     assert shaded == (residuals.abs() > 2).tolist()
-    assert "model Admit + Gender" in words(admissions.plot_mosaic("Admit*Gender"))
+    assert "Model: Admit + Gender G(1) = 93.4" in words(admissions.plot_mosaic("Admit*Gender"))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -7,6 +7,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -39,10 +40,10 @@ def decode(content: bytes, encoding: str | None, name: str, notes: list[str]) ->
         cut_short = (
             error.reason == "unexpected end of data" and not content[: error.start].isascii()
         )
-        if chosen or cut_short:
+        if chosen or cut_short or _mostly_utf8(content):
             raise DataError(
                 f"{name} is not valid {chosen or 'utf-8'} at byte {error.start}: it is cut off, "
-                "binary, or in another encoding (set encoding=)."
+                "damaged, binary, or in another encoding (set encoding=)."
             ) from None
         _check_text(content.decode("latin-1"), name)
         guess = _code_page(content, name)
@@ -69,6 +70,11 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _mostly_utf8(content: bytes) -> bool:
+    text = content[:1_000_000].decode("utf-8", "replace")
+    return len(re.findall(r"[^\x00-\x7f]", text)) > 2 * text.count("\ufffd")
+
+
 def _check_text(text: str, name: str) -> None:
     if _CONTROL.search(text):
         raise DataError(
@@ -92,6 +98,8 @@ def _code_page(content: bytes, name: str) -> str:
 
 def split_lines(text: str, sep: str | None, name: str) -> tuple[list[Line], str]:
     """Return the lines that hold something, with their cells trimmed, and the separator."""
+    # Accents and spaces that look the same must not make two levels.
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     hint = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     if hint:  # Excel's own marker
         text = text[hint.end() :]

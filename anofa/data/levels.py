@@ -70,14 +70,14 @@ def check_levels(factor: Factor) -> list[str]:
         return []
     alike: dict[str, list[Any]] = {}
     for level in factor.levels:
-        key = unicodedata.normalize("NFKC", "".join(str(level).split())).casefold()
+        key = unicodedata.normalize("NFKC", "".join(str(level).split())).casefold().rstrip(".,;")
         alike.setdefault(key, []).append(level)
     groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
     if not groups:
         return []
     return [
         warn(
-            f"Levels of {factor.label!r} differ only by case, spacing or type, and are kept "
+            f"Levels of {factor.label!r} differ only by case, spacing, punctuation or type, and are kept "
             f"apart: {listing(groups, quote=False)}. If they are the same, recode them."
         )
     ]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
 from anofa.design.factors import Names, check_apart, find_axes, find_effect
+from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, closure, maximal, renumber, term_of
 from anofa.errors import OptionError, check_choice, check_fraction, check_whole, listing, warn
 from anofa.frequencies import cells, followups, notes
@@ -351,7 +352,9 @@ class ANOFAResults(FittedModel, Results):
             raise OptionError(f"null={null!r} names a factor that is not in the plot.")
         terms = [term for term in terms if not term & ~term_of(axes)]
         margin = self._table.on_margin(axes)
-        fit = margin.fitted(maximal(renumber(term, axes) for term in terms))[..., 0]
+        model, saturated = maximal(renumber(term, axes) for term in terms), (margin.everything,)
+        fit = margin.fitted(model)[..., 0]
+        misfit = margin.g(model, saturated)[0], margin.df(model, saturated)[0]
         self._table.converged &= margin.converged
         self._convergence_notes()
         counts = margin.counts[..., 0]
@@ -360,8 +363,9 @@ class ANOFAResults(FittedModel, Results):
             residuals[~margin.allowed] = np.nan
         from anofa.reporting.plots.mosaic import mosaic_plot
 
-        title = f"Residuals from the model {self._describe(terms)}"
-        return mosaic_plot(counts, residuals, [self._factors[a] for a in axes], title, ax)
+        plain = Lattice([factor.label for factor in self._factors], self._lattice.written.values())
+        title = f"Model: {plain.describe(terms, hierarchical=True)}"
+        return mosaic_plot(counts, residuals, [self._factors[a] for a in axes], title, misfit, ax)
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         check_adjust(adjust)

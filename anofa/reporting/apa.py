@@ -9,7 +9,7 @@ import pandas as pd
 
 from anofa.errors import OptionError, check_choice, check_fraction, listing, suggestion
 from anofa.reporting.escaping import ESCAPES
-from anofa.reporting.numbers import fraction, whole
+from anofa.reporting.numbers import p_text, whole
 
 _STATISTICS = ("G_corrected", "F_corrected", "q_corrected", "t", "F", "G", "chi2")
 _SIZES = ("partial_eta2", "eta2", "V")
@@ -45,7 +45,6 @@ def sentence(table: pd.DataFrame, row: Any, format: str, alpha: float) -> str:
     df = {"F": f"{whole(values['df'])}, {error_df}", "t": error_df, "q": ""}.get(
         statistic[0], whole(values["df"])
     )
-    p = "< .001" if pvalue < 0.001 else "> .999" if pvalue > 0.999 else f"= {fraction(pvalue, 3)}"
     parts = [
         "corrected " * bool(values.get("correction", 1) != 1)
         + symbol(statistic)
@@ -53,12 +52,12 @@ def sentence(table: pd.DataFrame, row: Any, format: str, alpha: float) -> str:
         + escape(f" = {values[statistic]:.2f}".replace("-", "−")),
         "adjusted " * ("pvalue_unadjusted" in values)
         + "simulated " * ("pvalue_asymptotic" in values)
-        + f"{symbol('p')} {escape(p)}",
+        + f"{symbol('p')} {escape(p_text(pvalue))}",
     ]
     size = next((name for name in _SIZES if not math.isnan(values.get(name, math.nan))), None)
     if size is not None:
-        shown = fraction(values[size], 3)
-        parts.append(f"{symbol(size)} {escape('< .001' if shown[0] == '<' else f'= {shown}')}")
+        shown = p_text(values[size]) if 0 <= values[size] < 1 else f"= {values[size]:.3f}"
+        parts.append(f"{symbol(size)} {escape(shown)}")
     verdict = "significant" if pvalue < alpha else "not significant"
     return f"{subject} was {verdict}, {', '.join(parts)}."
 

@@ -19,6 +19,11 @@ def fraction(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}".replace("0.", ".", 1 if abs(value) < 1 else 0)
 
 
+def p_text(value: float) -> str:
+    """Print what follows "p" in a sentence, such as "= .016" or "< .001"."""
+    return "< .001" if value < 0.001 else "> .999" if value > 0.999 else f"= {fraction(value, 3)}"
+
+
 def whole(value: float) -> str:
     return f"{value:.0f}" if math.isfinite(value) else f"{value}"
 

@@ -37,12 +37,10 @@ def interaction_plot(
     values = values.reshape(len(ticks), len(series), len(facets), 3)
     columns = len(levels[-1]) if len(levels) > 3 and len(levels[-1]) <= 4 else _columns(len(facets))
     rows = math.ceil(len(facets) / columns)
-    slot = min(max(0.085 * max(len(str(tick)) for tick in ticks), 0.13 * len(series), 0.45), 1.2)
+    slot = min(max(0.09 * max(len(str(tick)) for tick in ticks), 0.13 * len(series), 0.45), 1.3)
     width = min(max(4.4 if len(facets) == 1 else 2.7, slot * len(ticks) + 0.4), 14 / columns)
-    size = (
-        width * columns + 0.9 + 1.3 * (len(series) > 1),
-        1.1 + (2.9 if rows == 1 else 2.3) * rows,
-    )
+    height = (2.9 if rows == 1 else 2.3) + 1.3 * (not _letters_that_fit(ticks, width))
+    size = width * columns + 0.9 + 1.3 * (len(series) > 1), 1.1 + height * rows
     given = np.size(np.array(ax, dtype=object)) == len(facets) and ax is not None
     if given:
         rows, columns = np.shape(ax) if np.ndim(ax) == 2 else (1, len(facets))
@@ -69,9 +67,11 @@ def interaction_plot(
         labels = [wrapped(level, 18) for level in series]
         where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + len(series) // 16}
         canvas.legend(drawn[columns - 1], handles, labels, wrapped(names[1], 18), **where)
-    bottom = drawn[(rows - 1) * columns :]
-    middle = bottom[(len(bottom) - 1) // 2]
-    canvas.caption(middle, wrapped(f"Error bars: {bars}", int(width * 14)), middle.xaxis.label)
+    if ax is None and len(drawn) > 1:
+        drawn[0].figure.supxlabel(f"Error bars: {bars}", fontsize="small", alpha=0.8)
+    else:
+        last = drawn[(rows - 1) * columns]
+        canvas.caption(last, wrapped(f"Error bars: {bars}", int(width * 14)), last.xaxis.label)
     return drawn[0] if len(drawn) == 1 else grid if grid.size == len(drawn) else drawn
 
 
@@ -109,12 +109,17 @@ def _series(ax: Axes, values: np.ndarray, number: int, count: int, kind: str) ->
     )
 
 
-def _x_axis(ax: Axes, ticks: list[Any], inches: float) -> None:
-    letters = max(int(inches / len(ticks) / 0.085), 1)
+def _letters_that_fit(ticks: list[Any], inches: float) -> int:
+    """Return the letters in a line of a level's label, or 0 if the labels must slant."""
+    letters = int(inches / len(ticks) / 0.085)
     longest = max(len(word) for tick in ticks for word in f"{tick} .".split())
-    style: dict[str, Any] = dict(LITERAL)
-    if longest > letters or max(len(str(tick)) for tick in ticks) > 4 * letters:
-        letters = 28
+    return letters if max(longest, *(len(str(tick)) / 4 for tick in ticks)) <= letters else 0
+
+
+def _x_axis(ax: Axes, ticks: list[Any], inches: float) -> None:
+    letters, style = _letters_that_fit(ticks, inches), dict(LITERAL)
+    if not letters:
+        letters = 24
         style |= {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(ticks)), [wrapped(tick, letters) for tick in ticks], **style)
     ax.set_xlim(-0.55, len(ticks) - 0.45)
@@ -144,7 +149,7 @@ def _y_axis(ax: Axes, limits: tuple[float, float], scale: str) -> None:
     canvas.tidy(ax)
     if scale == "arcsine":
         ax.set_yscale("function", functions=(_to_angle, _to_proportion))
-        marks = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*limits))
+        marks = np.asarray(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(*limits))
         ax.yaxis.set_major_locator(FixedLocator(marks[(marks >= 0) & (marks <= 1)].tolist()))
         ax.yaxis.set_minor_locator(NullLocator())
         ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))

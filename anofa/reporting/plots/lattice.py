@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from anofa.errors import LimitError
-from anofa.reporting.numbers import fraction
+from anofa.reporting.numbers import p_text
 from anofa.reporting.plots import canvas
 from anofa.reporting.plots.canvas import LITERAL, wrapped
 
@@ -83,5 +83,4 @@ def _text(node: Node, symbol: str) -> str:
         name = name.replace("\n", " ")
     if math.isnan(node.pvalue):
         return f"{name}\nnot tested"
-    p = "< .001" if node.pvalue < 0.001 else f"= {fraction(node.pvalue, 3)}"
-    return f"{name}\n{symbol} = {node.statistic:.1f}\np {p}"
+    return f"{name}\n{symbol} = {node.statistic:.1f}\np {p_text(node.pvalue)}"

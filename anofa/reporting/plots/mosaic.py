@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
+from scipy.special import chdtrc
 
 from anofa.design.factors import Factor
 from anofa.errors import LimitError
+from anofa.reporting.numbers import p_text
 from anofa.reporting.plots import canvas
 from anofa.reporting.plots.canvas import LITERAL, wrapped
 
@@ -28,6 +30,7 @@ def mosaic_plot(
     residuals: np.ndarray,
     factors: Sequence[Factor],
     title: str,
+    misfit: tuple[float, int],
     ax: Any,
 ) -> Axes:
     """Factors split the square in turn, down and then across; a NaN residual draws no tile."""
@@ -68,7 +71,9 @@ def mosaic_plot(
         borderaxespad=reach["right"] / 10 + 0.4,
         fontsize=10,
     )
-    ax.set_title(wrapped(title, 70), pad=reach["top"] + 6, y=1, fontsize="medium", **LITERAL)
+    deviance, df = misfit
+    test = f"\nG({df}) = {deviance:.1f}, p {p_text(chdtrc(df, deviance))}" if df else ""
+    ax.set_title(wrapped(title, 70) + test, pad=reach["top"] + 6, y=1, fontsize="medium", **LITERAL)
     return ax
 
 
