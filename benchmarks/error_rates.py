@@ -129,6 +129,14 @@ def proportions():
     for fix in ("williams", None):
         found = rate([0.32, 0.64, 0.40, 0.16], 100, 1_000_000, correction=fix, **family)
         print(f"Power at N = 100, correction {fix}: {found:.4f}")
+    drawn_sizes = anofa.simulate.tables([0.25] * 4, 100, 2000, seed=0)
+    found = [
+        anofa.simulate.rejection_rates(
+            "~ A", [0.32, 0.64, 0.40, 0.16], 100, draws=500, seed=i, allocation=sizes, **family
+        )["rate"].iloc[0]
+        for i, sizes in enumerate(drawn_sizes)
+    ]
+    print(f"Power at N = 100, with group sizes drawn at random: {np.mean(found):.4f}")
     designs = {
         "2 to 5 equal groups": [((k,), k, {}) for k in (2, 3, 4, 5)],
         "2x2 to 4x3, interaction": [(s, s[0] * s[1], {}) for s in ((2, 2), (3, 2), (3, 3), (4, 3))],

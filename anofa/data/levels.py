@@ -77,8 +77,8 @@ def check_levels(factor: Factor) -> list[str]:
         return []
     return [
         warn(
-            f"Levels of {factor.label!r} differ only by case, spacing, punctuation or type, and are kept "
-            f"apart: {listing(groups, quote=False)}. If they are the same, recode them."
+            f"Levels of {factor.label!r} differ only by case, spacing, punctuation or type: "
+            f"{listing(groups, quote=False)}. They are kept apart; if they are one, recode them."
         )
     ]
 

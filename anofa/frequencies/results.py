@@ -88,7 +88,9 @@ class ANOFAResults(FittedModel, Results):
             outcomes.columns(self.model.family, self.nobs),
             pd.Index(names, name="term"),
             self._kind_of_test(typ),
-            notes.reduced_df(names, outcomes.df, nominal) + self._closed_form_notes(typ),
+            self.model._notes
+            + notes.reduced_df(names, outcomes.df, nominal)
+            + self._closed_form_notes(typ),
         )
         if draws is not None:
             simulate_pvalues(table, tests, self._table, typ, draws, generator(seed))
@@ -115,7 +117,7 @@ class ANOFAResults(FittedModel, Results):
         Summary
         """
         table, model = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed), self.model
-        found = model._notes + table.attrs["notes"]
+        found = list(table.attrs["notes"])
         if model.family == "pearson":
             found += notes.partition(self, table)
         elif self._tests.read_typ(typ) == 1:

@@ -207,6 +207,7 @@ class GaussianResults(ANOVAResults):
         multiple, method = simultaneous_quantile(adjust, levels, tests, self._error_df)
         table.insert(2, "lower", table["estimate"] - multiple * table["se"])
         table.insert(3, "upper", table["estimate"] + multiple * table["se"])
+        table.attrs["not_printed"] = ["sum_sq", "df", "mean_sq", "F", "eta2", "omega2"]
         table.attrs["notes"].append(f"Limits are 95% {method} intervals.")
 
     def _intervals(self, axes: list[int], level: float, difference: bool) -> Intervals:

@@ -173,7 +173,7 @@ class GeneralizedResults(ANOVAResults):
     def _followup_notes(self) -> list[str]:
         link, ratio = ("logit", "odds") if self._binomial else ("log", "rate")
         scale = f"Likelihood-ratio tests on the {link} scale; exp(estimate) is the {ratio} ratio."
-        return [scale, *self._covariate_notes()]
+        return [scale, *self._covariate_notes(), *self._family_notes()]
 
     def _chi2_scale(self, table: pd.DataFrame) -> np.ndarray:
         return table["G"].to_numpy() / self.scale

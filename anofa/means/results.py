@@ -38,9 +38,12 @@ class ANOVAResults(LinearResults):
     model : ANOVA
     nobs : float
         The number of observations; for a binomial response, of trials.
-    df_model, df_resid : float
     deviance : float
         The residual sum of squares, or deviance, counted on single observations.
+    null_deviance : float
+        The same for the model with only an intercept.
+    dispersion : float
+        For the binomial and Poisson families: Pearson's statistic of the rows over its df.
     scale : float
         The error variance; for the quasi families the dispersion; otherwise 1.
     """
@@ -75,10 +78,12 @@ class ANOVAResults(LinearResults):
 
     @property
     def df_model(self) -> float:
+        """The rank of the model, less the intercept."""
         return self._rank - 1
 
     @property
     def df_resid(self) -> float:
+        """Residual degrees of freedom, counted on single observations."""
         return self.nobs - self._rank
 
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
@@ -118,7 +123,7 @@ class ANOVAResults(LinearResults):
             for name, column in self._test_columns(drop, df).items()
         }
         names = [self._lattice.name(term) for term in terms]
-        notes = []
+        notes = list(self.model._notes)
         if reduced := [
             f"{names[i]} ({df[i]:.0f} of {nominal[i]:.0f})" for i in np.flatnonzero(df < nominal)
         ]:
@@ -149,7 +154,7 @@ class ANOVAResults(LinearResults):
         facts += [("Observations", f"{self.nobs:,.15g}"), ("Tests", table.attrs["title"])]
         if model.covariates:
             facts.append(("Covariates", ", ".join(model.covariates)))
-        notes = model._notes + table.attrs["notes"] + self._type_notes(typ) + self._family_notes()
+        notes = table.attrs["notes"] + self._type_notes(typ) + self._family_notes()
         return Summary(self._title, table, notes, facts)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:

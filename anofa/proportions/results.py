@@ -95,7 +95,7 @@ class ANOPAResults(LinearResults):
         }
         kind = "each cell's own variance" if self._weighted else "the mean variance of the cells"
         title = f"F on Anscombe's arcsine scale, with {kind}"
-        table = labelled(columns, pd.Index(list(rows), name="term"), title)
+        table = labelled(columns, pd.Index(list(rows), name="term"), title, self.model._notes)
         if untested := [name for name in list(rows)[: len(terms)] if math.isnan(rows[name]["F"])]:
             message = f"{listing(untested, quote=False)} cannot be tested: the error variance is 0."
             table.attrs["notes"].append(warn(message))
@@ -127,7 +127,7 @@ class ANOPAResults(LinearResults):
             ("Tests", table.attrs["title"]),
             ("Correction", (self._correction or "none").capitalize()),
         ]
-        notes = model._notes + table.attrs["notes"] + self._design_notes()
+        notes = table.attrs["notes"] + self._design_notes()
         return Summary("Analysis of proportions (ANOPA)", table, notes, facts)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
@@ -198,6 +198,7 @@ class ANOPAResults(LinearResults):
         table.insert(2, "difference", (shares.reshape(-1, len(weights)) @ weights).ravel())
         table.insert(3, "q", np.sqrt(2 * table["F"]))
         table.insert(4, "q_corrected", np.sqrt(2 * table["F_corrected"]))
+        table.attrs["not_printed"] = list(table.loc[:, "sum_sq":"F_corrected"].columns)
         table.attrs["notes"].append("The column difference is in proportions.")
 
     def _intervals(self, axes: list[int], level: float, difference: bool) -> Intervals:

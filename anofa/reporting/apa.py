@@ -11,7 +11,7 @@ from anofa.errors import OptionError, check_choice, check_fraction, listing, sug
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.numbers import p_text, whole
 
-_STATISTICS = ("G_corrected", "F_corrected", "q_corrected", "t", "F", "G", "chi2")
+_STATISTICS = ("q_corrected", "G_corrected", "F_corrected", "t", "F", "G", "chi2")
 _SIZES = ("partial_eta2", "eta2", "V")
 _TEXT = {"chi2": "χ²", "eta2": "η²", "partial_eta2": "partial η²"}
 _LATEX = {"chi2": r"$\chi^2$", "eta2": r"$\eta^2$", "partial_eta2": r"$\eta_p^2$"}

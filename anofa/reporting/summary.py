@@ -115,6 +115,12 @@ class Summary:
         return list(zip(*self._columns(), strict=True))
 
     def _page(self) -> layout.Page:
+        # A table of pairs says the same thing in several columns, too many for a page.
+        repeats = set(self.table.attrs.get("not_printed", ()))
+        if repeats and repeats < set(self.table.columns):
+            return Summary(
+                self.title, self.table.drop(columns=repeats), self.notes, self.facts
+            )._page()
         depth, head, columns = self.table.index.nlevels, self._head(), self._columns()
         printed = [list(map(str, labels)) for labels in columns[:depth]]
         printed += map(format_column, head[depth:], columns[depth:])
@@ -130,7 +136,8 @@ def report(table: pd.DataFrame, title: str | None = None) -> Summary:
     ----------
     table : DataFrame
         From ``simple_effects``, ``contrasts``, ``posthoc`` and the rest. Its ``attrs["notes"]``
-        say what was summed over and how p was adjusted.
+        say what was summed over and how p was adjusted. A table of pairs is printed without the
+        columns that repeat its t or q; CSV and JSON keep them.
     title : str, optional
         In place of the table's own.
 

@@ -1,0 +1,60 @@
+"""Every example in the README, the manual, the notebooks and the docstrings runs as shown."""
+
+import doctest
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import anofa
+from anofa.cli import main
+
+DOCS = Path(__file__).parents[1] / "docs"
+BUILD = runpy.run_path(str(DOCS / "build.py"))
+pages = pytest.mark.parametrize("page", BUILD["PAGES"], ids=lambda page: page.name)
+
+
+@pages
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    assert BUILD["with_fresh_output"](text) == text, "run python docs/build.py"
+    for command in re.findall(
+        r"^anofa (.*)", "".join(re.findall("```sh(.*?)```", text, re.S)), re.M
+    ):
+        assert main(shlex.split(command)) == 0
+
+
+@pages
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_api_reference_is_current():
+    text = (DOCS / "api.md").read_text(encoding="utf-8")
+    assert text == BUILD["api_reference"](), "run python docs/build.py"
+    assert "`: None" not in text
+
+
+@pytest.mark.parametrize("function", [anofa.anofa, anofa.anopa, anofa.anova])
+def test_docstring_examples(function):
+    (example,) = doctest.DocTestFinder().find(function, globs={})
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("path", sorted(DOCS.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_run_without_warnings(path):
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(DOCS.parent), timeout=120)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("text/html" in output.get("data", ()) for output in outputs)
+    assert not [output for output in outputs if "Warning" in output.get("text", "")]
