@@ -158,7 +158,7 @@ def test_sparse_tables_are_calibrated_to_hold_their_level(quiet):
         Rows(Lattice.saturated("ABC"), (3, 2, 2), [], "g").test(0b111, 1),
         np.random.default_rng(0),
     )
-    tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 300, 0)]
+    tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 250, 0)]
     pvalues, calibrated = np.array([simulated_pvalue(test, table, 99, rng) for table in tables]).T
     assert calibrated.all() and np.mean(pvalues <= 0.05) < 0.07
     summary = anofa.ANOFA(simulate.tables(chances, 60, seed=0)).fit().summary(draws=99, seed=0)

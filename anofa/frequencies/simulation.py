@@ -81,7 +81,8 @@ def simulated_pvalue(
 
     hits = hits_at(test.statistic(local)[0])
     if calibrated and 0 < hits < draws:
-        hits = hits_at(np.sort(np.concatenate(second))[-hits])
+        # Counting itself, the observed statistic has the rank hits + 1.
+        hits = hits_at(np.sort(np.concatenate(second))[-(hits + 1)])
     return (1 + hits) / (1 + draws), calibrated
 
 

@@ -165,7 +165,7 @@ def as_latex(page: Page) -> str:
         [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{to_latex(page.title)}}}",
+            rf"\caption{{{to_latex(page.title)}}}\smallskip",
             rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in page.numeric)}}}",
             r"\hline",
             line(head),
