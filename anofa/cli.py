@@ -96,13 +96,15 @@ def _analysis_parser() -> _Parser:
     add("--seed", type=int)
     add("--adjust", help="holm, bonferroni, fdr_bh, ...")
     add("--missing", choices=("drop", "raise"), default="drop")
-    add("--trials", metavar="COLUMN")
-    add("--exposure", metavar="COLUMN")
+    add("--trials", type=_column_or_number, metavar="COLUMN", help="or a number")
+    add("--exposure", type=_column_or_number, metavar="COLUMN", help="or a number")
     add("--subject", metavar="COLUMN")
     add("--within", type=_word_or_json, help="a factor, or JSON: a list, or factor to levels")
     add("--weighted", action="store_true", default=None)
     add = parser.add_argument_group("files").add_argument
     add("--grid", action="store_true", help="a grid of counts; FORMULA names rows, then columns")
+    for side in ("rows", "columns"):
+        add(f"--{side}", type=lambda text: text.split(","), help=f"a grid's {side}, as in A,B")
     add("--sep", type=lambda text: "\t" if text in ("tab", r"\t") else text)
     add("--decimal")
     add("--thousands")
@@ -118,6 +120,10 @@ def _word_or_json(text: str) -> Any:
         return json.loads(text) if text.lstrip().startswith(("{", "[")) else text
     except json.JSONDecodeError as error:
         raise argparse.ArgumentTypeError(f"not valid JSON ({error})") from None
+
+
+def _column_or_number(text: str) -> str | float:
+    return float(text) if text.replace(".", "", 1).isdecimal() else text
 
 
 def _given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -141,7 +147,7 @@ def _analyse(arguments: list[str]) -> tuple[anofa.Summary, str]:
     if kind == "anofa" and options.family in FAMILIES:
         raise OptionError(f"--family {options.family} is for `anofa anova FORMULA`.")
     building, fitting, reporting = (_given(options, names) for names in _ANALYSES[kind])
-    if fitting.get("correction") == "none":
+    if fitting.get("correction") in ("none", "None"):
         fitting["correction"] = None
     model = getattr(anofa, kind)(
         options.formula, _data(options), missing=options.missing, **building
@@ -154,7 +160,9 @@ def _analyse(arguments: list[str]) -> tuple[anofa.Summary, str]:
 
 
 def _data(options: argparse.Namespace) -> pd.DataFrame:
-    reading = _given(options, _FILE_OPTIONS)
+    reading, sides = _given(options, _FILE_OPTIONS), _given(options, ("rows", "columns"))
+    if sides and not options.grid:
+        raise OptionError("--rows and --columns name the sides of a grid; add --grid.")
     if options.dataset is not None:
         if options.file or reading or options.grid:
             raise OptionError("--dataset takes no FILE, and none of the options for files.")
@@ -168,7 +176,7 @@ def _data(options: argparse.Namespace) -> pd.DataFrame:
         return anofa.read_table(source, **reading)
     if "na_values" in reading:
         raise OptionError("--na-values does not apply to a grid, which has a count in every cell.")
-    return _named_grid(anofa.read_grid(source, **reading), options.formula)
+    return _named_grid(anofa.read_grid(source, **sides, **reading), options.formula)
 
 
 def _named_grid(counts: pd.DataFrame, text: str) -> pd.DataFrame:
@@ -193,7 +201,7 @@ def _save(path: str, draw: Any) -> None:
     figure = np.ravel(draw())[0].figure
     try:
         figure.savefig(path, dpi=200)
-    except (OSError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         raise OptionError(f"Cannot save the plot as {path!r}: {error}") from None
     finally:
         plt.close(figure)

@@ -24,9 +24,9 @@ from anofa.errors import (
     warn,
 )
 from anofa.fitting.loglinear import LogLinear
+from anofa.frequencies.hypotheses import Tests, read_correction
 from anofa.frequencies.settings import MarginsArgument, read_margins
 from anofa.frequencies.simulation import rejections
-from anofa.frequencies.tests import Tests, read_correction
 from anofa.inference.tables import chi2_pvalue, labelled
 from anofa.means.columns import Columns
 from anofa.means.deviances import Deviances

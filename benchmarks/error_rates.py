@@ -19,8 +19,8 @@ from harness import report
 import anofa
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear import LogLinear
+from anofa.frequencies.hypotheses import Tests
 from anofa.frequencies.simulation import simulated_pvalue
-from anofa.frequencies.tests import Tests
 from anofa.inference.tables import chi2_pvalue
 from anofa.planning.generators import batches
 from anofa.proportions.simulation import Studies

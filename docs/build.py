@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 import anofa
+from anofa.inference.results import Results
 
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -74,11 +75,10 @@ def members(cls, shared=None):
 
 
 def api_reference():
-    shared = anofa.ANOFAResults.__mro__[2]
     parts = ["# API reference\n\nMade from the docstrings by `docs/build.py`.\n"]
     for name in ("anofa", "anopa", "anova", "compare", "report", "read_table", "read_grid"):
         parts.append(entry(name, getattr(anofa, name), 2))
-    parts += ["## All results\n\nEvery results object has these methods.\n", *members(shared)]
+    parts += ["## All results\n\nEvery results object has these methods.\n", *members(Results)]
     errors = []
     for name in anofa.__all__:
         thing = getattr(anofa, name)
@@ -88,7 +88,7 @@ def api_reference():
         elif inspect.isclass(thing) and issubclass(thing, Exception):
             errors.append(f"- `{name}({thing.__base__.__name__})`: {thing.__doc__}")
         elif inspect.isclass(thing):
-            parts += [entry(name, thing, 2), *members(thing, shared)]
+            parts += [entry(name, thing, 2), *members(thing, Results)]
     return "\n".join([*parts, "## Errors and warnings\n", *errors, ""])
 
 

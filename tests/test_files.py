@@ -236,3 +236,33 @@ def test_bad_layouts():
         layouts.to_rows({"a": ["x"], "count": [0.5]})
     with pytest.raises(anofa.DataError, match="'a' has missing"):
         layouts.from_rows({"a": ["x", None]})
+
+
+def test_totals_of_pivot_tables_and_under_other_names():
+    pivot = "sex,age,yes,no\nf,20,5,6\n,30,8,9\nf Total,,13,15\nm,20,5,6\n,30,8,9\nm Total,,13,15\n"
+    counts = read(pivot, anofa.read_grid, rows=["sex", "age"])
+    assert counts["count"].sum() == 56 and list(counts["age"].cat.categories) == [20, 30]
+    assert len(read(",x,y,Gesamt\na,1,2,3\nb,3,4,7\n", anofa.read_grid)) == 4
+    with pytest.warns(anofa.AnofaWarning, match="'N' equals the sum"):
+        read(",x,y,N\na,1,2,3\nb,3,4,7\n", anofa.read_grid)
+    with pytest.raises(anofa.DataError, match="top left"):
+        read("10,20,4\n30,5,5\n7,8,9\n", anofa.read_grid)
+
+
+def test_a_total_row_is_no_group_of_proportions():
+    data = {"A": ["a", "b", "c", "Total"], "s": [5, 10, 15, 30], "n": [30, 30, 30, 90]}
+    with pytest.warns(anofa.AnofaWarning, match="left out as a total"):
+        assert anofa.anopa("s ~ A", data, trials="n").fit().nobs == 90
+        assert anofa.anova("s ~ A", data, family="binomial", trials="n").fit().nobs == 90
+    with pytest.warns(anofa.AnofaWarning, match="kept as a group"):
+        anofa.anova("s ~ A", data)
+
+
+def test_labels_merged_down_a_column_fill_their_rows(tmp_path):
+    load("landis").set_index(["source", "program"]).to_excel(tmp_path / "merged.xlsx")
+    assert same_counts(anofa.read_table(tmp_path / "merged.xlsx"), load("landis"))
+
+
+def test_codes_that_become_one_number_are_reported():
+    with pytest.warns(anofa.AnofaWarning, match="'1.1' and '1.10'"):
+        read("item,n\n1.1,5\n1.10,6\n")

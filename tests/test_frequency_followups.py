@@ -81,6 +81,19 @@ def test_contrasts_add_up_with_prescribed_margins_and_structural_zeros():
     assert across["G"].sum() == pytest.approx(results.anova_table().at["A:B", "G"], abs=1e-6)
 
 
+def test_structural_zeros_leave_no_false_effects():
+    table, zeros = np.array([[100, 100, 0], [100] * 3, [100] * 3]), [{"A": "l0", "B": "l2"}]
+    results = fitted(table, structural_zeros=zeros, margins={"B": "observed"})
+    assert_allclose(results.simple_effects("B", "A")["G"], 0, atol=1e-6)
+    assert_allclose(results.posthoc("B", "A")["G"], 0, atol=1e-6)
+    results = fitted(table + np.array([[9, 40, 0], [0, 70, 3], [5, 0, 22]]), structural_zeros=zeros)
+    g = results.anova_table(2)["G"]
+    assert results.simple_effects("A", "B")["G"].sum() == pytest.approx(g["A"] + g["A:B"])
+    with pytest.warns(anofa.AnofaWarning, match="summed over structural zeros"):
+        total = results.contrasts("A", "helmert")["G"].sum()
+    assert total == pytest.approx(results.anova_table("marginal").at["A", "G"])
+
+
 def test_a_set_that_does_not_add_up_says_so():
     results = anofa.ANOFA([10, 20, 30, 55]).fit()
     orthogonal = {"a": [1, 1, -1, -1], "b": [1, -1, 1, -1], "c": [1, -1, -1, 1]}

@@ -44,6 +44,10 @@ def test_bad_counts(counts, message):
         ("count ~ A*C", "'C' is not a column"),
         ("count ~ 0 + A", "no intercept"),
         ("count ~ A*B - 1", "no intercept"),
+        ("count ~ factor(A)", "use C"),
+        ("count ~ (A + B)^2", "not \\^"),
+        ("I(count^2) ~ A", "not a power"),
+        ("np.sqrt(count - 50) ~ A", "undefined for some rows"),
         ("count ~ 1", "at least one factor"),
         ("count ~ A*(B", "cannot be read"),
         ("count ~ A ~ B", "cannot be read"),
@@ -196,6 +200,8 @@ def test_what_works_with_a_warning():
         anofa.anofa("count ~ A*B", DATA.assign(A=["a", " A", "b", "b"]))
     with pytest.warns(anofa.AnofaWarning, match="write 'count ~"):
         anofa.anofa("~ A*B", DATA)
+    with pytest.warns(anofa.AnofaWarning, match="write 'people ~"):
+        anofa.anofa("~ A*B", DATA.rename(columns={"count": "people"}))
 
 
 def test_the_callers_data_are_neither_changed_nor_shared():

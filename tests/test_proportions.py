@@ -137,6 +137,8 @@ def test_pooled_follow_ups_add_up_and_use_the_right_error(mixed):
 def test_intervals_across_within_levels_use_the_correlation(mixed):
     results = anofa.anopa("y ~ time", mixed, subject="id").fit()
 
+    assert "restarts in each group" in results.summary().notes[0]
+
     def arm(adjust):
         return np.diff(np.arcsin(np.sqrt((67 * results.estimates(adjust=adjust) + 3 / 8) / 67.75)))
 

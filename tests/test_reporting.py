@@ -116,3 +116,22 @@ def test_progress_shows_only_for_slow_work(monkeypatch, capsys):
     monkeypatch.setattr("anofa.progress.QUIET_SECONDS", -1)
     assert list(progress(range(5), "Slow", 5)) == list(range(5))
     assert "Slow" in capsys.readouterr().err
+
+
+def test_apa_sentences_for_other_rows(landis, warpbreaks):
+    small, large = (
+        anofa.anova(f"breaks ~ {r}", warpbreaks).fit() for r in ("tension", "tension + wool")
+    )
+    for table, row, expected in (
+        (anofa.compare(small, large), "breaks ~ tension + wool", "F(1, 50) = 3.34, p = .074."),
+        (small.assumptions(), "Levene", "The Levene test was not significant, F(2, 51) = 2.82"),
+        (
+            landis.cell_table(),
+            ("MA", "CBH"),
+            "source MA, program CBH was not significant, z = 2.67",
+        ),
+        (landis.odds_ratios(), ("MC/MA vs MC", "CBH vs PBH"), "OR = 2.33, p = .039."),
+    ):
+        assert expected in anofa.report(table).apa(row)
+    with pytest.raises(anofa.OptionError, match="Did you mean 'source:program'"):
+        landis.apa("program:source")

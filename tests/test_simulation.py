@@ -10,8 +10,8 @@ import anofa
 from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear import LogLinear
+from anofa.frequencies.hypotheses import Tests as Rows
 from anofa.frequencies.simulation import simulated_pvalue
-from anofa.frequencies.tests import Tests as Rows
 from anofa.planning.conditional import draw_tables
 
 

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anofa.data.grids import from_crosstab, is_total_label
+from anofa.data.grids import from_crosstab
 from anofa.data.levels import check_levels
+from anofa.data.loading import load_sample
 from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome
-from anofa.data.sample import Sample, load_sample
+from anofa.data.sample import Sample
+from anofa.data.totals import is_surely_total, is_total_label, left_out_note
 from anofa.data.variables import Scope
 from anofa.design.factors import Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing, warn
@@ -135,7 +137,7 @@ def _without_totals(table: CountTable) -> CountTable:
         for position in [i for i, level in enumerate(factor.levels) if is_total_label(level)]:
             level = factor.levels[position]
             own, others = counts.take(position, axis), np.delete(counts, position, axis)
-            surely = "total" in level.lower()
+            surely = is_surely_total(level)
             if factor.declared and not surely:
                 continue
             if (
@@ -147,12 +149,7 @@ def _without_totals(table: CountTable) -> CountTable:
                 listed = None if listed is None else np.delete(listed, position, axis)
                 kept = factor.levels[:position] + factor.levels[position + 1 :]
                 factors[axis] = factor._replace(levels=kept)
-                notes.append(
-                    warn(
-                        f"{factor.label}={level!r} is the sum of the other levels, so it is left "
-                        "out as a total. If it is a real level, rename it."
-                    )
-                )
+                notes.append(left_out_note(factor.label, level))
                 break
     return CountTable(counts, factors, notes, listed)
 

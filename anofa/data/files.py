@@ -116,7 +116,13 @@ def read_grid(
         raise DataError(f"{file.name} is a {file.format} file, not a grid; use read_table.")
     row_names, column_names = ([n] if isinstance(n, str) else n for n in (rows, columns))
     lines, reader = file.lines()
-    return file.noted(from_crosstab(grid_frame(lines, reader, header, row_names, column_names)))
+    counts = from_crosstab(grid_frame(lines, reader, header, row_names, column_names))
+    for name in counts.columns[:-1]:
+        labels = counts[name].cat.categories
+        numbers = pd.to_numeric(labels, errors="coerce")
+        if numbers.notna().all() and numbers.is_unique:
+            counts[name] = counts[name].cat.rename_categories(numbers)
+    return file.noted(counts)
 
 
 class _File:
@@ -201,7 +207,11 @@ class _File:
                     + suggestion(sheet, names)
                 )
             sheet = names[int(sheet or 0)]
-        rows = book[sheet].iter_rows(values_only=True)
+        rows = [list(row) for row in book[sheet].iter_rows(min_row=1, min_col=1, values_only=True)]
+        for merged in book[sheet].merged_cells.ranges:
+            # A label merged down several rows belongs to each of them.
+            for row in rows[merged.min_row : merged.max_row] if merged.size["columns"] == 1 else ():
+                row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
         texts = (["" if cell is None else str(cell).strip() for cell in row] for row in rows)
         return [Line(number, cells) for number, cells in enumerate(texts, 1) if any(cells)]
 

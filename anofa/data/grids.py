@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,13 +10,8 @@ import pandas as pd
 
 from anofa.data.outcomes import as_numbers
 from anofa.data.sample import FILE_NOTES
+from anofa.data.totals import is_total_label, split_subtotal
 from anofa.errors import DataError, OptionError, listing, warn
-
-_TOTAL = re.compile(r"\s*((grand|row|column|col|sub)[ -]?)?(totals?|all|sum)\s*:?\s*", re.I)
-
-
-def is_total_label(label: Any) -> bool:
-    return isinstance(label, str) and _TOTAL.fullmatch(label) is not None
 
 
 def from_crosstab(table: pd.DataFrame | pd.Series, count: str = "count") -> pd.DataFrame:
@@ -77,7 +71,7 @@ def from_crosstab(table: pd.DataFrame | pd.Series, count: str = "count") -> pd.D
 
 def _levels_not_totals(index: pd.Index, values: np.ndarray, notes: list[str]) -> np.ndarray:
     labels: Sequence[tuple[Any, ...]] = [
-        label if isinstance(index, pd.MultiIndex) else (label,) for label in index
+        split_subtotal(label) if isinstance(index, pd.MultiIndex) else (label,) for label in index
     ]
     suspects = [i for i, label in enumerate(labels) if any(map(is_total_label, label))]
     keep = np.ones(len(labels), dtype=bool)
@@ -99,6 +93,15 @@ def _levels_not_totals(index: pd.Index, values: np.ndarray, notes: list[str]) ->
     names = {i: " ".join(map(str, labels[i])).strip() for i in suspects}
     if totals := [name for i, name in names.items() if not keep[i]]:
         notes.append(f"Left out as the sum of the others: {listing(totals)}.")
+    others = values[keep][:-1]
+    last_is_sum = len(others) > 1 and np.allclose(others.sum(axis=0), values[keep][-1], rtol=1e-9)
+    if last_is_sum and not totals and np.count_nonzero(values[keep][-1]) > 1:
+        notes.append(
+            warn(
+                f"{index[keep][-1]!r} equals the sum of the others, but is kept as a level. If it "
+                "is a total, remove it or name it Total."
+            )
+        )
     if odd := [name for i, name in names.items() if keep[i]]:
         notes.append(
             warn(

@@ -10,8 +10,9 @@ import pandas as pd
 
 from anofa.data.counts import cell_sums
 from anofa.data.levels import read_factors
+from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome
-from anofa.data.sample import Sample, as_frame
+from anofa.data.sample import Sample
 from anofa.data.variables import Variable, column
 from anofa.errors import DataError, LimitError, OptionError, listing
 

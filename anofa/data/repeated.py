@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.levels import check_levels, read_factors
+from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome, text_advice
-from anofa.data.sample import FILE_NOTES, Sample, as_frame, without_unused_levels
+from anofa.data.sample import FILE_NOTES, Sample, without_unused_levels
 from anofa.data.variables import Scope, Variable, column, evaluate
 from anofa.design.factors import Factor, cell_text, check_cells, find_axes, shape_of
 from anofa.errors import DataError, OptionError, check_choice, counted, listing, warn
@@ -68,6 +69,11 @@ def long_subjects(
         raise DataError(
             f"Most subjects lack most levels of {factors[repeated[0]].label!r}. If it is a "
             f"between-subject factor, make {subject!r} unique to each person, or drop subject=."
+        )
+    elif within is None and repeated:
+        rows.notes.append(
+            f"{factors[repeated[0]].label} varies inside {subject}, so it is taken as repeated "
+            f"measures of the same people. If {subject} restarts in each group, drop subject=."
         )
     elif restarted := [factors[axis].label for axis in varying if axis in between]:
         rows.notes.append(

@@ -69,6 +69,8 @@ def grid_frame(
         lines = [Line(lines[0].number, ["", *lines[0].cells]), *lines[1:]]
     margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in lines)
     rows = [(line.cells + [""] * width)[margin:width] for line in lines]
+    if looks_like_number(rows[0][0]):
+        raise DataError(f"{name} has a number in its top left corner; label its rows and columns.")
     spanner = None
     if sum(map(bool, rows[0])) == 1 and len(rows) > 2:
         spanner, rows, lines = max(rows[0]), rows[1:], lines[1:]
@@ -199,7 +201,7 @@ def _labels(rows: list[list[str]], names: Sequence[str], name: str) -> pd.Index:
     if not all(map(any, keys)) or len(set(keys)) < len(keys):
         raise DataError(
             f"The labels of {name} are blank or repeat: {listing(map(' '.join, keys))}. If "
-            "several factors share a side, name them all with `rows` or `columns`."
+            "several factors share a side, name them all with `rows` or `columns` (--rows)."
         )
     index = pd.MultiIndex.from_tuples(keys, names=[label or None for label in names])
     return index if index.nlevels > 1 else index.get_level_values(0)

@@ -75,6 +75,7 @@ class ValueReader:
             if fits[name]:
                 decimal = self._decimal(name, present, fits[name], settled)
                 values = [_to_number(cell, decimal) for cell in present]
+                self._warn_of_merged(name, present, values, decimal)
             elif present and {cell.lower() for cell in present} <= {"true", "false"}:
                 values = [cell.lower() == "true" for cell in present]
             meaning = dict(zip(present, values, strict=True))
@@ -95,6 +96,17 @@ class ValueReader:
                 )
             )
         return converted
+
+    def _warn_of_merged(
+        self, column: str, cells: list[str], values: list[object], mark: str
+    ) -> None:
+        """Codes such as 1.1 and 1.10 are one number."""
+        first: dict[object, str] = {}
+        for cell, value in zip(cells, values, strict=True):
+            if mark in cell and first.setdefault(value, cell) != cell:
+                message = f"{first[value]!r} and {cell!r} in {column!r} were read as one number."
+                self.notes.append(warn(f"{message} If they are codes, add a letter to them."))
+                return
 
     def _conventions(self, cells: Iterable[str]) -> list[str]:
         """Return the decimal marks under which every cell is a number."""

@@ -18,6 +18,7 @@ from anofa.errors import AnofaError, DataError, FormulaError, listing, suggestio
 Scope = Mapping[str, Any]
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_FROM_R = {"factor": "C()", "offset": "exposure=", "Error": "subject=", "cbind": "trials="}
 _HANDLES_MISSING = ("fillna", "isna", "isnull", "notna", "notnull", "nan_to_num", "isfinite")
 
 
@@ -98,8 +99,18 @@ def evaluate(code: str, frame: pd.DataFrame, scope: Scope) -> Variable:
         # A called name is a function even when a column, such as C or Q, has the same name.
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             node.func.id = _Names.CALLED + node.func.id
+        if (
+            isinstance(node, ast.BinOp)
+            and isinstance(node.op, ast.BitXor)
+            and isinstance(node.right, ast.Constant)
+        ):
+            raise FormulaError(
+                f"In {code}, ^ is not a power; write ** as in I(x**2) or (A + B)**2."
+            )
+    undefined: list[str] = []
     try:
-        values = eval(compile(tree, "<formula>", "eval"), {}, names)
+        with np.errstate(all="ignore", invalid="call", call=lambda why, _: undefined.append(why)):
+            values = eval(compile(tree, "<formula>", "eval"), {}, names)
     except AnofaError:
         raise
     except Exception as error:
@@ -111,10 +122,13 @@ def evaluate(code: str, frame: pd.DataFrame, scope: Scope) -> Variable:
     if source is not None and not hasattr(variable.values, "__len__"):
         raise unknown_column(source, frame.columns)
     variable = variable._replace(values=aligned(code, variable.values, frame))
-    if source is None and names.used and not any(word in code for word in _HANDLES_MISSING):
-        # I(age > 40) is False for an unknown age, which would count that row as young.
-        return variable._replace(missing=frame[names.used].isna().any(axis=1).to_numpy())
-    return variable
+    if source is not None or any(word in code for word in _HANDLES_MISSING):
+        return variable
+    missing = frame[names.used].isna().any(axis=1).to_numpy(dtype=bool)
+    if undefined and np.asarray(pd.isna(variable.values))[~missing].any():
+        raise DataError(f"{code} is undefined for some rows; filter them out, or change it.")
+    # I(age > 40) is False for an unknown age, which would count that row as young.
+    return variable._replace(missing=missing)
 
 
 def aligned(name: str, values: Any, frame: pd.DataFrame) -> Any:
@@ -159,4 +173,5 @@ class _Names(dict[str, Any]):
         for source in (own, self.scope, _PATSY, vars(builtins)):
             if callable(source.get(name)):
                 return source[name]
-        raise FormulaError(f"The formula calls {name}(), which is not defined; try np.{name}().")
+        advice = _FROM_R.get(name, f"np.{name}()" if hasattr(np, name) else "a function in scope")
+        raise FormulaError(f"The formula calls {name}(), which is not defined; use {advice}.")

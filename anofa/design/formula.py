@@ -41,7 +41,8 @@ def parse(text: str) -> Formula:
         description = ModelDesc.from_formula(tree)
         subtracted = frozenset(_subtracted(tree))
     except (PatsyError, SyntaxError) as error:
-        raise FormulaError(f"The formula cannot be read: {error}") from None
+        advice = "\nA power is written **, not ^." * ("^" in text)
+        raise FormulaError(f"The formula cannot be read: {error}{advice}") from None
     except RecursionError:
         raise LimitError("The formula is too long to read; shorten it with * or **.") from None
     written = [[factor.name() for factor in term.factors] for term in description.rhs_termlist]

@@ -8,8 +8,8 @@ from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, axes_of
 from anofa.fitting.loglinear import LogLinear
 from anofa.frequencies.fitted import pearson_residuals
+from anofa.frequencies.hypotheses import DroppedUnder, Nested, Tests
 from anofa.frequencies.omnibus import Outcomes
-from anofa.frequencies.tests import DroppedUnder, Nested, Tests
 
 
 def effect_columns(

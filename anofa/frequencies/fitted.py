@@ -24,8 +24,8 @@ from anofa.errors import (
 )
 from anofa.fitting import support
 from anofa.fitting.loglinear import LogLinear
+from anofa.frequencies.hypotheses import Tests
 from anofa.frequencies.parameters import Coefficients
-from anofa.frequencies.tests import Tests
 from anofa.inference.tables import cell_index, chi2_pvalue
 
 if TYPE_CHECKING:

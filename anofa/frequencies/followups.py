@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,15 +9,16 @@ from scipy.special import kl_div
 
 from anofa.design.contrasts import Contrast, nest_as_tree
 from anofa.design.lattice import Lattice
-from anofa.design.terms import renumber
+from anofa.design.terms import maximal, renumber
 from anofa.errors import LimitError, OptionError, warn
 from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
 from anofa.fitting.leverage import dense_shift
 from anofa.fitting.linalg import column_space, unit_columns
 from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.margins import TINY
+from anofa.frequencies.hypotheses import Tests, williams
 from anofa.frequencies.omnibus import Outcomes, run
 from anofa.frequencies.settings import MarginSettings
-from anofa.frequencies.tests import Nested, PearsonPart, Tests, williams
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.progress import progress
 
@@ -38,36 +38,45 @@ class Slices:
         self.allowed = np.ones(self.counts.shape, dtype=bool)
         if margin.allowed is not None:
             self.allowed = margin.allowed.reshape(self.counts.shape)
-        self.shares = margin.shares[len(by) :]
+        # One row of shares for each slice, on every axis.
+        self.shares = [
+            np.broadcast_to(table.share(axis).ravel(), (len(self.counts), table.shape[axis]))
+            for axis in axes
+        ]
         for place, axis in enumerate(axes):
             if axis in settings.observed and axis not in settings.defaulted:
-                seen = table.margins[1 << axis].ravel() / table.nobs
-                self.shares[place] = np.where(seen > 0, seen, 1)
-                if not seen.all():
-                    shape = [-1 if p == place else 1 for p in range(len(axes))]
-                    self.allowed = self.allowed & (seen > 0).reshape(shape)
+                self.shares[place] = _observed_shares(table, by, axis)
 
     def expected(self) -> np.ndarray:
         """Return weights in proportion to the null counts of every slice."""
-        parts = [
-            np.ones(k) if s is None else s for k, s in zip(self.shape, self.shares, strict=True)
-        ]
-        return math.prod(np.ix_(*parts)) * self.allowed
+        weights = self.allowed.astype(float)
+        for place, shares in enumerate(self.shares, 1):
+            weights *= np.expand_dims(shares, [a for a in range(1, weights.ndim) if a != place])
+        return weights
 
-    def batches(self) -> list[tuple[np.ndarray, LogLinear]]:
-        """Group the slices that share their structural zeros."""
-        rows = self.allowed.reshape(len(self.counts), -1)
-        groups = (
-            np.zeros(len(rows)) if rows.all() else np.unique(rows, axis=0, return_inverse=True)[1]
-        )
+    def batches(self, masked: bool) -> list[tuple[np.ndarray, LogLinear]]:
+        """Group the slices in which the same cells can occur; if `masked`, leave out the rest."""
+        possible = self.expected() > 0
+        rows, groups = possible.reshape(len(possible), -1), np.zeros(len(possible), dtype=int)
+        if not rows.all():
+            groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
         found = []
         for group in np.unique(groups):
-            which = np.flatnonzero(groups.ravel() == group)
-            allowed = self.allowed[which[0]]
-            limits = self.whole.tol, self.whole.maxiter
+            which = np.flatnonzero(groups == group)
+            allowed, shares = possible[which[0]], [each[which[0]] for each in self.shares]
             if allowed.any():
-                found.append((which, LogLinear(self.counts[which], self.shares, allowed, *limits)))
+                limits = self.whole.tol, self.whole.maxiter
+                batch = LogLinear(self.counts[which], shares, allowed if masked else None, *limits)
+                found.append((which, batch))
         return found
+
+
+def _observed_shares(table: LogLinear, by: Sequence[int], axis: int) -> np.ndarray:
+    """Return the factor's overall shares; with structural zeros, those that each slice can have."""
+    margin, own = table.on_margin([*by, axis]), 1 << len(by)
+    fit = margin.fitted(maximal([own - 1, own])).reshape(-1, table.shape[axis])
+    table.converged &= margin.converged
+    return fit / np.maximum(fit.sum(axis=1, keepdims=True), TINY)
 
 
 def simple_effects(
@@ -84,26 +93,32 @@ def simple_effects(
     observed = []
     if family == "pearson" and len(axes) > 1:
         observed = [place for place, axis in enumerate(axes) if axis in settings.observed]
-        slices.allowed = np.ones(slices.counts.shape, dtype=bool)
-    tests = Tests(Lattice.saturated([""] * len(axes)), slices.shape, observed, "g")
+    tests = Tests(Lattice.saturated([""] * len(axes)), slices.shape, observed, family)
     rows = [row for row, term in enumerate(terms) if term in tests.terms]
     values = np.zeros((3, len(slices.counts), len(rows)))
     values[2] = 1
-    for which, batch in slices.batches():
+    for which, batch in slices.batches(masked=family == "g"):
         for column, row in progress(list(enumerate(rows)), "Terms", len(rows)):
-            test = tests.test(terms[row], "marginal")
-            if family == "pearson":
-                test = _pearson(test, batch)  # type: ignore[arg-type]
-            outcome = run(test, batch, correction, table.nobs)
+            outcome = run(tests.test(terms[row], "marginal"), batch, correction, table.nobs)
             values[:, which, column] = np.broadcast_arrays(*outcome)
         table.converged &= batch.converged
     return Outcomes(*values), rows
 
 
-def _pearson(test: Nested, batch: LogLinear) -> PearsonPart:
-    if batch.allowed is not None:
-        raise OptionError("A level with no observations has no observed share; remove that level.")
-    return PearsonPart(test.term, test.nominal, test.observed)
+def hidden_zeros_notes(table: LogLinear, axes: Sequence[int]) -> list[str]:
+    """Warn when the cells of a summed table stand for unequal numbers of possible cells."""
+    if table.allowed is None:
+        return []
+    possible = table.allowed.sum(tuple(a for a in range(len(table.shape)) if a not in axes))
+    if len(np.unique(possible[possible > 0])) == 1:
+        return []
+    return [
+        warn(
+            "These tests are on a table summed over structural zeros, and do not allow for them: "
+            "they match typ='marginal', and no other type. Put the other factors in `by` to "
+            "compare like with like."
+        )
+    ]
 
 
 def contrasts(
@@ -164,7 +179,7 @@ class _ContrastTests:
         counts = members @ self.counts
         shares = counts.sum(axis=2, keepdims=True) if self.across else members @ self.expected
         sizes = counts.sum(axis=1, keepdims=True)
-        fit = shares * sizes / np.maximum(shares.sum(axis=1, keepdims=True), 1e-290)
+        fit = shares * sizes / np.maximum(shares.sum(axis=1, keepdims=True), TINY)
         rows, columns = (fit > 0).any(axis=2).sum(axis=1), (fit > 0).any(axis=1).sum(axis=1)
         df = (rows == 2) * (columns - self.across)
 
@@ -237,4 +252,4 @@ def additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> l
         return [*notes, warn(message)]
     if rank < (df := len(chosen[0].weights) - 1):
         return [*notes, f"These contrasts take {rank} of {df} df, so do not add up to {whole}."]
-    return [*notes, f"The G of these contrasts add up to that of {whole}."]
+    return [*notes, f"These contrasts add up to the marginal G of {whole}."]

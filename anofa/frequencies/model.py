@@ -23,6 +23,7 @@ from anofa.errors import (
     check_whole,
 )
 from anofa.fitting.loglinear import DEFAULT_MAXITER, DEFAULT_TOL
+from anofa.frequencies.hypotheses import read_correction
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.settings import (
     MarginsArgument,
@@ -30,7 +31,6 @@ from anofa.frequencies.settings import (
     read_margins,
     read_structural_zeros,
 )
-from anofa.frequencies.tests import read_correction
 
 
 class ANOFA:

@@ -8,7 +8,7 @@ import numpy as np
 
 from anofa.design.comparisons import Typ
 from anofa.fitting.loglinear import LogLinear
-from anofa.frequencies.tests import Test, Tests
+from anofa.frequencies.hypotheses import Test, Tests
 from anofa.inference.tables import chi2_pvalue
 from anofa.progress import progress
 

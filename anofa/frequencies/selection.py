@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.terms import Term, renumber
-from anofa.errors import OptionError
+from anofa.errors import OptionError, listing
 from anofa.fitting import support
+from anofa.frequencies.hypotheses import PearsonPart, Tests
 from anofa.frequencies.omnibus import run
-from anofa.frequencies.tests import PearsonPart, Tests
 from anofa.inference.results import check_nested
 from anofa.inference.tables import chi2_pvalue, labelled
 from anofa.progress import progress
@@ -72,6 +72,12 @@ def select(results: ANOFAResults, criterion: str, alpha: float) -> Selection:
     path.insert(0, "dropped", dropped)
     path["model"] = [fit._describe(fit._lattice.terms) for fit, _ in steps]
     if current is not results:
+        gone = [
+            lattice.name(t)
+            for t in lattice.terms
+            if t.bit_count() == 1 and lattice.name(t) in dropped
+        ]
+        note += f" The table still has {listing(gone, quote=False)}, with no effect." * bool(gone)
         current.model._notes = [*results.model._notes, f"Chosen by backward elimination. {note}"]
     return Selection(current, path)
 

@@ -11,8 +11,8 @@ from anofa.design.terms import term_of
 from anofa.errors import OptionError, listing
 from anofa.fitting.loglinear import LogLinear, squeeze_to
 from anofa.fitting.margins import sum_to
+from anofa.frequencies.hypotheses import Test, Tests
 from anofa.frequencies.omnibus import run
-from anofa.frequencies.tests import Test, Tests
 from anofa.planning.conditional import draw_tables
 from anofa.planning.generators import batches
 from anofa.progress import progress

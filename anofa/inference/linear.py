@@ -144,6 +144,9 @@ class LinearResults(Results):
                 "sets it to zero, or its error variance is zero."
             )
         table = labelled(columns, request.rows, request.title, notes + unadjusted_note(adjust))
+        return self._with_error_df(table)
+
+    def _with_error_df(self, table: pd.DataFrame) -> pd.DataFrame:
         if math.isfinite(self._error_df):
             table.attrs["error_df"] = self._error_df
         return table

@@ -350,6 +350,8 @@ class Results(ABC):
         """
         check_fraction("alpha", alpha)
         table, lattice = self.anova_table(typ), self._lattice
+        if not lattice.terms:
+            raise OptionError("This model has no terms to draw; add some to the formula.")
         from anofa.reporting.plots.lattice import Node, lattice_plot
 
         column = next(name for name in ("F", "G", "chi2") if name in table)

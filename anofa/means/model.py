@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 
+from anofa.data.loading import load_sample
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import load_sample, without_unused_levels
+from anofa.data.sample import without_unused_levels
 from anofa.data.variables import caller_scope
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
@@ -72,7 +74,7 @@ class ANOVA:
         self._check_response_varies()
         self._lattice = Lattice(parsed.variables, parsed.terms)
         self._columns = Columns(self._lattice, cells.factors, cells.covariates)
-        self._notes += self._covariate_notes()
+        self._notes += self._covariate_notes() + self._nesting_notes()
         self.levels = {factor.label: list(factor.levels) for factor in cells.factors}
         self.covariates = list(cells.covariates)
 
@@ -135,6 +137,19 @@ class ANOVA:
                         f"it has only {counted(distinct, 'whole value')}. If it is a factor, "
                         f"write C({name})."
                     )
+        return notes
+
+    def _nesting_notes(self) -> list[str]:
+        notes = []
+        coded = list(zip(self._cells.factors, self._cells.codes, strict=True))
+        for (outer, above), (inner, below) in itertools.permutations(coded, 2):
+            pairs = below.astype(np.int64) * len(outer.levels) + above
+            if len(outer.levels) < len(inner.levels) == np.count_nonzero(np.bincount(pairs)):
+                notes.append(
+                    f"Each level of {inner.label} occurs in only one level of {outer.label}. For "
+                    f"marginal means and Type III tests of {outer.label}, number the levels of "
+                    f"{inner.label} afresh within each, and write {outer.name}/{inner.name}."
+                )
         return notes
 
     def __repr__(self) -> str:

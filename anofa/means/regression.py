@@ -33,7 +33,7 @@ def to_glm(model: ANOVA, rows: Sample, scale: float) -> Any:
         options["exposure"] = rows.size
     elif rows.size is not None:
         response = pd.concat([response, (rows.size - response).rename("failures")], axis=1)
-    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         # statsmodels takes the exact fit of a saturated model for separation.
         warnings.simplefilter("ignore", PerfectSeparationWarning)
         glm = _regression(GLM, model, rows, response, **options)

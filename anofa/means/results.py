@@ -133,9 +133,7 @@ class ANOVAResults(LinearResults):
             )
         index = pd.Index([*names, "Residual", "Total"], name="term")
         table = labelled(values, index, f"{self._kind_of_test()}, {DESCRIPTIONS[typ]}", notes)
-        if math.isfinite(self._error_df):
-            table.attrs["error_df"] = self._error_df
-        return adjusted(table, adjust)
+        return adjusted(self._with_error_df(table), adjust)
 
     def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary:
         """Format `anova_table`, with notes on anything that weakens the result.
@@ -314,7 +312,8 @@ class ANOVAResults(LinearResults):
             if name in tested:
                 columns[name] = np.r_[np.nan, tested[name]]
         note = "Each row is tested against the one above."
-        return labelled(columns, pd.Index(formulas, name="model"), "Nested models", [note])
+        table = labelled(columns, pd.Index(formulas, name="model"), "Nested models", [note])
+        return largest._with_error_df(table)
 
 
 def weighted_rows(weights: np.ndarray, grid: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from anofa.data.counts import cell_sums
+from anofa.data.loading import load_sample
 from anofa.data.outcomes import Outcome
 from anofa.data.repeated import Subjects, long_subjects, wide_subjects
-from anofa.data.sample import load_sample
 from anofa.data.variables import caller_scope
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.design.formula import Formula, parse

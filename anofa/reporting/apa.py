@@ -21,35 +21,24 @@ _ITALICS = {"text": "{}", "markdown": "*{}*", "html": "<i>{}</i>", "latex": "${}
 def sentence(table: pd.DataFrame, row: Any, format: str, alpha: float) -> str:
     check_choice("format", format, ESCAPES)
     check_fraction("alpha", alpha)
-    labels = table.index.tolist()
-    if row not in labels:
-        raise OptionError(
-            f"{row!r} is not a row of the table, which has {listing(labels)}."
-            + suggestion(row, labels)
-        )
-    values = table.iloc[labels.index(row)]
-    statistic = next((name for name in _STATISTICS if name in values), None)
-    if statistic is None or "pvalue" not in values:
-        raise OptionError("A sentence needs a table of tests, with a statistic and a p-value.")
+    row = _find(table.index.tolist(), row)
+    values = table.iloc[table.index.tolist().index(row)]
+    if "pvalue" not in values:
+        raise OptionError("A sentence needs a table of tests, and this one has no pvalue.")
     escape = ESCAPES[format]
 
     def symbol(name: str) -> str:
-        greek = _LATEX if format == "latex" else _TEXT
-        return greek.get(name) or _ITALICS[format].format(name.removesuffix("_corrected"))
+        return (_LATEX if format == "latex" else _TEXT).get(name) or _ITALICS[format].format(name)
 
-    subject = escape(_subject(table, row))
-    pvalue = values["pvalue"]
+    subject, pvalue = escape(_subject(table, row)), values["pvalue"]
     if math.isnan(pvalue):
         return f"{subject} could not be tested."
-    error_df = whole(table.attrs.get("error_df", math.inf))
-    df = {"F": f"{whole(values['df'])}, {error_df}", "t": error_df, "q": ""}.get(
-        statistic[0], whole(values["df"])
-    )
+    name, df, value = _statistic(values, table.attrs.get("error_df", math.inf))
+    after = f"({', '.join(map(whole, df))})" * bool(df) + f" = {value:.2f}"
     parts = [
         "corrected " * bool(values.get("correction", 1) != 1)
-        + symbol(statistic)
-        + escape(f"({df.replace('inf', '∞')})" if df else "")
-        + escape(f" = {values[statistic]:.2f}".replace("-", "−")),
+        + symbol(name)
+        + escape(after.replace("inf", "∞").replace("-", "−")),
         "adjusted " * ("pvalue_unadjusted" in values)
         + "simulated " * ("pvalue_asymptotic" in values)
         + f"{symbol('p')} {escape(p_text(pvalue))}",
@@ -62,9 +51,42 @@ def sentence(table: pd.DataFrame, row: Any, format: str, alpha: float) -> str:
     return f"{subject} was {verdict}, {', '.join(parts)}."
 
 
+def _find(labels: list[Any], row: Any) -> Any:
+    def parts(label: Any) -> list[str]:
+        return sorted(map(str, label) if isinstance(label, tuple) else str(label).split(":"))
+
+    if row in labels:
+        return row
+    reordered = [label for label in labels if parts(label) == parts(row)]
+    raise OptionError(
+        f"{row!r} is not a row of the table, which has {listing(labels)}."
+        + (f" Did you mean {reordered[0]!r}?" if reordered else suggestion(row, labels))
+    )
+
+
+def _statistic(values: pd.Series, error_df: float) -> tuple[str, list[float], float]:
+    """Return the symbol, the degrees of freedom and the value of a row's test."""
+    if "resid_adjusted" in values:
+        return "z", [], values["resid_adjusted"]
+    if "log_estimate" in values:
+        return "OR", [], values["estimate"]
+    if "statistic" in values:
+        df = values[["df", "df_resid"]].dropna().tolist()
+        return "F" if df else "W", df, values["statistic"]
+    column = next((name for name in _STATISTICS if name in values), None)
+    if column is None or "df" not in values:
+        raise OptionError("A sentence needs the table's statistic and df; keep those columns.")
+    name = column.removesuffix("_corrected")
+    df = {"F": [values["df"], error_df], "t": [error_df], "q": []}.get(name, [values["df"]])
+    return name, df, values[column]
+
+
 def _subject(table: pd.DataFrame, row: Any) -> str:
     parts = list(row) if isinstance(table.index, pd.MultiIndex) else [row]
     names = list(table.index.names)
+    if "resid_adjusted" in table or "log_estimate" in table:
+        cell = ", ".join(f"{name} {level}" for name, level in zip(names, parts, strict=True))
+        return f"The {'residual' if 'resid_adjusted' in table else 'odds ratio'} for {cell}"
     kind = "pair" if table.attrs.get("pairs") else names[-1]
     last = str(parts.pop())
     if kind == "pair":
@@ -72,7 +94,7 @@ def _subject(table: pd.DataFrame, row: Any) -> str:
     elif kind == "contrast":
         subject = f"The contrast {last}"
     elif kind != "term":
-        subject = f"The test of {kind} {last}"
+        subject = f"The {last} test" if kind == "test" else f"The test of {kind} {last}"
     elif last in ("Residual", "Total"):
         subject = "The lack of fit" if last == "Residual" else "The departure from the base model"
     elif ":" in last and "(" not in last:
