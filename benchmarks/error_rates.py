@@ -2,7 +2,7 @@
 
     python benchmarks/error_rates.py [frequencies proportions choices small]
 
-Every run is seeded. All four parts take about half an hour on one core.
+Every run is seeded. All four parts take under an hour on one core.
 """
 
 import itertools

@@ -3,7 +3,7 @@
     python benchmarks/scale.py
 
 Each measurement is a new process on Linux, with the file in the page cache. Times leave out
-imports; memory is the whole process's peak.
+imports; memory is the whole process's peak. The peak of a long simulation is measured too.
 """
 
 import json
@@ -64,7 +64,15 @@ def child(engine, who, path):
     print(json.dumps([seconds, memory("VmHWM"), sorted(counts)]))
 
 
+def simulation_child():
+    import anofa
+
+    anofa.simulate.rejection_rates("~ A*B", np.full((8, 5), 1 / 40), 200, draws=1_000_000, seed=0)
+    print(memory("VmHWM"))
+
+
 def main():
+    print(f"A million simulated 8x5 tables: {in_new_process(__file__) / 1e6:.0f} MB\n")
     report("engine", "rows", "anofa, s", "its own group-by, s", "ratio", "anofa, MB", "its own, MB")
     report(*["---"] * 7)
     for rows in (10_000_000, 100_000_000):
@@ -81,4 +89,9 @@ def main():
 
 
 if __name__ == "__main__":
-    child(*sys.argv[2:]) if sys.argv[1:2] == ["--child"] else main()
+    if sys.argv[1:2] != ["--child"]:
+        main()
+    elif sys.argv[2:]:
+        child(*sys.argv[2:])
+    else:
+        simulation_child()

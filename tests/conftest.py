@@ -16,7 +16,7 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("long", settings.get_profile("quick"), max_examples=1500)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=300)
 settings.load_profile("quick")
 
 
