@@ -60,7 +60,7 @@ def child(engine, who, path):
         results.anova_table()
         return results.model.counts.ravel().tolist()
 
-    seconds, counts = best_time(own if who == "own" else analysed, 5, budget=30)
+    seconds, counts = best_time(own if who == "own" else analysed, 30, budget=20)
     print(json.dumps([seconds, memory("VmHWM"), sorted(counts)]))
 
 

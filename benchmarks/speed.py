@@ -31,9 +31,9 @@ from harness import (
 import anofa
 
 
-def ours(frame, typ, repeats=7):
+def ours(frame, typ):
     formula = saturated(frame)
-    seconds, table = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ), repeats)
+    seconds, table = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ), 500, 5)
     pairs = anofa.anofa(formula, frame).fit().comparisons(typ).drop("Total")
     models = list(dict.fromkeys(pairs.to_numpy().ravel()))
 
@@ -65,7 +65,7 @@ def against_statsmodels(shape):
     import statsmodels.formula.api as smf
 
     frame = workload(shape)
-    seconds, g, models, differences = ours(frame, 2, repeats=50)
+    seconds, g, models, differences = ours(frame, 2)
 
     def refit():
         with warnings.catch_warnings():
@@ -174,7 +174,7 @@ def growth_child(factors, typ):
     with open("/proc/self/clear_refs", "w") as peak:
         peak.write("5")  # forget the peak that building the frame left
     before = memory("VmRSS")
-    seconds, _ = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ))
+    seconds, _ = best_time(lambda: anofa.anofa(formula, frame).fit().anova_table(typ), 500)
     extra = memory("VmHWM") - before
     tracemalloc.start()
     anofa.anofa(formula, frame).fit().anova_table(typ)

@@ -1,5 +1,6 @@
 """Published tables, R's values, and the fitted model against statsmodels."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import stats
 import anofa
 from anofa.datasets import load
 
+PAIRS = list(itertools.combinations(range(4), 2))
 TITANIC = "count ~ Class*Sex*Age*Survived"
 
 
@@ -231,3 +233,14 @@ def test_datasets_have_citations_and_natural_orders():
     assert list(load("detergent").softness.cat.categories) == ["Soft", "Medium", "Hard"]
     assert list(load("dyslexia").ses.cat.categories) == ["low", "middle", "high"]
     assert "Simulated" in anofa.datasets.citation("simulated_mixed")
+
+
+def test_a_large_table_is_fitted_as_accurately_as_its_margins_demand():
+    rng = np.random.default_rng(0)
+    shape = (24,) * 4
+    logs = sum(rng.normal(0, 0.3, [24 if a in pair else 1 for a in range(4)]) for pair in PAIRS)
+    results = anofa.ANOFA(rng.poisson(20 * np.exp(logs)) + 1, formula="~ (A + B + C + D)**2").fit()
+    counts, fit = results.model.counts, results.fittedvalues.to_numpy().reshape(shape)
+    for pair in PAIRS:
+        assert_allclose(fit.sum(pair), counts.sum(pair), rtol=1e-9)
+    assert results.deviance == pytest.approx(2 * np.sum(counts * np.log(counts / fit)), abs=1e-6)

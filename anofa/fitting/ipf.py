@@ -7,6 +7,7 @@ touch every cell. Where the cycles stop paying, Newton's method finishes the fit
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,6 +23,7 @@ _SLOW_RATE = 0.7
 _PATIENCE = 6
 _HIDDEN_MARGIN = 50
 _WIDE_TABLE = 400
+_LARGE_TABLE = 1 << 18
 
 
 class Fit(NamedTuple):
@@ -67,11 +69,10 @@ def _merge_axes(
     for axis, size in enumerate(shape[:-1]):
         groups.setdefault(tuple([g >> axis & (size > 1) for g in generators]), []).append(axis)
     sized = [(all(key), math.prod([shape[a] for a in axes]), key) for key, axes in groups.items()]
-    order, sizes, merged = [], [], [0] * len(generators)
-    for new, (_, size, key) in enumerate(sorted(sized)):
-        order += groups[key]
-        sizes.append(size)
-        merged = [term | holds << new for term, holds in zip(merged, key, strict=True)]
+    _, sizes, keys = zip(*sorted(sized), strict=True)
+    bits = [1 << new for new in range(len(keys))]
+    merged = [sum(itertools.compress(bits, holds)) for holds in zip(*keys, strict=True)]
+    order = [axis for key in keys for axis in groups[key]]
     return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
 
 
@@ -134,7 +135,11 @@ def _plan(
             leaves.append(step)
         else:
             seen, step.target = step.target, np.empty(step.margin.shape)
-            step.below = _plan(step.target.reshape(kept), seen.reshape(kept), group, leaves)
+            margins = step.target.reshape(kept), seen.reshape(kept)
+            step.below = _plan(*margins, group, leaves)
+            if len(group) > 1 and table.size > _LARGE_TABLE:
+                # A second round on the margin is cheap, and saves passes over the large table.
+                step.below += _plan(*margins, group, [])
         steps.append(step)
     return steps
 

@@ -11,6 +11,7 @@ from anofa.design.terms import Term
 TINY = 1e-290
 _SMALL_TABLE = 512
 _THREADED_DOT = 10_000
+_BLOCK = 20_000
 _CACHE_BYTES = 32_000_000
 
 
@@ -72,6 +73,10 @@ def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def deviance(counts: np.ndarray, fitted: np.ndarray, has_zeros: bool = True) -> np.ndarray:
     """Return the deviance of each fit that has its table's total, with 0 log 0 = 0."""
+    counts, fitted = flat(counts), flat(fitted)
+    if len(counts) > _BLOCK:  # blocks stay in the processor's cache, and need no large temporary
+        blocks = (slice(start, start + _BLOCK) for start in range(0, len(counts), _BLOCK))
+        return np.sum([deviance(counts[rows], fitted[rows], has_zeros) for rows in blocks], axis=0)
     ratio = counts / (fitted + TINY) + TINY if has_zeros else counts / fitted
     return 2 * inner(counts, np.log(ratio, out=ratio))
 
