@@ -197,3 +197,17 @@ def test_type_three_when_the_null_drives_an_occupied_cell_to_nothing(shape, term
             oracle.design(results.comparisons(3).at[term, "null"], frame), table.reshape(1, -1), 1.0
         )
         assert dense.deviance[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "right",
+    ["(A + B + D + E + F)**2", "A*D + D*B + B*E + E*F + F*A", "A*B + A*D*E + B*D*F + A*F + E*F"],
+)
+def test_a_table_held_as_three_factors_has_the_glms_fit(right, monkeypatch):
+    monkeypatch.setattr("anofa.fitting.steps._LARGE_TABLE", 0)
+    rng = np.random.default_rng(0)
+    frame = frame_of(1 + rng.poisson(rng.lognormal(2, 1, (5, 5, 5, 5, 5))))
+    results = anofa.anofa(f"count ~ {right}", frame).fit()
+    deviance, _, fit = oracle.glm(oracle.design(right, frame), frame["count"].to_numpy())
+    assert results.deviance == pytest.approx(deviance, abs=1e-6)
+    assert_allclose(results.fittedvalues.reorder_levels(list("ABDEF")).sort_index(), fit, rtol=1e-7)

@@ -1,8 +1,7 @@
 """Iterative proportional fitting of one irreducible hierarchical model.
 
-A cycle scales the fit to each generator's observed margin in turn. Generators that lack the same
-axis are handled together on the table summed over that axis, and so on down a tree, so few steps
-touch every cell. Where the cycles stop paying, Newton's method finishes the fit.
+A cycle scales the fit to each generator's observed margin in turn. Where the cycles stop paying,
+Newton's method finishes the fit.
 """
 
 from __future__ import annotations
@@ -14,16 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anofa.design.terms import Generators, Term, axes_of
-from anofa.fitting.margins import TINY, deviance, flat, inner, is_narrow, selector, sum_to, total
+from anofa.design.terms import Generators, Term
+from anofa.fitting.margins import TINY, deviance, flat, inner, sum_to, total
 from anofa.fitting.newton import newton
+from anofa.fitting.steps import Step, factored_plan, plan
 from anofa.progress import progress
 
 _SLOW_RATE = 0.7
 _PATIENCE = 6
 _HIDDEN_MARGIN = 50
-_WIDE_TABLE = 400
-_LARGE_TABLE = 1 << 18
 
 
 class Fit(NamedTuple):
@@ -76,74 +74,6 @@ def _merge_axes(
     return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
 
 
-class _Step:
-    """Sums one axis out of a table, fits that margin, and scales the table to match."""
-
-    def __init__(self, table: np.ndarray, observed: np.ndarray, axis: int) -> None:
-        shape = table.shape
-        size, after = shape[axis], math.prod(shape[axis + 1 :])
-        self.narrow = table.size > _WIDE_TABLE and is_narrow(size, after)
-        self.table: np.ndarray
-        self.spread = None
-        if self.narrow:
-            self.weights = selector(size, after)
-            self.table = table.reshape(-1, size * after)
-            self.target = observed.reshape(self.table.shape).dot(self.weights)
-            if after > 1 or size < 16:
-                self.spread = np.ascontiguousarray(self.weights.T)
-        else:
-            self.weights = np.array([[1.0] * size])
-            self.table = table.reshape(-1, size, after)
-            self.target = self.weights @ observed.reshape(self.table.shape)
-        self.margin = self.ratio = np.empty(self.target.shape)
-        self.below: list[_Step] = []
-
-    def run(self, has_zeros: bool) -> None:
-        if self.narrow:
-            self.table.dot(self.weights, self.margin)
-        else:
-            np.matmul(self.weights, self.table, self.margin)
-        if self.below:
-            self.target[...] = self.margin
-            for step in self.below:
-                step.run(has_zeros)
-        if has_zeros:
-            self.margin += TINY
-        np.divide(self.target, self.margin, self.ratio)
-        self.table *= self.ratio if self.spread is None else self.ratio.dot(self.spread)
-
-
-def _plan(
-    table: np.ndarray, observed: np.ndarray, generators: list[Term], leaves: list[_Step]
-) -> list[_Step]:
-    """Build the steps that fit the generators on this table; each one's last goes to `leaves`."""
-    shape = table.shape
-    present = sum([1 << axis for axis, size in enumerate(shape[:-1]) if size > 1])
-    steps = []
-    while generators:
-        lacking = present & ~generators[-1]
-        if lacking.bit_count() == 1:
-            leaves.append(_Step(table, observed, lacking.bit_length() - 1))
-            steps.append(leaves[-1])
-            generators = generators[:-1]
-            continue
-        axis = min(axes_of(present), key=lambda a: sum([g >> a & 1 for g in generators]))
-        group = [g for g in generators if not g >> axis & 1]
-        generators = [g for g in generators if g >> axis & 1]
-        step, kept = _Step(table, observed, axis), (*shape[:axis], 1, *shape[axis + 1 :])
-        if group == [present & ~(1 << axis)]:
-            leaves.append(step)
-        else:
-            seen, step.target = step.target, np.empty(step.margin.shape)
-            margins = step.target.reshape(kept), seen.reshape(kept)
-            step.below = _plan(*margins, group, leaves)
-            if len(group) > 1 and table.size > _LARGE_TABLE:
-                # A second round on the margin is cheap, and saves passes over the large table.
-                step.below += _plan(*margins, group, [])
-        steps.append(step)
-    return steps
-
-
 def _cycle(
     observed: np.ndarray,
     fitted: np.ndarray,
@@ -154,8 +84,10 @@ def _cycle(
 ) -> tuple[np.ndarray, int]:
     """Scale `fitted` in place; return which tables converged, and the cycles used."""
     batch = observed.shape[-1]
-    leaves: list[_Step] = []
-    steps = _plan(fitted, observed, generators[::-1], leaves)
+    leaves: list[Step] = []
+    # Without zeros a start is only a head start, which the factors can do without.
+    factors = [] if has_zeros else factored_plan(observed, generators[::-1], leaves)
+    steps = factors or plan(fitted, observed, generators[::-1], leaves)
     targets = np.concatenate([leaf.target.reshape(-1, batch) for leaf in leaves])
     ratios, used = np.empty(targets.size), 0
     for leaf in leaves:
@@ -168,7 +100,7 @@ def _cycle(
     for cycle in progress(range(1, maxiter + 1), "IPF cycles"):
         for step in steps:
             step.run(has_zeros)
-        if cycle < due:
+        if cycle < min(due, maxiter):
             continue
         ratios -= 1
         ratios *= ratios
@@ -180,17 +112,19 @@ def _cycle(
         if worst * rate < tol * (1 - rate) or worst < 2 * rounding or slow or cycle == maxiter:
             # The gains still to come form a geometric series. A slow direction can hide behind
             # quick ones, though, by as much as the fit is uneven.
+            if factors:
+                np.multiply(factors[0].table, math.prod(f.table for f in factors[1:]), fitted)
             cells = flat(fitted)
             least = cells.min(0, initial=np.inf, where=cells > 0) if has_zeros else cells.min(0)
             converged = gain * nobs < _HIDDEN_MARGIN * tol * len(cells) * least
             if slow or cycle == maxiter:
-                converged &= gain * gain < tol * (previous - gain)
+                converged &= (gain * gain < tol * (previous - gain)) & (cycle > 1)
             converged |= gain < 2 * rounding
             if slow or converged.all():
                 break
         # Measuring costs a third of a cycle, so leave it while the end is clearly far off.
         far = math.log(tol / worst) / math.log(rate) - 0.5 if 0 < rate < 0.4 else 0
-        measured, due = cycle, min(cycle + int(min(far, 5)), maxiter)
+        measured, due = cycle, cycle + int(min(far, 5))
     return converged, cycle
 
 
