@@ -193,6 +193,8 @@ def test_a_total_that_does_not_add_up_and_a_blank_cell():
         assert len(read(",x,y,Total\na,1,2,4\nb,3,4,7\n", anofa.read_grid)) == 6
     with pytest.raises(anofa.DataError, match="Line 3 .* a blank"):
         read(",x,y\na,1,2\nb,,4\n", anofa.read_grid)
+    with pytest.raises(anofa.DataError, match="no counts"):
+        read(",x,y\na,,\n", anofa.read_grid)
 
 
 @pytest.mark.parametrize("margins", [False, True])

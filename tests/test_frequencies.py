@@ -195,7 +195,8 @@ def test_a_fit_that_does_not_converge_says_so(maxiter):
 
 def test_results_pickle_and_tables_are_copies(detergent):
     before = detergent.anova_table(2)
-    detergent.anova_table(2).iloc[:] = 0
+    scribbled = detergent.anova_table(2)
+    scribbled.iloc[:] = 0
     restored = pickle.loads(pickle.dumps(detergent))
     pd.testing.assert_frame_equal(restored.anova_table(2), before)
     assert str(restored.summary()) == str(detergent.summary())

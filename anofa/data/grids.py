@@ -61,7 +61,7 @@ def from_crosstab(table: pd.DataFrame | pd.Series, count: str = "count") -> pd.D
             labels = index.get_level_values(depth).tolist()
             order = pd.Series(labels, dtype=object).dropna().unique().tolist()
             long[name] = pd.Categorical(labels, order)[place]
-    whole = np.isfinite(values).all() and (values == np.rint(values)).all()
+    whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
     long[count] = values.ravel().astype(np.int64 if whole else float)
     result = pd.DataFrame(long)
     if notes:

@@ -85,6 +85,8 @@ def grid_frame(
         body, numbers = body[1:], numbers[1:]
     elif "\\" in found_rows[-1]:
         found_rows[-1], found_columns[-1] = map(str.strip, found_rows[-1].split("\\", 1))
+    if not body:
+        raise DataError(f"{name} has labels but no counts.")
     for number, row in zip(numbers, body, strict=True):
         for cell in row[stub:]:
             if not looks_like_number(cell):
