@@ -163,7 +163,7 @@ def _frequencies(
     settings = read_margins(margins, factors, family)
     tests = Tests(lattice, chances.shape, settings.observed, family)
     kind, method = tests.read_typ(typ), read_correction(correction, family)
-    fixed = [axis for axis in settings.observed if axis not in settings.defaulted]
+    fixed = settings.fixed
     totals = _apportion(nobs, np.einsum(chances, list(range(chances.ndim)), fixed))
 
     def experiment(rng: np.random.Generator, draws: int) -> np.ndarray:

@@ -30,6 +30,7 @@ class GlmFit(NamedTuple):
     fitted: np.ndarray
     deviance: np.ndarray
     converged: bool
+    rank: int
 
 
 def fit_glm(
@@ -70,7 +71,7 @@ def fit_glm(
     deviance = _half_deviance(counts, sizes, log_expit(predictor) if binomial else predictor)
     if binomial:
         deviance += _half_deviance(sizes - counts, sizes, log_expit(-predictor))
-    return GlmFit(predictor, fitted, np.maximum(2 * deviance, 0), not len(waiting))
+    return GlmFit(predictor, fitted, np.maximum(2 * deviance, 0), not len(waiting), basis.shape[1])
 
 
 def moments(

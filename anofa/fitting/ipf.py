@@ -110,10 +110,10 @@ def _cycle(
         rate = (worst / previous_worst) ** (1 / (cycle - measured)) if cycle > 2 else 0.5
         slow = cycle >= _PATIENCE and rate > _SLOW_RATE
         if worst * rate < tol * (1 - rate) or worst < 2 * rounding or slow or cycle == maxiter:
-            # The gains still to come form a geometric series. A slow direction can hide behind
-            # quick ones, though, by as much as the fit is uneven.
             if factors:
                 np.multiply(factors[0].table, math.prod(f.table for f in factors[1:]), fitted)
+            # The gains still to come form a geometric series. A slow direction can hide behind
+            # quick ones, though, by as much as the fit is uneven.
             cells = flat(fitted)
             least = cells.min(0, initial=np.inf, where=cells > 0) if has_zeros else cells.min(0)
             converged = gain * nobs < _HIDDEN_MARGIN * tol * len(cells) * least

@@ -32,11 +32,10 @@ class Solution:
         self._scale = 1 / np.where(lengths > 0, lengths, 1)
         wide = len(design) < design.shape[1]
         left, values, right = np.linalg.svd(design * self._scale, full_matrices=wide)
-        self.rank = np.count_nonzero(values > 1e-9)
-        self._root = right[: self.rank].T / values[: self.rank] * self._scale[:, None]
-        self._rotated = response @ left[:, : self.rank]
-        self._free = right[self.rank :].T
-        self.coefficients = self._root @ self._rotated
+        rank = np.count_nonzero(values > 1e-9)
+        self._root = right[:rank].T / values[:rank] * self._scale[:, None]
+        self._rotated = response @ left[:, :rank]
+        self._free = right[rank:].T
 
     def loose(self, functions: np.ndarray) -> np.ndarray:
         """Return how each row moves, relative to its size, along the directions left free."""

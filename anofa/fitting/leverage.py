@@ -23,9 +23,9 @@ def leverages(table: LogLinear, model: Generators, fitted: np.ndarray) -> np.nda
     parts = table.split(model)
     variance = np.zeros(fitted.shape)
     for margin in parts.cliques:
-        variance += _reciprocal(sum_to(fitted, margin))
+        variance += reciprocal(sum_to(fitted, margin))
     for margin in parts.separators:
-        variance -= _reciprocal(sum_to(fitted, margin))
+        variance -= reciprocal(sum_to(fitted, margin))
     for core in parts.cores:
         variance += _core_variance(sum_to(fitted, table.span(core))[..., 0], core)[..., None]
     return variance * fitted
@@ -36,9 +36,9 @@ def bartlett_shift(table: LogLinear, model: Generators, fitted: np.ndarray) -> n
     parts = table.split(model)
     shift = np.zeros(table.batch)
     for margin in parts.cliques:
-        shift += total(_reciprocal(sum_to(fitted, margin))) / 6
+        shift += total(reciprocal(sum_to(fitted, margin))) / 6
     for margin in parts.separators:
-        shift -= total(_reciprocal(sum_to(fitted, margin))) / 6
+        shift -= total(reciprocal(sum_to(fitted, margin))) / 6
     for core in parts.cores:
         span = table.span(core)
         check_bartlett_size(cells_of(span, table.shape))
@@ -59,7 +59,7 @@ def dense_shift(design: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         root = np.sqrt(fitted[start : start + block])[:, :, None]
         basis, values, _ = np.linalg.svd(root * design, full_matrices=False)
         basis *= (values > 1e-10 * values[:, :1])[:, None, :]
-        hat, inverse = basis @ basis.swapaxes(1, 2), _reciprocal(root)
+        hat, inverse = basis @ basis.swapaxes(1, 2), reciprocal(root)
         scaled = hat.diagonal(axis1=1, axis2=2)[:, :, None] * inverse
         cubes = inverse * ((hat * hat * hat) @ inverse)
         shifts.append((cubes / 6 + scaled * (hat @ scaled - scaled) / 4).sum(axis=(1, 2)))
@@ -75,7 +75,7 @@ def check_bartlett_size(cells: int) -> None:
         )
 
 
-def _reciprocal(values: np.ndarray) -> np.ndarray:
+def reciprocal(values: np.ndarray) -> np.ndarray:
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
 
 

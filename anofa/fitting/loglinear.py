@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from anofa.design.terms import Generators, Term, axes_of, cells_of, holds, renumber, union
+from anofa.design.terms import Generators, Term, axes_of, cells_of, holds, renumber, term_of, union
 from anofa.fitting import support
 from anofa.fitting.decomposition import Split, collapse, split
 from anofa.fitting.ipf import Fit, ipf
@@ -51,7 +51,7 @@ class LogLinear:
 
     def on_margin(self, axes: Sequence[int]) -> LogLinear:
         """Return the fitter of the tables summed over all other axes."""
-        term = union(1 << axis for axis in axes)
+        term = term_of(axes)
         counts = np.moveaxis(squeeze_to(self.margins[term], axes), -1, 0)
         allowed = None
         if self.allowed is not None:

@@ -48,8 +48,10 @@ def facial_set(
         check_program_size(*directions.shape)
     else:
         indicators = Indicators(positive, generators)
-        basis = gram_null_space(indicators.unit_gram(known)[0])
-        basis *= indicators.scale[:, None]
+        gram, scale = indicators.unit_gram(known)
+        basis = gram_null_space(gram)
+        del gram  # the largest array here, and the linear program needs the room
+        basis *= scale[:, None]
         # Most null directions only trade one generator's parameters for another's.
         probe = basis @ np.random.default_rng(0).normal(size=(basis.shape[1], 2))
         doubtful = doubtful[np.abs(indicators.rows(doubtful) @ probe).max(axis=1) > 1e-7]
@@ -115,7 +117,6 @@ class Indicators:
             numbers = occupied.cumsum().reshape(occupied.shape) + (self.width - 1)
             self._numbers.append(np.broadcast_to(numbers, cells.shape))
             self.width += int(occupied.sum())
-        self.scale = np.ones(self.width)
 
     def columns(self, cells: np.ndarray) -> np.ndarray:
         """Return the columns that hold a 1, for cells that lie in no empty margin."""
@@ -138,10 +139,10 @@ class Indicators:
             rows = self.rows(cells, np.sqrt(weights.flat[cells], dtype=float))
             product = (rows.T @ rows).tocoo()
             gram[product.row, product.col] += product.data
-        self.scale = gram.diagonal() ** -0.5
-        gram *= self.scale
-        gram *= self.scale[:, None]
-        return gram, self.scale
+        scale = gram.diagonal() ** -0.5
+        gram *= scale
+        gram *= scale[:, None]
+        return gram, scale
 
 
 def chunks(cells: np.ndarray) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from anofa.design.lattice import Lattice
 from anofa.design.terms import maximal, renumber
 from anofa.errors import LimitError, OptionError, warn
 from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
-from anofa.fitting.leverage import dense_shift
+from anofa.fitting.leverage import dense_shift, reciprocal
 from anofa.fitting.linalg import column_space, unit_columns
 from anofa.fitting.loglinear import LogLinear
 from anofa.fitting.margins import TINY
@@ -44,7 +44,7 @@ class Slices:
             for axis in axes
         ]
         for place, axis in enumerate(axes):
-            if axis in settings.observed and axis not in settings.defaulted:
+            if axis in settings.fixed:
                 self.shares[place] = _observed_shares(table, by, axis)
 
     def expected(self) -> np.ndarray:
@@ -129,7 +129,7 @@ def contrasts(
     correction: str | None,
 ) -> tuple[Outcomes, np.ndarray]:
     """Return outcomes as (slices, contrasts), and the counts as (slices, levels, across)."""
-    fixed = [a for a in request.axes if a in settings.observed and a not in settings.defaulted]
+    fixed = [a for a in request.axes if a in settings.fixed]
     if fixed == request.axes and len(fixed) == 1 and not request.by and not request.across:
         raise OptionError(
             "That factor's margin is observed, so its totals are given and cannot differ from what "
@@ -183,13 +183,10 @@ class _ContrastTests:
         rows, columns = (fit > 0).any(axis=2).sum(axis=1), (fit > 0).any(axis=1).sum(axis=1)
         df = (rows == 2) * (columns - self.across)
 
-        def inverse(values: np.ndarray) -> np.ndarray:
-            return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
-
-        parts = (counts - fit) ** 2 * inverse(fit) if self.pearson else 2 * kl_div(counts, fit)
-        shift = inverse(fit).sum(axis=(1, 2)) - inverse(sizes).sum(axis=(1, 2))
+        parts = (counts - fit) ** 2 * reciprocal(fit) if self.pearson else 2 * kl_div(counts, fit)
+        shift = reciprocal(fit).sum(axis=(1, 2)) - reciprocal(sizes).sum(axis=(1, 2))
         if self.across:
-            shift -= inverse(shares).sum(axis=(1, 2)) - inverse(sizes.sum(axis=(1, 2)))
+            shift -= reciprocal(shares).sum(axis=(1, 2)) - reciprocal(sizes.sum(axis=(1, 2)))
         statistic = np.maximum(parts.sum(axis=(1, 2)), 0)
         return np.array([statistic, df, shift / 6 * (df > 0) * self.wants_shift])
 

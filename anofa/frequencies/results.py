@@ -293,7 +293,7 @@ class ANOFAResults(CellViews, Results):
         if not across and (self.model.family == "g" or len(axes) == 1):
             for axis in axes:
                 shares = "equal" if margins.shares[axis] is None else "its prescribed"
-                if axis in margins.observed and axis not in margins.defaulted:
+                if axis in margins.fixed:
                     shares = "its overall observed"
                 found.append(f"{self._factors[axis].label} is tested against {shares} shares.")
         if not outcomes.df.all():

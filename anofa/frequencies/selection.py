@@ -13,7 +13,7 @@ import pandas as pd
 from anofa.design.terms import Term, renumber
 from anofa.errors import OptionError, listing
 from anofa.fitting import support
-from anofa.frequencies.hypotheses import PearsonPart, Tests
+from anofa.frequencies.hypotheses import PearsonPart
 from anofa.frequencies.omnibus import run
 from anofa.inference.results import check_nested
 from anofa.inference.tables import chi2_pvalue, labelled
@@ -45,10 +45,9 @@ def select(results: ANOFAResults, criterion: str, alpha: float) -> Selection:
     steps, dropped = [], [""]
     for _ in progress(itertools.count(), "Terms dropped"):
         steps.append((current, test))
-        tests = Tests(current._lattice, table.shape, results._tests.observed, "g")
         candidates = []
         for term in [t for t in current._generators if t and t not in fixed]:
-            nested = tests.test(term, 3)  # for a highest term, both models are hierarchical
+            nested = current._tests.test(term, 3)  # both are hierarchical, for a highest term
             g, df, factor = (
                 value[0] for value in run(nested, table, results._correction, table.nobs)
             )
@@ -102,9 +101,8 @@ def compare_fits(fits: Sequence[ANOFAResults]) -> pd.DataFrame:
             PearsonPart(0, tests.between(t, None).nominal, tests.observed, set(t) - {*tests.fixed})  # type: ignore[arg-type]
             for t in terms
         ]
-        misfit, df_resid = (
-            np.ravel([run(p, table, None, table.nobs)[i] for p in rest]) for i in (0, 1)
-        )
+        outcomes = [run(part, table, None, table.nobs) for part in rest]
+        misfit, df_resid = (np.ravel([outcome[i] for outcome in outcomes]) for i in (0, 1))
         columns = {"df_resid": df_resid, "chi2_resid": misfit}
         statistic, df = -np.diff(misfit), -np.diff(df_resid)
     else:

@@ -21,6 +21,11 @@ class MarginSettings(NamedTuple):
     observed: list[int]
     defaulted: list[int]
 
+    @property
+    def fixed(self) -> list[int]:
+        """The axes that the user set to "observed"."""
+        return [axis for axis in self.observed if axis not in self.defaulted]
+
     def describe(self, factors: Sequence[Factor]) -> str:
         kinds: dict[str, list[str]] = {}
         for axis, factor in enumerate(factors):

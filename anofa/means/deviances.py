@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from anofa.fitting.glm import GlmFit, fit_glm, matrix_rank
+from anofa.fitting.glm import GlmFit, fit_glm
 from anofa.means.columns import Blocks, Columns
 
 
@@ -30,8 +30,8 @@ class Deviances:
     def of(self, blocks: Blocks) -> tuple[np.ndarray, int]:
         """Return the deviance of each response, and the rank."""
         if blocks not in self._known:
-            design = self.design[:, self.columns.positions(blocks)]
-            self._known[blocks] = self.fit(design).deviance, matrix_rank(design)
+            fit = self.fit(self.design[:, self.columns.positions(blocks)])
+            self._known[blocks] = fit.deviance, fit.rank
         return self._known[blocks]
 
     def drop(self, null: Blocks, alternative: Blocks) -> tuple[np.ndarray, int]:
