@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from anofa import datasets, layouts, power, simulate
-    from anofa.data.files import read_grid, read_table
+    from anofa.data.grid_files import read_grid
     from anofa.errors import (
         AnofaError,
         AnofaWarning,
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         LimitError,
         OptionError,
     )
+    from anofa.files.reading import read_table
     from anofa.frequencies.model import ANOFA, anofa
     from anofa.frequencies.results import ANOFAResults
     from anofa.frequencies.selection import Selection
@@ -61,7 +62,8 @@ __all__ = [
 
 # Each name is imported when first used, so a script pays only for the families that it needs.
 _HOMES = {
-    "data.files": ("read_grid", "read_table"),
+    "data.grid_files": ("read_grid",),
+    "files.reading": ("read_table",),
     "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "frequencies.model": ("ANOFA", "anofa"),
     "frequencies.results": ("ANOFAResults",),

@@ -23,7 +23,7 @@ from anofa.errors import (
     check_whole,
     warn,
 )
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import Tests, read_correction
 from anofa.frequencies.settings import MarginsArgument, read_margins
 from anofa.frequencies.simulation import rejections

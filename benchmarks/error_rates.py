@@ -18,7 +18,7 @@ from harness import report
 
 import anofa
 from anofa.design.lattice import Lattice
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import Tests
 from anofa.frequencies.simulation import simulated_pvalue
 from anofa.inference.tables import chi2_pvalue

@@ -13,7 +13,7 @@ PACKAGE = Path(anofa.__file__).parent
 # A folder imports only from earlier entries; those that share an entry know nothing of each other.
 ORDER = [
     {"errors", "progress"},
-    {"design"},
+    {"design", "files"},
     {"data"},
     {"fitting"},
     {"reporting"},
@@ -42,7 +42,7 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("folder", RANK)
+@pytest.mark.parametrize("folder", sorted(RANK))
 def test_imports_go_one_way(folder):
     for path in [*PACKAGE.glob(f"{folder}.py"), *(PACKAGE / folder).rglob("*.py")]:
         for name in imports(path):

@@ -1,1 +1,1 @@
-"""Files and frames to labelled tables."""
+"""A frame of any engine to a checked sample, or to a labelled table of counts."""

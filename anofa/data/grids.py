@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.outcomes import as_numbers
-from anofa.data.sample import FILE_NOTES
 from anofa.data.totals import is_total_label, split_subtotal
 from anofa.errors import DataError, OptionError, listing, warn
+from anofa.files.notes import FILE_NOTES
 
 
 def from_crosstab(table: pd.DataFrame | pd.Series, count: str = "count") -> pd.DataFrame:

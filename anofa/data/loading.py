@@ -15,17 +15,19 @@ import pandas as pd
 from anofa.data.grids import from_crosstab
 from anofa.data.levels import check_levels, drop_unused, is_factor, read_factors
 from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome, text_advice
-from anofa.data.sample import FILE_NOTES, Sample, drop_missing, factor_gaps, without_unused_levels
+from anofa.data.sample import Sample, drop_missing, factor_gaps, without_unused_levels
 from anofa.data.totals import is_surely_total, is_total_label, left_out_note
 from anofa.data.variables import Scope, aligned, column, evaluate, plain_column
 from anofa.design.factors import shape_of
+from anofa.design.formula import Formula, parse
 from anofa.errors import DataError, check_choice, is_number, warn
+from anofa.files.notes import FILE_NOTES
 
 
 def as_frame(data: Any, variables: Sequence[str] = ()) -> pd.DataFrame | None:
     """Return the data as a pandas frame, or None if they belong to another engine."""
     if isinstance(data, str | os.PathLike):
-        from anofa.data.files import read_table
+        from anofa.files.reading import read_table
 
         data = read_table(data)
     elif isinstance(data, pd.Series):
@@ -46,6 +48,11 @@ def as_frame(data: Any, variables: Sequence[str] = ()) -> pd.DataFrame | None:
         if in_index := [name for name in data.index.names if name in wanted]:
             return data.reset_index(level=in_index)
     return data
+
+
+def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formula, Any]:
+    """Read a formula beside its data; `named` holds the arguments that may name other columns."""
+    return parse(text), data
 
 
 def load_sample(

@@ -12,10 +12,11 @@ import pandas as pd
 from anofa.data.levels import check_levels, read_factors
 from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome, text_advice
-from anofa.data.sample import FILE_NOTES, Sample, without_unused_levels
+from anofa.data.sample import Sample, without_unused_levels
 from anofa.data.variables import Scope, Variable, column, evaluate
 from anofa.design.factors import Factor, cell_text, check_cells, find_axes, shape_of
 from anofa.errors import DataError, OptionError, check_choice, counted, listing, warn
+from anofa.files.notes import FILE_NOTES
 
 
 class Subjects(NamedTuple):

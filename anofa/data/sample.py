@@ -15,8 +15,6 @@ from anofa.data.outcomes import Outcome
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import DataError, counted, listing, warn
 
-FILE_NOTES = "anofa_file_notes"
-
 
 @dataclass
 class Sample:

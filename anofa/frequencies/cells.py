@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from anofa.design.terms import Generators
-from anofa.fitting.leverage import leverages
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.leverage import leverages
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.inference.intervals import clopper_pearson
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, axes_of
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import DroppedUnder, Nested, Tests
 from anofa.frequencies.omnibus import Outcomes

@@ -22,8 +22,8 @@ from anofa.errors import (
     is_number,
     warn,
 )
-from anofa.fitting import support
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear import support
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import Tests
 from anofa.frequencies.parameters import Coefficients
 from anofa.inference.tables import cell_index, chi2_pvalue

@@ -11,11 +11,11 @@ from anofa.design.contrasts import Contrast, nest_as_tree
 from anofa.design.lattice import Lattice
 from anofa.design.terms import maximal, renumber
 from anofa.errors import LimitError, OptionError, warn
-from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
-from anofa.fitting.leverage import dense_shift, reciprocal
+from anofa.fitting.leastsquares.glm import fit_glm, interior_rows, matrix_rank
 from anofa.fitting.linalg import column_space, unit_columns
-from anofa.fitting.loglinear import LogLinear
-from anofa.fitting.margins import TINY
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.leverage import dense_shift, reciprocal
+from anofa.fitting.loglinear.margins import TINY
 from anofa.frequencies.hypotheses import Tests, williams
 from anofa.frequencies.omnibus import Outcomes, run
 from anofa.frequencies.settings import MarginSettings

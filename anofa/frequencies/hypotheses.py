@@ -27,11 +27,11 @@ from anofa.design.terms import (
     union,
 )
 from anofa.errors import OptionError, check_choice
-from anofa.fitting.leverage import bartlett_shift, dense_shift
-from anofa.fitting.loglinear import LogLinear
-from anofa.fitting.margins import flat
-from anofa.fitting.pearson import Partition
-from anofa.fitting.type3 import SumCoded
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.leverage import bartlett_shift, dense_shift
+from anofa.fitting.loglinear.margins import flat
+from anofa.fitting.loglinear.pearson import Partition
+from anofa.fitting.loglinear.type3 import SumCoded
 
 RESIDUAL, TOTAL = -1, -2
 

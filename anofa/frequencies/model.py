@@ -22,7 +22,7 @@ from anofa.errors import (
     check_positive,
     check_whole,
 )
-from anofa.fitting.loglinear import DEFAULT_MAXITER, DEFAULT_TOL
+from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
 from anofa.frequencies.hypotheses import read_correction
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.settings import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anofa.design.comparisons import Typ
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import Test, Tests
 from anofa.inference.tables import chi2_pvalue
 from anofa.progress import progress

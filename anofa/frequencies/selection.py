@@ -12,7 +12,7 @@ import pandas as pd
 
 from anofa.design.terms import Term, renumber
 from anofa.errors import OptionError, listing
-from anofa.fitting import support
+from anofa.fitting.loglinear import support
 from anofa.frequencies.hypotheses import PearsonPart
 from anofa.frequencies.omnibus import run
 from anofa.inference.results import check_nested

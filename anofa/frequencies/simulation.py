@@ -9,8 +9,8 @@ from scipy.special import chdtri
 from anofa.design.comparisons import Typ
 from anofa.design.terms import term_of
 from anofa.errors import OptionError, listing
-from anofa.fitting.loglinear import LogLinear, squeeze_to
-from anofa.fitting.margins import sum_to
+from anofa.fitting.loglinear.fitter import LogLinear, squeeze_to
+from anofa.fitting.loglinear.margins import sum_to
 from anofa.frequencies.hypotheses import Test, Tests
 from anofa.frequencies.omnibus import run
 from anofa.planning.conditional import draw_tables

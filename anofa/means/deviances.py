@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from anofa.fitting.glm import GlmFit, fit_glm
+from anofa.fitting.leastsquares.glm import GlmFit, fit_glm
 from anofa.means.columns import Blocks, Columns
 
 

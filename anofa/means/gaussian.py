@@ -13,7 +13,7 @@ import pandas as pd
 from anofa.data.sample import Sample
 from anofa.design.comparisons import Typ
 from anofa.errors import DataError, LimitError, check_choice, warn
-from anofa.fitting.leastsquares import Solution, projection, triangular
+from anofa.fitting.leastsquares.solution import Solution, projection, triangular
 from anofa.inference.followups import Comparisons
 from anofa.inference.linear import Hypothesis, Tester, f_pvalue, simultaneous_quantile, t_quantile
 from anofa.inference.results import Intervals, Plan

@@ -13,8 +13,8 @@ from scipy.special import expit, xlogy
 from anofa.design.comparisons import Typ
 from anofa.design.factors import shape_of
 from anofa.errors import ConvergenceWarning, DataError, LimitError, counted, warn
-from anofa.fitting.glm import interior_rows, moments
-from anofa.fitting.leastsquares import Solution
+from anofa.fitting.leastsquares.glm import interior_rows, moments
+from anofa.fitting.leastsquares.solution import Solution
 from anofa.inference.intervals import clopper_pearson, poisson_rate
 from anofa.inference.linear import Hypothesis, Tester, f_pvalue, t_quantile
 from anofa.inference.results import Intervals, Plan

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from anofa.design.terms import Generators, Term
-from anofa.fitting.margins import TINY, deviance, flat, inner, sum_to, total
-from anofa.fitting.newton import newton
-from anofa.fitting.steps import Step, factored_plan, plan
+from anofa.fitting.loglinear.margins import TINY, deviance, flat, inner, sum_to, total
+from anofa.fitting.loglinear.newton import newton
+from anofa.fitting.loglinear.steps import Step, factored_plan, plan
 from anofa.progress import progress
 
 _SLOW_RATE = 0.7

@@ -13,9 +13,9 @@ from oracle import NAMES, crossing, frame_of, tables
 
 import anofa
 from anofa.design.terms import maximal
-from anofa.fitting import support
-from anofa.fitting.glm import fit_glm
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.leastsquares.glm import fit_glm
+from anofa.fitting.loglinear import support
+from anofa.fitting.loglinear.fitter import LogLinear
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TYPES = st.sampled_from([1, 2, 3, "partial"])
@@ -204,7 +204,7 @@ def test_type_three_when_the_null_drives_an_occupied_cell_to_nothing(shape, term
     ["(A + B + D + E + F)**2", "A*D + D*B + B*E + E*F + F*A", "A*B + A*D*E + B*D*F + A*F + E*F"],
 )
 def test_a_table_held_as_three_factors_has_the_glms_fit(right, monkeypatch):
-    monkeypatch.setattr("anofa.fitting.steps._LARGE_TABLE", 0)
+    monkeypatch.setattr("anofa.fitting.loglinear.steps._LARGE_TABLE", 0)
     rng = np.random.default_rng(0)
     frame = frame_of(1 + rng.poisson(rng.lognormal(2, 1, (5, 5, 5, 5, 5))))
     results = anofa.anofa(f"count ~ {right}", frame).fit()

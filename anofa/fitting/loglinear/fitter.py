@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from anofa.design.terms import Generators, Term, axes_of, cells_of, holds, renumber, term_of, union
-from anofa.fitting import support
-from anofa.fitting.decomposition import Split, collapse, split
-from anofa.fitting.ipf import Fit, ipf
-from anofa.fitting.margins import TINY, Margins, any_to, flat, inner, total
+from anofa.fitting.loglinear import support
+from anofa.fitting.loglinear.decomposition import Split, collapse, split
+from anofa.fitting.loglinear.ipf import Fit, ipf
+from anofa.fitting.loglinear.margins import TINY, Margins, any_to, flat, inner, total
 
 DEFAULT_TOL = 1e-7
 DEFAULT_MAXITER = 1000

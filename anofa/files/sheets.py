@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from anofa.data.decoding import Line
-from anofa.data.values import ValueReader, looks_like_number
 from anofa.errors import DataError, OptionError, counted, listing, warn
+from anofa.files.decoding import Line
+from anofa.files.values import ValueReader, looks_like_number
 
 _HEADER_SEARCH = 30
 

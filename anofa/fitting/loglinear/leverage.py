@@ -10,9 +10,9 @@ import numpy as np
 from anofa.design.terms import Generators, axes_of, cells_of, renumber
 from anofa.errors import LimitError
 from anofa.fitting.linalg import MAX_ORDER, pivoted_cholesky
-from anofa.fitting.loglinear import LogLinear, squeeze_to
-from anofa.fitting.margins import flat, sum_to, total
-from anofa.fitting.support import Indicators, chunks
+from anofa.fitting.loglinear.fitter import LogLinear, squeeze_to
+from anofa.fitting.loglinear.margins import flat, sum_to, total
+from anofa.fitting.loglinear.support import Indicators, chunks
 
 _MAX_BARTLETT_CELLS = 4096
 _BLOCK_ENTRIES = 4_000_000

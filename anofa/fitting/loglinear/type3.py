@@ -10,10 +10,10 @@ import numpy as np
 from anofa.design.coding import sum_coding, term_rows
 from anofa.design.terms import Term, maximal, nominal_df
 from anofa.errors import LimitError
-from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
-from anofa.fitting.loglinear import LogLinear
-from anofa.fitting.margins import flat, inner, total
-from anofa.fitting.newton import newton
+from anofa.fitting.leastsquares.glm import fit_glm, interior_rows, matrix_rank
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import flat, inner, total
+from anofa.fitting.loglinear.newton import newton
 
 _MAX_DENSE = 10_000_000
 

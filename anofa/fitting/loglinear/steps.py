@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from anofa.design.terms import Term, axes_of, cells_of, union
-from anofa.fitting.margins import TINY, is_narrow, selector, sum_to
+from anofa.fitting.loglinear.margins import TINY, is_narrow, selector, sum_to
 
 _WIDE_TABLE = 400
 _LARGE_TABLE = 1 << 18

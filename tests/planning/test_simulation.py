@@ -9,7 +9,7 @@ from scipy import stats
 import anofa
 from anofa import simulate
 from anofa.design.lattice import Lattice
-from anofa.fitting.loglinear import LogLinear
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import Tests as Rows
 from anofa.frequencies.simulation import simulated_pvalue
 from anofa.planning.conditional import draw_tables

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from anofa.design.terms import Term, axes_of
-from anofa.fitting.loglinear import LogLinear
-from anofa.fitting.margins import TINY, flat, inner, sum_axis
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import TINY, flat, inner, sum_axis
 
 
 class Partition:

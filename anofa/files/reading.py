@@ -12,11 +12,6 @@ from typing import IO, Any
 
 import pandas as pd
 
-from anofa.data.decoding import Line, decode, split_lines
-from anofa.data.grids import from_crosstab
-from anofa.data.sample import FILE_NOTES
-from anofa.data.sheets import columns_frame, grid_frame
-from anofa.data.values import ValueReader
 from anofa.errors import (
     AnofaError,
     DataError,
@@ -27,6 +22,10 @@ from anofa.errors import (
     suggestion,
     warn,
 )
+from anofa.files.decoding import Line, decode, split_lines
+from anofa.files.notes import FILE_NOTES
+from anofa.files.sheets import columns_frame, grid_frame
+from anofa.files.values import ValueReader
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -73,62 +72,37 @@ def read_table(
     -------
     DataFrame
     """
-    file = _File(path, sep, decimal, thousands, encoding, na_values, header, sheet)
+    file = _File(
+        path,
+        sep=sep,
+        decimal=decimal,
+        thousands=thousands,
+        encoding=encoding,
+        na_values=na_values,
+        header=header,
+        sheet=sheet,
+    )
     if file.format in ("SPSS", "Parquet"):
         return file.noted(file.typed_frame())
     lines, reader = file.lines()
     return file.noted(columns_frame(lines, reader, header))
 
 
-def read_grid(
-    path: Source,
-    rows: str | Sequence[str] | None = None,
-    columns: str | Sequence[str] | None = None,
-    *,
-    sep: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    encoding: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
+def read_labelled_grid(
+    path: Source, rows: Sequence[str] | None, columns: Sequence[str] | None, **options: Any
 ) -> pd.DataFrame:
-    """Read a table of counts typed as a grid, with row and column labels.
-
-    Parameters
-    ----------
-    path : str, path or open file
-        A text or xlsx file. An outer label need only be typed once. Total rows and columns that
-        equal the sum of the others are left out.
-    rows, columns : str or list of str, optional
-        Names of the factors down the side and across the top, outermost first. By default they
-        come from the file, or are "row" and "column". Give them when several factors with numbers
-        for levels share a side.
-    sep, decimal, thousands, encoding, header, sheet
-        As for `read_table`.
-
-    Returns
-    -------
-    DataFrame
-        One row a cell: the factors, with levels in the order typed, and "count".
-    """
-    file = _File(path, sep, decimal, thousands, encoding, None, header, sheet)
+    """Return a grid as it was typed: the counts, with the labels as index and header."""
+    file = _File(path, **options)
     if file.format not in ("text", "xlsx"):
         raise DataError(f"{file.name} is a {file.format} file, not a grid; use read_table.")
-    row_names, column_names = ([n] if isinstance(n, str) else n for n in (rows, columns))
     lines, reader = file.lines()
-    counts = from_crosstab(grid_frame(lines, reader, header, row_names, column_names))
-    for name in counts.columns[:-1]:
-        labels = counts[name].cat.categories
-        numbers = pd.to_numeric(labels, errors="coerce")
-        if numbers.notna().all() and numbers.is_unique:
-            counts[name] = counts[name].cat.rename_categories(numbers)
-    return file.noted(counts)
+    return file.noted(grid_frame(lines, reader, file.options["header"], rows, columns))
 
 
 class _File:
-    def __init__(self, path: Source, *options: Any) -> None:
+    def __init__(self, path: Source, **options: Any) -> None:
         names = ("sep", "decimal", "thousands", "encoding", "na_values", "header", "sheet")
-        self.options = dict(zip(names, options, strict=True))
+        self.options = {name: options.get(name) for name in names}
         self.notes: list[str] = []
         self.name, self.content = _content(path)
         if not self.content.strip():

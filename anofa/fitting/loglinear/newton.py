@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from anofa.fitting.margins import TINY, flat, inner, total
+from anofa.fitting.loglinear.margins import TINY, flat, inner, total
 from anofa.progress import progress
 
 # (residual, fitted, their places in the batch) -> a change of log(fitted) that stays in the

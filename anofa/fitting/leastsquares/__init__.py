@@ -1,0 +1,1 @@
+"""Fits with a design matrix: least squares, and its reweighted form."""
