@@ -6,7 +6,7 @@ import importlib
 import io
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +23,7 @@ from anofa.errors import (
     warn,
 )
 from anofa.files.decoding import Line, decode, split_lines
-from anofa.files.notes import FILE_NOTES
+from anofa.files.notes import FILE_NOTES, VALUE_CODES
 from anofa.files.sheets import columns_frame, grid_frame
 from anofa.files.values import ValueReader
 
@@ -86,6 +86,15 @@ def read_table(
         return file.noted(file.typed_frame())
     lines, reader = file.lines()
     return file.noted(columns_frame(lines, reader, header))
+
+
+def read_used(
+    source: Source, choose: Callable[[list[str]], Collection[str]], **options: Any
+) -> pd.DataFrame:
+    """Read a file for an analysis; `choose` picks, from the file's names, the columns it uses."""
+    frame = read_table(source, **options)
+    choose(list(frame.columns))
+    return frame
 
 
 def read_labelled_grid(
@@ -214,6 +223,8 @@ class _File:
                 texts = {code: labels.get(code, str(code).removesuffix(".0")) for code in codes}
                 levels = list(dict.fromkeys(texts.values()))
                 frame[name] = pd.Categorical(frame[name].map(texts), levels)
+                by_level = {text: code for code, text in texts.items()}
+                frame.attrs.setdefault(VALUE_CODES, {})[name] = by_level
         return frame
 
 

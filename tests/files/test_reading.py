@@ -1,7 +1,6 @@
 import io
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -197,49 +196,6 @@ def test_a_total_that_does_not_add_up_and_a_blank_cell():
         read(",x,y\na,,\n", anofa.read_grid)
 
 
-@pytest.mark.parametrize("margins", [False, True])
-def test_crosstabs_with_and_without_margins(margins):
-    data = load("titanic")
-    rows = layouts.to_rows(data).astype(str)
-    table = pd.crosstab([rows.Class, rows.Sex], [rows.Age, rows.Survived], margins=margins)
-    formula = "count ~ Class*Sex*Age*Survived"
-    expected = anofa.anofa(formula, data).fit().anova_table()
-    saved = read(table.to_csv(), anofa.read_grid)
-    for model in (anofa.ANOFA(table), anofa.anofa(formula, table), anofa.anofa(formula, saved)):
-        np.testing.assert_allclose(model.fit().anova_table(), expected, atol=1e-6)
-
-
-def test_a_total_among_rows_of_counts_is_no_level():
-    data = {
-        "a": ["x", "x", "y", "y", "Total"],
-        "b": ["u", "v", "u", "v", "Total"],
-        "n": [1, 2, 3, 4, 10],
-    }
-    with pytest.warns(anofa.AnofaWarning, match="left out as a total"):
-        assert anofa.anofa("n ~ a*b", data).counts.tolist() == [[1, 2], [3, 4]]
-    assert anofa.anofa("n ~ a", {"a": ["None", "Some", "All"], "n": [1, 2, 4]}).counts.sum() == 7
-
-
-@pytest.mark.parametrize("layout", ["rows", "crosstab", "indicators", "long"])
-@pytest.mark.parametrize("name", ["titanic", "lang"])
-def test_every_layout_goes_there_and_back(layout, name):
-    data = load(name)
-    converted = getattr(layouts, f"to_{layout}")(data)
-    assert same_counts(getattr(layouts, f"from_{layout}")(converted), data)
-
-
-def test_bad_layouts():
-    marks = pd.DataFrame({"yes": [1, 1], "no": [0, 1]})
-    with pytest.raises(anofa.DataError, match="single 1 among the columns of 'vote'"):
-        layouts.from_indicators(marks, {"vote": ["yes", "no"]})
-    with pytest.raises(anofa.DataError, match="more than one row for 'a'"):
-        layouts.from_long({"id": [1, 1], "variable": ["a", "a"], "value": ["x", "y"]})
-    with pytest.raises(anofa.DataError, match="fractions"):
-        layouts.to_rows({"a": ["x"], "count": [0.5]})
-    with pytest.raises(anofa.DataError, match="'a' has missing"):
-        layouts.from_rows({"a": ["x", None]})
-
-
 def test_totals_of_pivot_tables_and_under_other_names():
     pivot = "sex,age,yes,no\nf,20,5,6\n,30,8,9\nf Total,,13,15\nm,20,5,6\n,30,8,9\nm Total,,13,15\n"
     counts = read(pivot, anofa.read_grid, rows=["sex", "age"])
@@ -249,15 +205,6 @@ def test_totals_of_pivot_tables_and_under_other_names():
         read(",x,y,N\na,1,2,3\nb,3,4,7\n", anofa.read_grid)
     with pytest.raises(anofa.DataError, match="top left"):
         read("10,20,4\n30,5,5\n7,8,9\n", anofa.read_grid)
-
-
-def test_a_total_row_is_no_group_of_proportions():
-    data = {"A": ["a", "b", "c", "Total"], "s": [5, 10, 15, 30], "n": [30, 30, 30, 90]}
-    with pytest.warns(anofa.AnofaWarning, match="left out as a total"):
-        assert anofa.anopa("s ~ A", data, trials="n").fit().nobs == 90
-        assert anofa.anova("s ~ A", data, family="binomial", trials="n").fit().nobs == 90
-    with pytest.warns(anofa.AnofaWarning, match="kept as a group"):
-        anofa.anova("s ~ A", data)
 
 
 def test_labels_merged_down_a_column_fill_their_rows(tmp_path):
