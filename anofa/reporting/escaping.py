@@ -6,35 +6,12 @@ import html
 import re
 from collections.abc import Callable
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_LATEX = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {sign: f"{{{sign}}}" for sign in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\texttt{\char34}",
-        "`": r"\textasciigrave{}",
-        "'": r"\textquotesingle{}",
-        "≤": r"\ensuremath{\leq}",
-        "≥": r"\ensuremath{\geq}",
-        "−": r"\ensuremath{-}",
-        "∞": r"\ensuremath{\infty}",
-    }
-    | {
-        letter: rf"\ensuremath{{\{name}}}"
-        for letter, name in zip(
-            "αβγδεζηθικλμνξπρστυφχψωΔΣΩ",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "  # noqa: SIM905
-            "sigma tau upsilon phi chi psi omega Delta Sigma Omega".split(),
-            strict=True,
-        )
-    }
-)
+from anofa.reporting.latex_letters import latex_letters
+
+# The last three ranges are no characters at all, and Word refuses a file that holds them.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+# Spreadsheets in East Asian locales take the full-width signs too.
+_FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
 def plain(text: str) -> str:
@@ -47,7 +24,7 @@ def to_html(text: str) -> str:
 
 
 def to_latex(text: str) -> str:
-    return plain(text).translate(_LATEX).replace("--", "-{}-")
+    return re.sub("-(?=-)", "-{}", latex_letters(plain(text)))
 
 
 def to_markdown(text: str) -> str:
@@ -57,7 +34,7 @@ def to_markdown(text: str) -> str:
 
 def to_spreadsheet(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
-    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    risky = plain(text).lstrip().startswith(_FORMULA_SIGNS) or text.startswith(("\t", "\r"))
     return f"'{text}" if risky else text
 
 

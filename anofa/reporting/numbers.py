@@ -8,40 +8,78 @@ from typing import Any
 
 import numpy as np
 
-_STATISTICS = {"G", "G_corrected", "G_higher", "chi2", "F", "F_corrected", "q", "q_corrected", "t"}
-_FRACTIONS = {"eta2", "partial_eta2", "omega2", "eta2_harmonic", "V", "cramers_v", "power"}
+_STATISTICS = {
+    *("G", "G_corrected", "G_higher", "chi2", "F", "F_corrected", "q", "q_corrected", "t", "z"),
+    *("design_effect", "cohen_d"),
+}
+_FRACTIONS = {
+    *("eta2", "partial_eta2", "generalized_eta2", "omega2", "partial_omega2", "eta2_harmonic"),
+    *("V", "cramers_v", "power", "epsilon"),
+}
 
 
 def fraction(value: float, decimals: int = 4) -> str:
     """Print a p-value or a share without its leading zero, and never as zero when it is not."""
     if 0 <= value < 10**-decimals:
         return f"<.{'0' * (decimals - 1)}1"
-    return f"{value:.{decimals}f}".replace("0.", ".", 1 if abs(value) < 1 else 0)
+    text = f"{value:.{decimals}f}"
+    return text.replace("0.", ".", 1) if abs(value) < 1 else text
 
 
-def p_text(value: float) -> str:
-    """Print what follows "p" in a sentence, such as "= .016" or "< .001"."""
-    return "< .001" if value < 0.001 else "> .999" if value > 0.999 else f"= {fraction(value, 3)}"
+def p_text(value: float, alpha: float = 0.05) -> str:
+    """Print what follows "p" in a sentence, such as "= .016" or "< .001".
+
+    More digits are given where three would round p to the other side of alpha.
+    """
+    if value > 0.999:
+        return "> .999"
+    for decimals in range(3, 12):
+        floor = 10.0**-decimals
+        if value < floor <= alpha:
+            return f"< {fraction(floor, decimals)}"
+        if value >= floor and (round(value, decimals) < alpha) == (value < alpha):
+            return f"= {fraction(value, decimals)}"
+    return f"= {value:.3g}"
 
 
 def whole(value: float) -> str:
     return f"{value:.0f}" if math.isfinite(value) else f"{value}"
 
 
+def df_text(value: float) -> str:
+    """Print degrees of freedom: whole where they are, and otherwise with two decimals."""
+    is_whole = not math.isfinite(value) or abs(value - round(value)) < 1e-6
+    return whole(value) if is_whole else f"{value:.2f}"
+
+
+def alike(values: Sequence[float]) -> list[str]:
+    """Print an estimate and its limits for a sentence, with enough decimals to tell them apart."""
+    finite = [value for value in values if math.isfinite(value)]
+    spread = max(finite, default=0) - min(finite, default=0) or max(map(abs, finite), default=0)
+    decimals = max(2, 1 - math.floor(math.log10(spread))) if spread else 2
+    if decimals > 8 or max(map(abs, finite), default=0) >= 1e13:
+        return [f"{value:.3g}" for value in values]
+    return [f"{value + 0.0:,.{decimals}f}" for value in values]
+
+
 def format_column(name: Any, values: Sequence[Any]) -> list[str]:
-    """Print one column; what is missing is left blank."""
+    """Print one column; what is missing is left blank. The name None asks for no special form."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
         return ["" if value is None or value != value else str(value) for value in values]
     numbers = array.astype(float).tolist()
     finite = [abs(value) for value in numbers if math.isfinite(value)]
-    name = str(name)
+    name = str(name).removesuffix("_lower").removesuffix("_upper")
     if name.startswith("pvalue"):
         texts = [fraction(value) for value in numbers]
     elif name in _FRACTIONS:
         texts = [fraction(value) if value else "0" for value in numbers]
     elif name == "correction":
         texts = [f"{value:.4f}" for value in numbers]
+    elif name == "df" or name.startswith("df_"):
+        texts = [df_text(value) for value in numbers]
+    elif name == "percent":
+        texts = [f"{value:.1f}" for value in numbers]
     elif name in _STATISTICS:
         texts = [_fixed(value, 3) for value in numbers]
     elif all(value == round(value) and value < 1e15 for value in finite):

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from anofa.errors import OptionError
-from anofa.reporting import layout
-from anofa.reporting.apa import sentence
-from anofa.reporting.escaping import to_spreadsheet
-from anofa.reporting.numbers import format_column
+from anofa.reporting.formats import html, latex, records, text, word
+from anofa.reporting.formats.page import Page, make_page
+from anofa.reporting.sentences import apa
 
 
 class Summary:
@@ -44,51 +39,57 @@ class Summary:
         self.notes = list(dict.fromkeys(notes))
 
     def as_text(self) -> str:
-        """Return the summary as plain text."""
-        return layout.as_text(self._page())
+        """Return the summary as plain text; a very wide table is folded."""
+        return text.as_text(page_of(self, console=True))
 
     def as_html(self) -> str:
         """Return an HTML fragment that takes the colours of the page around it."""
-        return layout.as_html(self._page())
+        return html.as_html(page_of(self))
 
     def as_latex(self) -> str:
         """Return a LaTeX table that needs no packages."""
-        return layout.as_latex(self._page())
+        return latex.as_latex(page_of(self))
 
     def as_markdown(self) -> str:
         """Return Markdown with a pipe table."""
-        return layout.as_markdown(self._page())
+        return text.as_markdown(page_of(self))
 
-    def as_csv(self) -> str:
-        """Return the unrounded table, without notes; text that looks like a formula gets a '."""
-        stream = io.StringIO()
-        csv.writer(stream, lineterminator="\n").writerows(
-            [to_spreadsheet(c) if isinstance(c, str) else "" if pd.isna(c) else c for c in row]
-            for row in (self._head(), *self._records())
-        )
-        return stream.getvalue()
+    def as_docx(self, path: Any = None) -> Any:
+        """Make a Word document that holds the table in APA style.
 
-    def as_json(self) -> str:
-        """Return title, facts, unrounded rows and notes; a number that is not finite is null."""
-        head = self._head()
-        keys = [f"{name}_{i}" if name in head[i + 1 :] else name for i, name in enumerate(head)]
-        rows = [
-            {
-                key: None if isinstance(cell, float) and not math.isfinite(cell) else cell
-                for key, cell in zip(keys, record, strict=True)
-            }
-            for record in self._records()
-        ]
-        content = {"title": self.title, "facts": dict(self.facts), "table": rows}
-        return json.dumps(content | {"notes": self.notes}, indent=2, default=str)
-
-    def apa(self, row: Any, format: str = "text", alpha: float = 0.05) -> str:
-        """Write one row as a sentence in APA style.
+        It needs python-docx, which the extra ``anofa[docx]`` installs.
 
         Parameters
         ----------
-        row : label
-            The row's index: a tuple where the index has several levels.
+        path : str, Path or binary file, optional
+            Where to save it.
+
+        Returns
+        -------
+        docx.document.Document
+        """
+        document = word.new_document()
+        word.add_table(document, page_of(self))
+        if path is not None:
+            word.save(document, path)
+        return document
+
+    def as_csv(self) -> str:
+        """Return the unrounded table, without notes; text that looks like a formula gets a '."""
+        return records.as_csv(self.table)
+
+    def as_json(self) -> str:
+        """Return title, facts, unrounded rows and notes; a number that is not finite is null."""
+        return records.as_json(self.title, self.table, self.notes, self.facts)
+
+    def apa(self, row: Any = None, format: str = "text", alpha: float = 0.05) -> str:
+        """Write one row as a sentence in APA style, or the whole table as a paragraph.
+
+        Parameters
+        ----------
+        row : label, optional
+            The row's index: a tuple where the index has several levels. A term may be given by
+            the plain names of its factors, in any order. By default, all rows.
         format : {"text", "markdown", "html", "latex"}
         alpha : float
             The level below which the result is called significant.
@@ -97,36 +98,14 @@ class Summary:
         -------
         str
         """
-        return sentence(self.table, row, format, alpha)
+        return apa.write(self.table, row, format, alpha)
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html
 
-    def _head(self) -> list[str]:
-        names = [*self.table.index.names, *self.table.columns]
-        return ["" if name is None else str(name) for name in names]
 
-    def _columns(self) -> list[list[Any]]:
-        index = self.table.index
-        labels = [index.get_level_values(depth).tolist() for depth in range(index.nlevels)]
-        return labels + [values.tolist() for _, values in self.table.items()]
-
-    def _records(self) -> list[tuple[Any, ...]]:
-        return list(zip(*self._columns(), strict=True))
-
-    def _page(self) -> layout.Page:
-        # A table of pairs says the same thing in several columns, too many for a page.
-        repeats = set(self.table.attrs.get("not_printed", ()))
-        if repeats and repeats < set(self.table.columns):
-            return Summary(
-                self.title, self.table.drop(columns=repeats), self.notes, self.facts
-            )._page()
-        depth, head, columns = self.table.index.nlevels, self._head(), self._columns()
-        printed = [list(map(str, labels)) for labels in columns[:depth]]
-        printed += map(format_column, head[depth:], columns[depth:])
-        numeric = [False] * depth + [dtype.kind in "iuf" for dtype in self.table.dtypes]
-        rows = [list(row) for row in zip(*printed, strict=True)]
-        return layout.Page(self.title, self.facts, head, rows, numeric, self.notes)
+def page_of(summary: Summary, console: bool = False) -> Page:
+    return make_page(summary.title, summary.table, summary.notes, summary.facts, console)
 
 
 def report(table: pd.DataFrame, title: str | None = None) -> Summary:
@@ -146,5 +125,10 @@ def report(table: pd.DataFrame, title: str | None = None) -> Summary:
     Summary
     """
     if not isinstance(table, pd.DataFrame):
-        raise OptionError(f"report() takes a DataFrame, not a {type(table).__name__}.")
+        advice = ""
+        if hasattr(table, "fit"):
+            advice = " This model is not fitted yet: call .fit().summary() on it."
+        elif hasattr(table, "summary"):
+            advice = " Call .summary() on it, or give one of its tables."
+        raise OptionError(f"report() takes a DataFrame, not a {type(table).__name__}.{advice}")
     return Summary(title or table.attrs.get("title", "Table"), table, table.attrs.get("notes", ()))

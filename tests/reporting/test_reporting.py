@@ -96,7 +96,7 @@ def test_apa_sentences(landis, warpbreaks, awkward):
         anofa.report(means.posthoc("tension", "wool"))
         .apa(("A", "L", "M"))
         .startswith(
-            "The difference between L and M at wool = A was significant, t(48) = 3.99, adjusted p <"
+            "The difference between tension L and M at wool = A was significant, with L higher"
         )
     )
     assert "&lt;script&gt;" in awkward[1].apa((LEVELS[0], "Q('@g')"), "html")
@@ -128,10 +128,9 @@ def test_apa_sentences_for_other_rows(landis, warpbreaks):
         (
             landis.cell_table(),
             ("MA", "CBH"),
-            "source MA, program CBH was not significant, z = 2.67",
+            "(observed = 44; fitted = 32.59), z = 2.67",
         ),
-        (landis.odds_ratios(), ("MC/MA vs MC", "CBH vs PBH"), "OR = 2.33, p = .039."),
+        (landis.odds_ratios(), ("MC/MA vs MC", "CBH vs PBH"), "(OR = 2.33, 95% CI ["),
     ):
         assert expected in anofa.report(table).apa(row)
-    with pytest.raises(anofa.OptionError, match="Did you mean 'source:program'"):
-        landis.apa("program:source")
+    assert landis.apa("program:source") == landis.apa("source:program")

@@ -1,0 +1,106 @@
+"""What a table may carry in ``DataFrame.attrs`` for its printing and its sentences.
+
+This is the one list of those keys. All are optional. Values are plain (text, numbers, lists and
+dicts), since pandas copies `attrs` at every step and writes them to Parquet as JSON.
+
+For any table
+
+title : str
+notes : list of str
+names : dict
+    The plain name of each variable, by its code in the formula.
+not_printed : list of str
+    Columns that only repeat others. CSV and JSON keep them.
+percent : str
+    Present when the cells of a crosstab are percentages.
+
+For a test
+
+nobs : float
+    The N of G or chi-square.
+error_df : float
+    The denominator df, for rows with no `df_den` or `df_error` of their own.
+test_name, p_method : str
+    What goes before the statistic ("Welch"), and before p ("simulated").
+adjust : str
+    The adjustment for many tests.
+caveats : dict
+    Short clauses that the sentence of a row must carry, by `row_key`, or by None for every row.
+values : dict
+    Numbers that are no columns, such as a row's own `nobs` or `cramers_v`; keyed as `caveats`.
+opening : str
+    The sentence that starts the paragraph of the whole table.
+
+For what was tested
+
+counts : bool
+    The table is of frequencies, where a term of two factors is an association.
+shares : dict
+    For frequencies: what each factor, by its plain name, is tested against ("equal shares").
+response : str
+    What the estimates measure ("mean breaks").
+factors, by, across : list of str
+    Plain names: the factors compared or associated, the strata, and the factors across which a
+    comparison may differ.
+pairs : bool
+    The last two levels of the index are the levels compared.
+covariate : str
+    The variable whose slopes the rows are.
+
+For estimates
+
+scale : str
+    The scale of `estimate` in a comparison, where it is not that of the response ("arcsine").
+ratio : str
+    What the column `ratio` is ("odds ratio").
+level : float
+    The coverage of the limits, if it is not 0.95. `lower` and `upper` belong to `estimate`;
+    `X_lower` and `X_upper` to the column X.
+simultaneous : bool
+    The limits allow for many comparisons.
+intervals : str
+    The limits in words, for the caption of a figure.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+# Columns that show the rows to be levels or cells, even of a factor that is called "term".
+_OF_LEVELS = ("estimate", "observed", "n")
+
+
+def row_key(label: Any) -> str:
+    return "|".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def of_row(table: pd.DataFrame, key: str, label: Any) -> list[Any]:
+    """Return the entries of `caveats` or `values` that hold for a row, the general one first."""
+    entries = table.attrs.get(key, {})
+    # JSON, and so Parquet, turns the key None into "null".
+    wanted = dict.fromkeys([None, "null", row_key(label), label])
+    return [entries[name] for name in wanted if name in entries]
+
+
+def is_crosstab(table: pd.DataFrame) -> bool:
+    """Say whether the heads of the columns are the user's levels, and not our own names."""
+    return table.columns.nlevels > 1 or table.columns.name is not None
+
+
+def row_kind(table: pd.DataFrame) -> str:
+    """Say what the rows are: "pair", "term", "test" and so on, or else "level"."""
+    name = table.index.names[-1]
+    if table.attrs.get("pairs"):
+        return "pair"
+    if is_crosstab(table) or "covariate" in table.attrs or "resid_adjusted" in table:
+        return "level"
+    if name in ("term", "test", "model", "k", "dropped"):
+        is_level = any(column in table for column in _OF_LEVELS) and "df" not in table
+        return "level" if is_level else name
+    if name == "contrast" and "pvalue" in table and "log_estimate" not in table:
+        return name
+    if name == "measure" and name not in table.attrs.get("names", {}).values():
+        return name
+    return "level"

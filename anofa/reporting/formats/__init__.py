@@ -1,0 +1,1 @@
+"""A `Page` of printed cells, and a module for each format that it can be written in."""

@@ -1,0 +1,136 @@
+"""Put the parts of a sentence together, and sentences into a paragraph."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from anofa.errors import OptionError, check_choice, check_fraction, listing, suggestion
+from anofa.reporting.attrs import row_kind
+from anofa.reporting.escaping import ESCAPES
+from anofa.reporting.names import Names
+from anofa.reporting.numbers import p_text
+from anofa.reporting.sentences import quantities
+from anofa.reporting.sentences.row import Row, read_rows, statistic_of
+from anofa.reporting.sentences.subjects import subject
+
+# These methods estimate the share of true nulls at one alpha, so their p-values hold for no other.
+_TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
+_TWO_STAGE_ALPHA = 0.05
+
+
+def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
+    """Write the sentence of one row or, for the label None, the paragraph of all."""
+    check_choice("format", format, ESCAPES)
+    check_fraction("alpha", alpha)
+    if "pvalue" not in table and not (row_kind(table) == "measure" and "estimate" in table):
+        raise OptionError("A sentence needs a table of tests, and this one has no pvalue.")
+    if label is not None:
+        (row,) = read_rows(table, [_position(table, label)])
+        return _sentence(row, _caveats(row), format, alpha)
+    rows = list(filter(_is_reported, read_rows(table, list(range(len(table))))))
+    if not rows:
+        raise OptionError("This table has no test to write about.")
+    caveats = list(map(_caveats, rows))
+    shared = [c for c in caveats[0] if len(rows) > 1 and all(c in own for own in caveats)]
+    sentences = [
+        _sentence(row, [clause for clause in own if clause not in shared], format, alpha)
+        for row, own in zip(rows, caveats, strict=True)
+    ]
+    escape = ESCAPES[format]
+    if "opening" in table.attrs:
+        sentences.insert(0, escape(table.attrs["opening"]))
+    if shared:
+        sentences.append(escape(f"For all of these tests: {'; '.join(shared)}."))
+    return " ".join(sentences)
+
+
+def _is_reported(row: Row) -> bool:
+    """Leave the rows of errors and totals out of a paragraph, but not a term that has no test."""
+    if row.kind == "term" and row.label == "Total":
+        return False
+    if row.kind == "term" and (row.label in ("Residual", "Error") or row.label[:6] == "Error("):
+        return "pvalue" in row.numbers
+    return row.kind not in ("model", "dropped") or "pvalue" in row.numbers
+
+
+def _position(table: pd.DataFrame, wanted: Any) -> int:
+    labels = table.index.tolist()
+    if isinstance(wanted, list) and table.index.nlevels > 1:
+        wanted = tuple(wanted)
+    if pd.api.types.is_hashable(wanted) and wanted in labels:
+        return labels.index(wanted)
+    kind, nested = row_kind(table), table.index.nlevels > 1
+    if kind == "term" and (isinstance(wanted, tuple) or not nested):
+        terms = table.index.get_level_values(-1).unique()
+        term = Names.of(table).find(wanted[-1] if nested and wanted else wanted, terms)
+        found = (*wanted[:-1], term) if nested else term
+        if found in labels:
+            return labels.index(found)
+    hint = suggestion(wanted, labels)
+    if kind == "pair" and isinstance(wanted, tuple):
+        swapped = (*wanted[:-2], *wanted[:-3:-1])
+        hint = f" Did you mean {swapped!r}?" if swapped in labels else hint
+    raise OptionError(f"{wanted!r} is not a row of the table, which has {listing(labels)}.{hint}")
+
+
+def _caveats(row: Row) -> list[str]:
+    clauses = list(map(row.names.prose, row.caveats))
+    if row.numbers.get("epsilon", 1) < 1 - 1e-9:
+        method = row.attrs.get("p_method", "Greenhouse–Geisser")
+        epsilon = f"{row.numbers['epsilon']:.2f}".removeprefix("0")
+        clauses.insert(0, f"{method} correction, ε = {epsilon}")
+    if "pvalue_robust" in row.numbers and not any(" p " in f" {c}" for c in clauses):
+        clauses.append(f"robust p {p_text(row.numbers['pvalue_robust'])}")
+    if row.attrs.get("adjust") in _TWO_STAGE:
+        clauses.append("the two-stage adjustment holds only for α = .05")
+    return list(dict.fromkeys(clauses))
+
+
+def _verdict(row: Row, alpha: float) -> str:
+    level = f"α = {alpha:g}".replace("0.", ".", 1)
+    if row.attrs.get("adjust") in _TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
+        return f"cannot be judged at {level}"
+    verdict = "was significant" if row.numbers["pvalue"] < alpha else "was not significant"
+    return verdict if alpha == 0.05 else f"{verdict} at {level}"
+
+
+def _finding(row: Row) -> str:
+    """Give the direction and the estimates of a follow-up, as they follow the verdict."""
+    estimates = quantities.estimates_of(row)
+    if not estimates:
+        return ""
+    sizes = "; ".join(f"{e.name} = {quantities.interval_text(e, row)}" for e in estimates)
+    change = estimates[0].value - estimates[0].neutral
+    if "resid_adjusted" in row.numbers:
+        side = "more" if row.numbers["resid_adjusted"] > 0 else "fewer"
+        return f", with {side} cases than expected ({sizes})"
+    if not change or "log_estimate" in row.columns:
+        return f" ({sizes})"
+    if row.kind != "pair":
+        return f", with a {'positive' if change > 0 else 'negative'} effect ({sizes})"
+    first, second = (level for _, level in row.labels[-2:])
+    if len(row.attrs.get("factors", ())) > 1:
+        first, second = f"({first})", f"({second})"
+    return f", with {first} {'higher' if change > 0 else 'lower'} than {second} ({sizes})"
+
+
+def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
+    escape = ESCAPES[format]
+    ending = escape(f" ({'; '.join(caveats)})." if caveats else ".")
+    if "pvalue" not in row.columns:
+        estimates = quantities.estimates_of(row)
+        if not estimates:
+            return escape(f"{subject(row)} could not be estimated.")
+        return escape(f"{subject(row)} was {quantities.interval_text(estimates[0], row)}") + ending
+    if "pvalue" not in row.numbers:
+        return escape(f"{subject(row)} could not be tested.")
+    parts = [escape(f"{subject(row)} {_verdict(row, alpha)}{_finding(row)}")]
+    if statistic := statistic_of(row):
+        parts.append(quantities.statistic_text(statistic, format, row.numbers.get("nobs")))
+    elif row.kind != "test" and "estimate" not in row.numbers:
+        raise OptionError("A sentence needs the table's statistic and df; keep those columns.")
+    parts.append(quantities.pvalue_text(row, format, alpha))
+    return ", ".join(parts + quantities.size_texts(row, format)) + ending

@@ -1,0 +1,136 @@
+"""The numbers of a sentence: an estimate with its interval, the test, and an effect size."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from scipy.special import ndtri, stdtrit
+
+from anofa.reporting.escaping import ESCAPES
+from anofa.reporting.numbers import alike, df_text, fraction, p_text
+from anofa.reporting.sentences.row import Row, Statistic
+from anofa.reporting.symbols import symbol, typeset
+
+# In order of preference. Repeated measures give both of their sizes, since journals differ.
+_SIZES = ("cramers_v", "cohen_w", "cohen_d", "partial_eta2", "eta2", "V")
+_ADJUSTMENTS = {
+    "fdr_bh": "FDR",
+    "fdr_by": "FDR",
+    "fdr_tsbh": "FDR",
+    "fdr_tsbky": "FDR",
+    "sidak": "Šidák",
+    "holm-sidak": "Holm–Šidák",
+    "scheffe": "Scheffé",
+    "simes-hochberg": "Hochberg",
+}
+
+
+class Estimate(NamedTuple):
+    """`neutral` is the value that means no effect; `limits` is empty where there are none."""
+
+    name: str
+    value: float
+    limits: list[float]
+    neutral: float = 0.0
+    from_se: bool = False
+
+
+def _signs(text: str) -> str:
+    return text.replace("inf", "∞").replace("-", "−")
+
+
+def statistic_text(statistic: Statistic, format: str, nobs: float | None = None) -> str:
+    """Write, for example, "corrected G(8, N = 553) = 18.69"."""
+    escape = ESCAPES[format]
+    inside = [escape(_signs(df_text(df))) for df in statistic.df]
+    if nobs is not None and statistic.name in ("G", "chi2"):
+        size = f"{nobs:,.0f}" if abs(nobs - round(nobs)) < 1e-6 else f"{nobs:,.2f}"
+        inside.append(f"{typeset('*N*', format)} = {size}")
+    name = typeset("*W*" if statistic.name == "W" else symbol(statistic.name), format)
+    brackets = f"({', '.join(inside)})" if inside else ""
+    value = fraction(statistic.value, 3) if statistic.name == "W" else f"{statistic.value:.2f}"
+    return f"{escape(statistic.prefix)} {name}{brackets} = {escape(_signs(value))}".lstrip()
+
+
+def pvalue_text(row: Row, format: str, alpha: float) -> str:
+    words = []
+    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.columns else "")
+    if "pvalue_unadjusted" in row.columns:
+        adjust = row.attrs.get("adjust", "")
+        name = _ADJUSTMENTS.get(adjust, adjust.title())
+        if not method or method != name:
+            words.append(f"{name}-adjusted" if name else "adjusted")
+    if method:
+        words.append(method)
+    escape = ESCAPES[format]
+    shown = p_text(row.numbers["pvalue"], alpha)
+    return " ".join([*map(escape, words), typeset("*p*", format), escape(shown)])
+
+
+def size_texts(row: Row, format: str) -> list[str]:
+    names = [name for name in _SIZES if name in row.numbers][:1]
+    if "generalized_eta2" in row.numbers:
+        names.append("generalized_eta2")
+    texts = []
+    for name in names:
+        value = row.numbers[name]
+        if name == "cohen_d":
+            shown = f"= {value:.2f}"
+        elif name in ("cramers_v", "cohen_w", "V") and value >= 0.01:
+            shown = f"= {fraction(value, 2)}"
+        else:
+            shown = "< .001" if 0 <= value < 0.001 else f"= {fraction(value, 3)}"
+        texts.append(f"{typeset(symbol(name), format)} {ESCAPES[format](_signs(shown))}")
+    return texts
+
+
+def estimates_of(row: Row) -> list[Estimate]:
+    """Return what a follow-up estimates, the easiest to read first."""
+    numbers, scale = row.numbers, row.attrs.get("scale")
+    if "resid_adjusted" in numbers and "observed" in numbers:
+        return [Estimate(name, numbers[name], []) for name in ("observed", "fitted")]
+    if "estimate" not in numbers:
+        return []
+    if "log_estimate" in row.columns:
+        return [Estimate("OR", numbers["estimate"], _limits(row, ""), 1)]
+    name = {"pair": "difference", "level": "slope"}.get(row.kind, "estimate")
+    own = Estimate(name, numbers["estimate"], _limits(row, ""))
+    if not own.limits and numbers.get("se"):
+        tail = (1 + row.attrs.get("level", 0.95)) / 2
+        quantile = ndtri(tail) if math.isinf(row.error_df) else stdtrit(row.error_df, tail)
+        arm = quantile * numbers["se"]
+        own = own._replace(limits=[own.value - arm, own.value + arm], from_se=True)
+    if "ratio" in numbers:
+        ratio = Estimate(
+            row.attrs.get("ratio", "ratio"), numbers["ratio"], _limits(row, "ratio_"), 1
+        )
+        if not ratio.limits:
+            limits = [math.exp(min(limit, 700)) for limit in own.limits]
+            ratio = ratio._replace(limits=limits, from_se=own.from_se)
+        return [ratio]
+    if scale:
+        own = own._replace(name=f"{name} on the {scale} scale")
+    if "difference" not in numbers:
+        return [own]
+    plain = Estimate("difference", numbers["difference"], _limits(row, "difference_"))
+    return [plain] if plain.limits else [plain, own]
+
+
+def _limits(row: Row, prefix: str) -> list[float]:
+    names = [f"{prefix}lower", f"{prefix}upper"]
+    return [row.numbers[name] for name in names] if set(names) <= set(row.numbers) else []
+
+
+def interval_text(estimate: Estimate, row: Row) -> str:
+    """Write, for example, "2.50, 95% CI [1.20, 3.80]"."""
+    value, *limits = map(_signs, alike([estimate.value, *estimate.limits]))
+    if not limits:
+        return value.removesuffix(".00")
+    kind = "CI"
+    if row.attrs.get("simultaneous") and not estimate.from_se:
+        kind = "simultaneous CI"
+    elif "pvalue_unadjusted" in row.columns:
+        # Such an interval can exclude zero although the adjusted p is large, so say what it is.
+        kind = "unadjusted CI"
+    return f"{value}, {100 * row.attrs.get('level', 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"
