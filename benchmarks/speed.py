@@ -146,9 +146,11 @@ def importing(statement):
         return float(subprocess.check_output([sys.executable, "-c", code]))
 
     statements = statement, "import pandas, patsy, scipy.special"
-    return *np.min([[seconds(s) for s in statements] for _ in range(15)], axis=0), None
+    own, theirs = np.min([[seconds(s) for s in statements] for _ in range(15)], axis=0)
+    return own, theirs, None
 
 
+QUICK_SECONDS = 5
 IMPORTS = "importing pandas, patsy, scipy.special"
 # name: (benchmark, peer, the least ratio of the peer's time to ours)
 BENCHMARKS = {
@@ -226,12 +228,12 @@ def main(words):
         elif chosen(name):
             seconds, theirs, gap = benchmark()
             # Quick benchmarks alternate a few times, so that a busy spell does not hit one side.
-            for _ in range(2 if theirs < 5 else 0):
-                again = benchmark()
-                seconds, theirs = min(seconds, again[0]), min(theirs, again[1])
+            if theirs < QUICK_SECONDS:
+                for again in (benchmark(), benchmark()):
+                    seconds, theirs = min(seconds, again[0]), min(theirs, again[1])
             ratio = theirs / seconds
             shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
-            verdict = f"{target:.4g}" + " (missed)" * bool(ratio < target)
+            verdict = f"{target:.4g} (missed)" if ratio < target else f"{target:.4g}"
             difference = "" if gap is None else f"{gap:.0e}"
             report(name, peer, f"{seconds:.3g}", f"{theirs:.3g}", shown, verdict, difference)
     if chosen("growth"):

@@ -1,18 +1,21 @@
 """Slow, plain versions of the mathematics, built on patsy, statsmodels and scipy alone."""
 
 import functools
+import itertools
 import math
 import warnings
 
 import numpy as np
 import pandas as pd
 import patsy
+import pytest
 import statsmodels.api as sm
 from hypothesis import strategies as st
 from scipy import linalg
 from scipy.optimize import linprog
 
 NAMES = "ABDEFG"
+TYPES = st.sampled_from([1, 2, 3, "partial"])
 
 
 def frame_of(table):
@@ -35,6 +38,15 @@ def tables(draw, fewest=1, most=5, zeros=None, cells=110):
     table = rng.poisson(mean * rng.lognormal(0, 0.9, shape)) + (not sparse)
     table.flat[rng.integers(table.size)] += 1
     return table
+
+
+@st.composite
+def formulas(draw, ndim):
+    if draw(st.booleans()):
+        return "count ~ " + "*".join(NAMES[:ndim])
+    subsets = [c for k in (2, 3) for c in itertools.combinations(NAMES[:ndim], k)]
+    chosen = draw(st.lists(st.sampled_from(subsets), max_size=6)) if subsets else []
+    return "count ~ " + " + ".join([*NAMES[:ndim], *map("*".join, chosen)])
 
 
 def design(right_side, frame, coding="Sum"):
@@ -129,3 +141,14 @@ def epsilon(matrix, fit):
     z = matrix @ np.linalg.pinv(matrix.T * fit @ matrix, 1e-11, hermitian=True) @ matrix.T
     d = np.diag(z)
     return -(fit @ d**2) / 4 + fit @ z**3 @ fit / 6 + (fit * d) @ z @ (fit * d) / 4
+
+
+def check_against_glm(results, typ, frame, offset=None):
+    """Assert that each row of a table has the G and df of the two models that it names."""
+    table = results.anova_table(typ)
+    for term, (null, alternative) in results.comparisons(typ).iterrows():
+        g, df = compared(null, alternative, frame, offset)
+        assert table.at[term, "G"] == pytest.approx(g, abs=1e-6), term
+        assert table.at[term, "df"] == df, term
+        assert np.isnan(table.at[term, "pvalue"]) == (df == 0)
+    assert results.converged

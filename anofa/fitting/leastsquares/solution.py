@@ -1,4 +1,13 @@
-"""Least squares of any rank: reduce tall designs, compare spans, and estimate what can be."""
+"""Least squares of any rank: reduce tall designs, compare spans, and estimate what can be.
+
+With empty cells or dependent columns, some changes of the coefficients leave every fitted value as
+it is. We call those directions *free*. A linear function of the coefficients is estimable just when
+no free direction moves it, and then every least-squares solution gives it the same value.
+
+The singular value decomposition X = U S V' gives all of this at once. The columns of V beyond the
+rank are the free directions. On the others the coefficients are V S^-1 U'y, and since U'y has
+independent errors of equal variance, V S^-1 is a square root of their covariance.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from anofa.fitting.linalg import column_space, null_space, unit_columns
+from anofa.fitting.linalg import NEGLIGIBLE, RANK_TOL, column_space, null_space, unit_columns
 
 
 def triangular(blocks: Iterable[np.ndarray]) -> np.ndarray:
@@ -32,7 +41,7 @@ class Solution:
         self._scale = 1 / np.where(lengths > 0, lengths, 1)
         wide = len(design) < design.shape[1]
         left, values, right = np.linalg.svd(design * self._scale, full_matrices=wide)
-        rank = np.count_nonzero(values > 1e-9)
+        rank = np.count_nonzero(values > RANK_TOL)
         self._root = right[:rank].T / values[:rank] * self._scale[:, None]
         self._rotated = response @ left[:, :rank]
         self._free = right[rank:].T
@@ -43,16 +52,18 @@ class Solution:
 
     def estimate(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's value and standard error; NaN if the data do not determine it."""
-        known = np.where(np.abs(self.loose(functions)).max(axis=1, initial=0) < 1e-7, 1, np.nan)
+        known = np.abs(self.loose(functions)).max(axis=1, initial=0) < NEGLIGIBLE
         spread = functions @ self._root
-        return known * (spread @ self._rotated), known * np.linalg.norm(spread, axis=1)
+        values, errors = spread @ self._rotated, np.linalg.norm(spread, axis=1)
+        return np.where(known, values, np.nan), np.where(known, errors, np.nan)
 
     def testable(self, functions: np.ndarray) -> np.ndarray:
         """Return independent rows that span the part of a hypothesis that the data determine."""
         span = column_space(unit_columns((functions * self._scale).T)).T
-        return null_space((span @ self._free).T, 1e-7).T @ span / self._scale
+        return null_space((span @ self._free).T, NEGLIGIBLE).T @ span / self._scale
 
     def sum_of_squares(self, independent: np.ndarray) -> float:
+        """Return the sum of squares of a testable hypothesis: the part of U'y that it spans."""
         basis, _ = np.linalg.qr((independent @ self._root).T)
         return float(np.sum((self._rotated @ basis) ** 2))
 

@@ -1,1 +1,1 @@
-"""Hierarchical log-linear models of tables."""
+"""Log-linear models of tables. `anofa.fitting` defines the words, and works an example."""

@@ -1,7 +1,12 @@
-"""Iterative proportional fitting of one irreducible hierarchical model.
+"""Iterative proportional fitting of one core (Deming and Stephan 1940).
 
-A cycle scales the fit to each generator's observed margin in turn. Where the cycles stop paying,
-Newton's method finishes the fit.
+The maximum-likelihood fit is the one table of the model whose margins on the generators are the
+observed ones. A step scales the table so that one of those margins is right. That is the best
+change of that generator's parameters with the others held, so the likelihood rises at every step;
+and since it is concave, cycles of steps can only end at its maximum.
+
+A cycle is cheap, but only cuts the error by a constant factor. `sweep` runs the cycles, and
+`stopping` says when to end them. If they stop paying, Newton's method finishes the fit.
 """
 
 from __future__ import annotations
@@ -14,14 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from anofa.design.terms import Generators, Term
-from anofa.fitting.loglinear.margins import TINY, deviance, flat, inner, sum_to, total
+from anofa.fitting.loglinear.margins import TINY, deviance, sum_to
 from anofa.fitting.loglinear.newton import newton
-from anofa.fitting.loglinear.steps import Step, factored_plan, plan
+from anofa.fitting.loglinear.stopping import StoppingRule
+from anofa.fitting.loglinear.sweep import Sweep
 from anofa.progress import progress
-
-_SLOW_RATE = 0.7
-_PATIENCE = 6
-_HIDDEN_MARGIN = 50
 
 
 class Fit(NamedTuple):
@@ -46,7 +48,7 @@ def ipf(
     fitted[...] = 1.0 if start is None else start.transpose(order)
     table = fitted.reshape(shape)
     has_zeros = not observed.min()
-    converged, cycles = _cycle(observed, table, merged, tol, maxiter, has_zeros)
+    converged, cycles = _cycle(Sweep(observed, table, merged, has_zeros), tol, maxiter)
     if cycles < maxiter and not converged.all():
         slow = ~converged
         rest = np.ascontiguousarray(observed[..., slow])
@@ -59,77 +61,45 @@ def ipf(
     return Fit(restored, deviance(observed, table, has_zeros), converged)
 
 
+def _cycle(sweep: Sweep, tol: float, maxiter: int) -> tuple[np.ndarray, int]:
+    """Sweep until the rule says to stop; return which tables converged, and the cycles used."""
+    rule = StoppingRule(sweep.nobs, sweep.rounding, tol, maxiter)
+    for cycle in progress(range(1, maxiter + 1), "IPF cycles"):
+        sweep.run()
+        if cycle >= rule.due:
+            rule.record(cycle, sweep.gain())
+            if rule.may_stop():
+                converged = rule.converged(sweep.evenness())
+                if rule.gives_up or converged.all():
+                    break
+    return converged, cycle
+
+
 def _merge_axes(
     shape: Sequence[int], generators: Generators
 ) -> tuple[list[int], tuple[int, ...], list[Term]]:
-    """Merge the factors that always appear together; put last those never summed, or long."""
+    """Return an order of the axes, a shape with fewer of them, and the generators on that shape.
+
+    Factors that are in just the same generators act as one factor with all their combinations as
+    levels. Those never summed over go last, after the long ones, which gives numpy long runs.
+    """
     groups: dict[tuple[int, ...], list[int]] = {}
     for axis, size in enumerate(shape[:-1]):
-        groups.setdefault(tuple([g >> axis & (size > 1) for g in generators]), []).append(axis)
+        membership = [g >> axis & 1 for g in generators] if size > 1 else [0] * len(generators)
+        groups.setdefault(tuple(membership), []).append(axis)
     sized = [(all(key), math.prod([shape[a] for a in axes]), key) for key, axes in groups.items()]
     _, sizes, keys = zip(*sorted(sized), strict=True)
     bits = [1 << new for new in range(len(keys))]
-    merged = [sum(itertools.compress(bits, holds)) for holds in zip(*keys, strict=True)]
+    merged = [sum(itertools.compress(bits, held)) for held in zip(*keys, strict=True)]
     order = [axis for key in keys for axis in groups[key]]
     return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
 
 
-def _cycle(
-    observed: np.ndarray,
-    fitted: np.ndarray,
-    generators: list[Term],
-    tol: float,
-    maxiter: int,
-    has_zeros: bool,
-) -> tuple[np.ndarray, int]:
-    """Scale `fitted` in place; return which tables converged, and the cycles used."""
-    batch = observed.shape[-1]
-    leaves: list[Step] = []
-    # Without zeros a start is only a head start, which the factors can do without.
-    factors = [] if has_zeros else factored_plan(observed, generators[::-1], leaves)
-    steps = factors or plan(fitted, observed, generators[::-1], leaves)
-    targets = np.concatenate([leaf.target.reshape(-1, batch) for leaf in leaves])
-    ratios, used = np.empty(targets.size), 0
-    for leaf in leaves:
-        leaf.ratio = ratios[used : used + leaf.margin.size].reshape(leaf.margin.shape)
-        used += leaf.margin.size
-    nobs = total(leaves[0].target.reshape(-1, batch))
-    rounding = 1e-29 * len(leaves) * nobs.item(nobs.argmax()) + TINY
-    converged = np.zeros(batch, dtype=bool)
-    gain, worst, measured, due = nobs, math.inf, 1, 2
-    for cycle in progress(range(1, maxiter + 1), "IPF cycles"):
-        for step in steps:
-            step.run(has_zeros)
-        if cycle < min(due, maxiter):
-            continue
-        ratios -= 1
-        ratios *= ratios
-        # The fall in deviance during this cycle, to second order, and how quickly that shrinks.
-        gain, previous = inner(targets, ratios.reshape(targets.shape)), gain
-        worst, previous_worst = gain.item(gain.argmax()) + TINY, worst
-        rate = (worst / previous_worst) ** (1 / (cycle - measured)) if cycle > 2 else 0.5
-        slow = cycle >= _PATIENCE and rate > _SLOW_RATE
-        if worst * rate < tol * (1 - rate) or worst < 2 * rounding or slow or cycle == maxiter:
-            if factors:
-                np.multiply(factors[0].table, math.prod(f.table for f in factors[1:]), fitted)
-            # The gains still to come form a geometric series. A slow direction can hide behind
-            # quick ones, though, by as much as the fit is uneven.
-            cells = flat(fitted)
-            least = cells.min(0, initial=np.inf, where=cells > 0) if has_zeros else cells.min(0)
-            converged = gain * nobs < _HIDDEN_MARGIN * tol * len(cells) * least
-            if slow or cycle == maxiter:
-                converged &= (gain * gain < tol * (previous - gain)) & (cycle > 1)
-            converged |= gain < 2 * rounding
-            if slow or converged.all():
-                break
-        # Measuring costs a third of a cycle, so leave it while the end is clearly far off.
-        far = math.log(tol / worst) / math.log(rate) - 0.5 if 0 < rate < 0.4 else 0
-        measured, due = cycle, cycle + int(min(far, 5))
-    return converged, cycle
-
-
 class _MarginScaling:
-    """The sum of the generators' IPF steps, taken at once: a cheap stand-in for a Newton step."""
+    """The sum of the generators' IPF steps, taken at once: a cheap stand-in for a Newton step.
+
+    To first order a step adds (observed - fitted) / observed, on its margin, to the log of the fit.
+    """
 
     def __init__(self, observed: np.ndarray, generators: list[Term]) -> None:
         self._inverses = {}

@@ -1,6 +1,15 @@
 """What follows from Z = X (X'WX)^- X': leverages, and Bartlett's correction (Cordeiro 1983).
 
-Both add up over the parts of a split model, and a saturated part has Z = diag(1 / fit).
+With W the fit, Z is the covariance of log(fit). The log of a split model's fit is a sum over its
+parts less its separators, and Z is the same sum. A saturated part fits each cell of its margin by
+itself, so its Z is 1 / fit there, and only a core needs a matrix to be inverted.
+
+A cell's leverage is its fit times its entry on the diagonal of Z. Bartlett's correction uses
+
+    epsilon = -1/4 sum w_i Z_ii^2 + 1/6 sum w_i w_j Z_ij^3 + 1/4 sum w_i Z_ii Z_ij Z_jj w_j,
+
+by which the mean of twice a model's log-likelihood ratio exceeds its number of parameters. It too
+adds up over the parts, and for a saturated one it comes to the sum of 1 / (6 fit).
 """
 
 from __future__ import annotations
@@ -10,12 +19,18 @@ import numpy as np
 from anofa.design.terms import Generators, axes_of, cells_of, renumber
 from anofa.errors import LimitError
 from anofa.fitting.linalg import MAX_ORDER, pivoted_cholesky
-from anofa.fitting.loglinear.fitter import LogLinear, squeeze_to
-from anofa.fitting.loglinear.margins import flat, sum_to, total
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import flat, squeeze_to, sum_to, total
 from anofa.fitting.loglinear.support import Indicators, chunks
 
+# Epsilon needs all of Z, which for this many cells is 134 MB.
 _MAX_BARTLETT_CELLS = 4096
+# The tables of a batch are taken in blocks whose Z's hold 32 MB together.
 _BLOCK_ENTRIES = 4_000_000
+# Weights make true directions small too, so these ranks are cut closer to rounding than others:
+# a singular value as a share of the largest, and a pivot of X'WX with a unit diagonal.
+_SINGULAR_TOL = 1e-10
+_PIVOT_TOL = 1e-12
 
 
 def leverages(table: LogLinear, model: Generators, fitted: np.ndarray) -> np.ndarray:
@@ -51,14 +66,17 @@ def bartlett_shift(table: LogLinear, model: Generators, fitted: np.ndarray) -> n
 
 
 def dense_shift(design: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """Return epsilon for any design, at fits of shape (batch, cells)."""
+    """Return epsilon for any design, at fits of shape (batch, cells).
+
+    It is computed from the hat matrix, sqrt(w_i) Z_ij sqrt(w_j), which stays bounded as w vanishes.
+    """
     check_bartlett_size(len(design))
     shifts = []
     block = max(1, _BLOCK_ENTRIES // (len(design) * max(design.shape)))
     for start in range(0, len(fitted), block):
         root = np.sqrt(fitted[start : start + block])[:, :, None]
         basis, values, _ = np.linalg.svd(root * design, full_matrices=False)
-        basis *= (values > 1e-10 * values[:, :1])[:, None, :]
+        basis *= (values > _SINGULAR_TOL * values[:, :1])[:, None, :]
         hat, inverse = basis @ basis.swapaxes(1, 2), reciprocal(root)
         scaled = hat.diagonal(axis1=1, axis2=2)[:, :, None] * inverse
         cubes = inverse * ((hat * hat * hat) @ inverse)
@@ -76,10 +94,12 @@ def check_bartlett_size(cells: int) -> None:
 
 
 def reciprocal(values: np.ndarray) -> np.ndarray:
+    """Return 1 / values, and 0 for a cell that is off the facial set."""
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
 
 
 def _core_variance(fitted: np.ndarray, core: Generators) -> np.ndarray:
+    """Return the diagonal of Z: for each cell, the sum of the inverse over its own columns."""
     from scipy.linalg import cho_solve
 
     indicators = Indicators(fitted > 0, core)
@@ -89,7 +109,7 @@ def _core_variance(fitted: np.ndarray, core: Generators) -> np.ndarray:
             f"parameters, and this one has {indicators.width:,}. Name a smaller null model."
         )
     gram, scale = indicators.unit_gram(fitted)
-    factor, pivots = pivoted_cholesky(gram, 1e-12)
+    factor, pivots = pivoted_cholesky(gram, _PIVOT_TOL)
     rank = len(factor)
     inverse = np.zeros(gram.shape)
     inverse[np.ix_(pivots[:rank], pivots[:rank])] = cho_solve(

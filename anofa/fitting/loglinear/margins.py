@@ -1,17 +1,32 @@
-"""Margins of tables whose last axis is the batch."""
+"""Margins of tables whose last axis is the batch.
+
+Nearly all the time of a fit goes to these sums. numpy's own reduction is slow when few cells follow
+the summed axis, so large tables are summed by a product with a matrix of ones.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from anofa.design.terms import Term
 
+# Added to a divisor or inside a logarithm, it gives 0 / 0 = 0 and 0 log 0 = 0 without a mask. It
+# is lost in rounding beside any other number, and a count divided by it does not overflow.
 TINY = 1e-290
+# Below this many cells, setting up a matrix product costs more than it saves.
 _SMALL_TABLE = 512
+# A run of fewer cells than this is mostly loop overhead. A selector avoids that by multiplying by
+# zeros too, which pays only while its rows are few.
+_SHORT_RUN = 10
+_SELECTOR_ROWS = 64
+# BLAS hands a longer dot product to threads, which costs more than it saves.
 _THREADED_DOT = 10_000
+# Blocks of this many cells stay in the processor's cache, and need no large temporary.
 _BLOCK = 20_000
+# All the margins of a table can be many times its size. This much is kept, or one table's worth.
 _CACHE_BYTES = 32_000_000
 
 
@@ -30,7 +45,7 @@ def sum_axis(table: np.ndarray, axis: int) -> np.ndarray:
 
 def is_narrow(size: int, after: int) -> bool:
     """Say whether so few cells follow an axis that numpy's inner loops would be mostly overhead."""
-    return after == 1 or (after < 10 and size * after <= 64)
+    return after == 1 or (after < _SHORT_RUN and size * after <= _SELECTOR_ROWS)
 
 
 def selector(size: int, after: int) -> np.ndarray:
@@ -39,6 +54,7 @@ def selector(size: int, after: int) -> np.ndarray:
 
 
 def sum_to(table: np.ndarray, term: Term) -> np.ndarray:
+    """Return the margin of a term."""
     for axis in range(table.ndim - 1):
         if not term >> axis & 1 and table.shape[axis] > 1:
             table = sum_axis(table, axis)
@@ -46,11 +62,20 @@ def sum_to(table: np.ndarray, term: Term) -> np.ndarray:
 
 
 def any_to(cells: np.ndarray, term: Term) -> np.ndarray:
+    """Mark the cells of a term's margin that hold a marked cell."""
     others = tuple(axis for axis in range(cells.ndim - 1) if not term >> axis & 1)
     return np.logical_or.reduce(cells, others, keepdims=True)
 
 
+def squeeze_to(margin: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """Keep only the given axes of a margin, in the given order, and then the batch axis."""
+    others = [axis for axis in range(margin.ndim) if axis not in axes]
+    shape = [margin.shape[axis] for axis in axes]
+    return margin.transpose(*axes, *others).reshape(*shape, margin.shape[-1])
+
+
 def flat(table: np.ndarray) -> np.ndarray:
+    """Return the tables as (cells, batch)."""
     return table.reshape(-1, table.shape[-1])
 
 
@@ -65,7 +90,6 @@ def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.einsum("ij,ij->j", flat(first), flat(second))
     row, column = first.reshape(1, -1), second.ravel()
     product = row[:, :_THREADED_DOT].dot(column[:_THREADED_DOT])
-    # BLAS hands a longer dot product to threads, which costs more than it saves.
     for start in range(_THREADED_DOT, len(column), _THREADED_DOT):
         product += row[:, start : start + _THREADED_DOT].dot(column[start : start + _THREADED_DOT])
     return product
@@ -74,7 +98,7 @@ def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def deviance(counts: np.ndarray, fitted: np.ndarray, has_zeros: bool = True) -> np.ndarray:
     """Return the deviance of each fit that has its table's total, with 0 log 0 = 0."""
     counts, fitted = flat(counts), flat(fitted)
-    if len(counts) > _BLOCK:  # blocks stay in the processor's cache, and need no large temporary
+    if len(counts) > _BLOCK:
         blocks = (slice(start, start + _BLOCK) for start in range(0, len(counts), _BLOCK))
         return np.sum([deviance(counts[rows], fitted[rows], has_zeros) for rows in blocks], axis=0)
     ratio = counts / (fitted + TINY) + TINY if has_zeros else counts / fitted
@@ -85,7 +109,9 @@ class Margins:
     """The margins of one batch of tables, each summed from a margin with one more axis."""
 
     def __init__(self, counts: np.ndarray) -> None:
-        self._everything = (1 << counts.ndim - 1) - 1
+        self.shape, self.batch = counts.shape[:-1], counts.shape[-1]
+        self.positive = bool(counts.all())
+        self._everything = (1 << len(self.shape)) - 1
         self._known = {self._everything: counts}
         self._room = max(_CACHE_BYTES, counts.nbytes)
 

@@ -1,7 +1,12 @@
 """The exact partition of Pearson's chi-square (Lombardo, Takane and Beh).
 
+Under complete independence the expected table is a product of one share for each level. With those
+shares as weights, the terms are orthogonal, as they are in a balanced ANOVA. So the squared length
+of the deviations, which is Pearson's statistic, is a sum with one part for each term.
+
 A term's part is the weighted length of its margin after centring along each of its factors, so
-the work and the memory are those of the margin itself.
+the work and the memory are those of the margin itself. For two factors with observed shares,
+centring leaves n(AB) - n(A) n(B) / N, and the part is the usual test of independence.
 """
 
 from __future__ import annotations
@@ -29,6 +34,7 @@ class Partition:
         self._levels = [np.count_nonzero(flat(shares), axis=0) for shares in self.shares]
 
     def chi2(self, term: Term) -> np.ndarray:
+        """Return one term's part."""
         centred = self.table.margins[term]
         for axis in axes_of(term):
             centred = centred - sum_axis(centred, axis) * self.shares[axis]
@@ -41,6 +47,7 @@ class Partition:
         return df
 
     def total_chi2(self) -> np.ndarray:
+        """Return Pearson's statistic for the whole table, which the parts add up to."""
         expected = self.table.nobs
         for shares in self.shares:
             expected = expected * shares

@@ -1,4 +1,11 @@
-"""Tests whose null model is not hierarchical: a term dropped from under its interactions."""
+"""Tests whose null model is not hierarchical: a term dropped from under its interactions.
+
+Such a model is not named by margins, so IPF cannot fit it, and it depends on the coding. With
+sum-to-zero coding the terms are orthogonal, and the model says that log(fit) has no part in the
+terms left out. Rotating a table along each axis, to its mean and its contrasts, lays those parts
+side by side. So a table is projected onto the model by rotating, blanking and rotating back, and
+that is all that `newton` needs. With empty cells the model is fitted from its design matrix.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +22,12 @@ from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import flat, inner, total
 from anofa.fitting.loglinear.newton import newton
 
+# A design matrix of 80 MB, which takes seconds to factor.
 _MAX_DENSE = 10_000_000
+# A dense fit stops on the same measure as the others, but its last steps are cheap.
+_DENSE_TIGHTENING = 100
+# The preconditioner divides by the fit, but by no less than this share of the least count.
+_LEAST_FIT = 0.01
 
 
 class SumCoded:
@@ -28,6 +40,7 @@ class SumCoded:
             self._rows = table.allowed.ravel()
 
     def design(self) -> np.ndarray:
+        """Return orthonormal columns that span the model, with a row for every cell."""
         shape = self.table.shape
         entries = len(self._rows) * sum(nominal_df(term, shape) for term in self.terms)
         if entries > _MAX_DENSE:
@@ -54,6 +67,7 @@ class SumCoded:
         return fit * self.support().reshape(fit.shape) if exact else fit
 
     def g(self, added: Term) -> np.ndarray:
+        """Return the fall in deviance from adding the term that makes the model hierarchical."""
         rest = self.table.g(maximal([*self.terms, added]), (self.table.everything,))
         return np.maximum(self._fit()[1] - rest, 0)
 
@@ -72,7 +86,7 @@ class SumCoded:
             self.design()[self._rows],
             flat(counts)[self._rows].T,
             offset.ravel()[self._rows],
-            tol=table.tol / 100,
+            tol=table.tol / _DENSE_TIGHTENING,
             maxiter=table.maxiter,
         )
         table.converged &= dense.converged
@@ -81,6 +95,7 @@ class SumCoded:
         return fit, dense.deviance
 
     def df(self, added: Term) -> np.ndarray:
+        """Return the rank that a term adds, on this model's facial set."""
         null = self.design()
         alternative = SumCoded(self.table, [*self.terms[1:], added]).design()
         patterns, which = np.unique(self.support(), axis=1, return_inverse=True)
@@ -92,7 +107,7 @@ class _Projection:
     """Projects tables onto a set of terms by one small rotation along each axis."""
 
     def __init__(self, counts: np.ndarray, terms: Sequence[Term]) -> None:
-        shape, self._least = counts.shape[:-1], 0.01 * flat(counts).min(axis=0)
+        shape, self._least = counts.shape[:-1], _LEAST_FIT * flat(counts).min(axis=0)
         self._rotations = [np.c_[np.full(k, k**-0.5), sum_coding(k)] for k in shape]
         self._kept = np.zeros((*shape, 1))
         for term in terms:
