@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     )
     from anofa.files.reading import read_table
     from anofa.frequencies.model import ANOFA, anofa
-    from anofa.frequencies.results import ANOFAResults
-    from anofa.frequencies.selection import Selection
+    from anofa.frequencies.results import ANOFAResults, Selection
     from anofa.inference.results import compare
     from anofa.means.model import ANOVA, anova
     from anofa.means.results import ANOVAResults
@@ -66,8 +65,7 @@ _HOMES = {
     "files.reading": ("read_table",),
     "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "frequencies.model": ("ANOFA", "anofa"),
-    "frequencies.results": ("ANOFAResults",),
-    "frequencies.selection": ("Selection",),
+    "frequencies.results": ("ANOFAResults", "Selection"),
     "inference.results": ("compare",),
     "means.model": ("ANOVA", "anova"),
     "means.results": ("ANOVAResults",),

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import numbers
 import os
-import sys
 import warnings
 from collections.abc import Iterable
-from types import FrameType
 from typing import Any
 
 
@@ -45,7 +44,7 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 def warn(message: str, category: type[AnofaWarning] = AnofaWarning) -> str:
     """Warn at the user's own line, and return the message so that it can be kept as a note."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame is not None and (
         frame.f_code.co_filename.startswith(_PACKAGE)

@@ -24,13 +24,15 @@ from anofa.errors import (
     warn,
 )
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.hypotheses import Tests, read_correction
+from anofa.frequencies.hypotheses import read_correction
+from anofa.frequencies.rows import Rows
 from anofa.frequencies.settings import MarginsArgument, read_margins
 from anofa.frequencies.simulation import rejections
-from anofa.inference.tables import chi2_pvalue, labelled
+from anofa.inference.pvalues import chi2_pvalue
+from anofa.inference.tables import labelled
 from anofa.means.columns import Columns
 from anofa.means.deviances import Deviances
-from anofa.means.results import TYPES
+from anofa.means.omnibus import TYPES
 from anofa.planning.conditional import draw_tables
 from anofa.planning.effects import read_probabilities, read_shares, read_values
 from anofa.planning.generators import Seed, batches, binary, counts, generator, tables
@@ -161,7 +163,7 @@ def _frequencies(
 ) -> _Experiment:
     chances = read_probabilities("The probabilities in population", population)
     settings = read_margins(margins, factors, family)
-    tests = Tests(lattice, chances.shape, settings.observed, family)
+    tests = Rows(lattice, chances.shape, settings.observed, family)
     kind, method = tests.read_typ(typ), read_correction(correction, family)
     fixed = settings.fixed
     totals = _apportion(nobs, np.einsum(chances, list(range(chances.ndim)), fixed))

@@ -19,9 +19,10 @@ from harness import report
 import anofa
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.hypotheses import Tests
-from anofa.frequencies.simulation import simulated_pvalue
-from anofa.inference.tables import chi2_pvalue
+from anofa.frequencies.pairs import TableSampler
+from anofa.frequencies.rows import Rows
+from anofa.inference.draws import simulated_pvalues
+from anofa.inference.pvalues import chi2_pvalue
 from anofa.planning.generators import batches
 from anofa.proportions.simulation import Studies
 from anofa.reporting.plots.canvas import COLOURS, MARKERS, tidy
@@ -238,12 +239,14 @@ def small(studies=10_000, draws=199):
         chances, nobs = chances / chances.sum(), math.ceil(each * chances.size)
         found = [rate(chances, nobs, 20_000, correction=c) for c in (None, "williams", "bartlett")]
         # What anova_table(draws=...) runs, for the one row that is needed here.
-        test = Tests(Lattice.saturated("ABC"[: len(shape)]), shape, [], "g").test(
+        test = Rows(Lattice.saturated("ABC"[: len(shape)]), shape, [], "g").test(
             2 ** len(shape) - 1, 1
         )
         rng, hits = np.random.default_rng(1), 0
         for table in anofa.simulate.tables(chances, nobs, studies, 0):
-            hits += simulated_pvalue(test, LogLinear(table[None]), draws, rng)[0] <= 0.05
+            fitter = LogLinear(table[None])
+            sampler = TableSampler(test, fitter, fitter)
+            hits += simulated_pvalues(sampler, test.statistic(fitter), draws, rng)[0] <= 0.05
         report(
             "x".join(map(str, shape)), ratio, nobs, *(f"{v:.3f}" for v in (*found, hits / studies))
         )

@@ -1,6 +1,7 @@
 """Imports go one way, heavy libraries load late, and the public names are documented."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -49,6 +50,29 @@ def test_imports_go_one_way(folder):
             assert not any(f"{name}.".startswith(f"{bad}.") for bad in FORBIDDEN.get(folder, ()))
             top, other, *_ = [*name.split("."), "__init__"]
             assert top != "anofa" or other == folder or RANK[other] < RANK[folder], (path, name)
+
+
+def module_of(name):
+    """Return the file that an imported name comes from, or None for another package's."""
+    for parts in (name.split("."), name.split(".")[:-1]):
+        path = PACKAGE.parent.joinpath(*parts).with_suffix(".py") if parts else None
+        if parts[:1] == ["anofa"] and path.exists():
+            return path
+    return None
+
+
+def test_no_files_import_each_other_in_a_ring():
+    graph = {path: set(map(module_of, imports(path))) for path in PACKAGE.rglob("*.py")}
+    for path, needed in graph.items():
+        if path.name == "results.py":  # a model and its results may name each other
+            needed.discard(path.with_name("model.py"))
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_few_objects_reach_into_each_other():
+    """ruff finds every reach into private names; this counts those that are excused."""
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    assert source.count("SLF001") <= 10
 
 
 def test_every_folder_has_its_place():

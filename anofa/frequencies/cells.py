@@ -1,77 +1,65 @@
-"""Numbers for single cells: adjusted residuals, intervals of counts, and odds ratios."""
+"""Which cells depart from a model: Haberman's adjusted residuals."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import ndtr, ndtri
+from dataclasses import dataclass
 
-from anofa.design.terms import Generators
+import numpy as np
+import pandas as pd
+
+from anofa.design.factors import find_effect
+from anofa.design.terms import Generators, Term, closure, maximal
+from anofa.errors import OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import leverages
+from anofa.fitting.loglinear.margins import flat
+from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.fitted import pearson_residuals
-from anofa.inference.intervals import clopper_pearson
+from anofa.frequencies.hypotheses import Nested
+from anofa.frequencies.pairs import TablePair
+from anofa.frequencies.problem import TableProblem
+from anofa.inference.references import Findings
+from anofa.inference.tables import adjusted, cell_index, labelled, unadjusted_note
 
 
-def residual_columns(table: LogLinear, model: Generators, fit: np.ndarray) -> dict[str, np.ndarray]:
-    counts = table.counts[..., 0]
+def read_null(problem: TableProblem, null: str | None) -> list[Term]:
+    """Return the terms of a named model; by default the fitted one, short of saturation."""
+    if null is None:
+        return [term for term in problem.lattice.terms if term != problem.rows.everything]
+    if not isinstance(null, str):
+        raise OptionError(f"null must be the right side of a formula, not {null!r}.")
+    named = find_effect(problem.factors, null).terms
+    return sorted(closure([*named, *problem.rows.fixed]) - {0})
+
+
+def cell_table(analysis: Analysis, null: str | None, adjust: str | None) -> pd.DataFrame:
+    problem, table = analysis.problem, analysis.table
+    terms = read_null(problem, null)
+    model: Generators = maximal(terms)
+    counts, fit = table.counts[..., 0], analysis.fitted(model)
     free = 1 - leverages(table, model, fit[..., None])[..., 0]
-    pearson = pearson_residuals(counts, fit)
     # A cell that the model must fit exactly has no residual to test.
-    adjusted = pearson / np.sqrt(np.where((fit > 0) & (free > 1e-9), free, np.nan))
-    return {
-        "observed": counts,
-        "fitted": fit,
-        "resid_pearson": pearson,
-        "resid_adjusted": adjusted,
-        "pvalue": 2 * ndtr(-np.abs(adjusted)),
-    }
+    testable = (fit > 0) & (free > 1e-9)
+    pearson = pearson_residuals(counts, fit)
+    standard = pearson / np.sqrt(np.where(testable, free, np.nan))
+
+    found = Findings(
+        (pearson**2).ravel(), testable.ravel().astype(float), np.where(testable, free, 1).ravel()
+    )
+    test = _EachCell(0, 1, problem.margins.observed, model, (table.everything,))
+    index = cell_index(problem.factors)
+    verdicts = analysis.reference.judge(found, [TablePair(test, table, table, fit.size)], index)
+    columns = {"observed": counts, "fitted": fit, "resid_pearson": pearson}
+    columns |= {"resid_adjusted": standard} | verdicts.columns
+    title = f"Cells under the model {problem.describe(terms)}"
+    notes = verdicts.notes + unadjusted_note(adjust)
+    return adjusted(labelled(columns, index, title, notes), adjust)
 
 
-def count_intervals(margin: LogLinear, level: float, difference: bool) -> dict[str, np.ndarray]:
-    counts, nobs = margin.counts[..., 0], margin.nobs[0]
-    limits = nobs * clopper_pearson(counts, nobs, level)
-    if difference:
-        limits = np.clip(counts + 2 * (limits - counts), 0, nobs)
-    if margin.allowed is not None:
-        limits *= margin.allowed
-    return {"estimate": counts, "lower": limits[0], "upper": limits[1]}
+@dataclass
+class _EachCell(Nested):
+    """For every cell, the null model against the same with a parameter for that cell alone."""
 
-
-def local_odds_ratios(margin: LogLinear, level: float) -> dict[str, np.ndarray]:
-    """Take the odds ratio of every 2x2 block of neighbours on the last two axes."""
-
-    def corners(table: np.ndarray) -> np.ndarray:
-        ends = slice(None, -1), slice(1, None)
-        return np.array([table[..., row, column].ravel() for row in ends for column in ends])
-
-    blocks = corners(margin.counts[..., 0])
-    a, b, c, d = blocks
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = a * d / (b * c)
-        if margin.allowed is not None:
-            ratio[~corners(margin.allowed).all(axis=0)] = np.nan
-        logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
-        z = logged / error
-        limits = np.exp(logged + np.outer([-1, 1], error) * ndtri((1 + level) / 2))
-    pvalues = 2 * ndtr(-np.abs(z))
-    for i in np.flatnonzero(np.isinf(logged)):
-        limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
-    error[np.isnan(ratio)] = np.nan
-    return {
-        "estimate": ratio,
-        "lower": limits[0],
-        "upper": limits[1],
-        "log_estimate": logged,
-        "log_se": error,
-        "pvalue": pvalues,
-    }
-
-
-def _exact(block: np.ndarray, level: float) -> tuple[tuple[float, float], float]:
-    from scipy.stats import fisher_exact
-    from scipy.stats.contingency import odds_ratio
-
-    if (block != np.rint(block)).any():
-        return (0, np.inf), np.nan
-    whole = block.astype(np.int64)
-    return tuple(odds_ratio(whole).confidence_interval(level)), fisher_exact(whole).pvalue
+    def statistic(self, table: LogLinear) -> np.ndarray:
+        fit = self.null_fit(table, exact=False)
+        return flat(pearson_residuals(table.counts, fit) ** 2).T

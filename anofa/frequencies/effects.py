@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, axes_of
 from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.fitted import pearson_residuals
-from anofa.frequencies.hypotheses import DroppedUnder, Nested, Tests
-from anofa.frequencies.omnibus import Outcomes
+from anofa.frequencies.hypotheses import DroppedUnder, Nested
+from anofa.frequencies.omnibus import Omnibus, closed_form_notes, kind_of_test
+from anofa.frequencies.rows import Rows
+from anofa.inference.tables import labelled
 
 
-def effect_columns(
-    tests: Tests, table: LogLinear, typ: Typ, outcomes: Outcomes
-) -> dict[str, np.ndarray]:
-    statistic, df, correction = (values[: len(tests.terms)] for values in outcomes)
+def effect_sizes(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
+    problem, typ = analysis.problem, omnibus.typ
+    columns = _columns(problem.rows, analysis.table, omnibus)
+    index = pd.Index([problem.lattice.name(term) for term in problem.rows.terms], name="term")
+    notes = closed_form_notes(problem, typ) + analysis.convergence_notes()
+    return labelled(columns, index, f"Effect sizes: {kind_of_test(problem, typ)}", notes)
+
+
+def _columns(rows: Rows, table: LogLinear, omnibus: Omnibus) -> dict[str, np.ndarray]:
+    typ = omnibus.typ
+    statistic, df, correction = (values[: len(rows.terms)] for values in omnibus.found)
     nobs = table.nobs[0]
-    sizes = np.array([_harmonic_size(table, term) for term in tests.terms])
+    sizes = np.array([_harmonic_size(table, term) for term in rows.terms])
     harmonic = statistic / correction / np.where(df * sizes > 0, df * sizes, np.nan)
     pearson = statistic
-    if tests.family == "g":
-        pearson = np.array([_pearson(tests, table, term, typ) for term in tests.terms]) * (df > 0)
+    if rows.family == "g":
+        pearson = np.array([_pearson(rows, table, term, typ) for term in rows.terms]) * (df > 0)
     fewest = np.array(
         [
             min(np.count_nonzero(table.margins[1 << axis]) for axis in axes_of(term))
             if term.bit_count() > 1
             else table.shape[axes_of(term)[0]]
-            for term in tests.terms
+            for term in rows.terms
         ]
     )
     return {
@@ -48,8 +59,8 @@ def _harmonic_size(table: LogLinear, term: Term) -> float:
     return float(counts.size / (1 / counts).sum()) if counts.all() else 0.0
 
 
-def _pearson(tests: Tests, table: LogLinear, term: Term, typ: Typ) -> float:
-    test = tests.test(term, typ)
+def _pearson(rows: Rows, table: LogLinear, term: Term, typ: Typ) -> float:
+    test = rows.test(term, typ)
     if not isinstance(test, Nested | DroppedUnder):
         return np.nan
     null, alternative = test.fits(table)

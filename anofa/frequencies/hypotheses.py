@@ -6,13 +6,11 @@ simulated ones.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anofa.design.comparisons import Typ, comparison, read_typ
-from anofa.design.lattice import Lattice
 from anofa.design.terms import (
     Generators,
     Term,
@@ -20,7 +18,6 @@ from anofa.design.terms import (
     cells_of,
     holds,
     maximal,
-    nominal_df,
     renumber,
     subterms,
     term_of,
@@ -32,8 +29,7 @@ from anofa.fitting.loglinear.leverage import bartlett_shift, dense_shift
 from anofa.fitting.loglinear.margins import flat
 from anofa.fitting.loglinear.pearson import Partition
 from anofa.fitting.loglinear.type3 import SumCoded
-
-RESIDUAL, TOTAL = -1, -2
+from anofa.inference.references import Findings
 
 
 def read_correction(correction: str | None, family: str) -> str | None:
@@ -206,23 +202,32 @@ class ClosedForm(Test):
 
 @dataclass
 class PearsonPart(Test):
-    """One term of the partition; or, with `term` 0, all but the terms in `taken`."""
+    """One term of the partition; or, with `term` 0, the sum of several.
+
+    Those are the terms in `added`; or, if that is None, all but the terms in `taken`.
+    """
 
     taken: Sequence[Term] = ()
+    added: Sequence[Term] | None = None
 
     def statistic(self, table: LogLinear) -> np.ndarray:
         parts = Partition(table, self.observed)
-        if self.term:
-            return parts.chi2(self.term)
-        return np.maximum(parts.total_chi2() - sum(map(parts.chi2, self.taken)), 0)
+        return np.maximum(self._sum(table, parts.chi2, parts.total_chi2), 0)
 
     def df(self, table: LogLinear) -> np.ndarray:
         if table.positive:
             return super().df(table)
         parts = Partition(table, self.observed)
-        return (
-            parts.df(self.term) if self.term else parts.total_df() - sum(map(parts.df, self.taken))
-        )
+        return self._sum(table, parts.df, parts.total_df)
+
+    def _sum(
+        self, table: LogLinear, part: Callable[[Term], np.ndarray], total: Callable[[], np.ndarray]
+    ) -> np.ndarray:
+        if self.term:
+            return part(self.term)
+        if self.added is None:
+            return total() - sum(map(part, self.taken))
+        return sum(map(part, self.added), np.zeros(table.batch, dtype=int))
 
     def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
         return table.fitted(maximal(1 << axis for axis in self.observed))
@@ -237,55 +242,11 @@ class PearsonPart(Test):
         )
 
 
-class Tests:
-    """The rows of the omnibus table for one lattice, shape and family."""
-
-    def __init__(
-        self, lattice: Lattice, shape: Sequence[int], observed: Sequence[int], family: str
-    ) -> None:
-        self.lattice, self.shape, self.observed, self.family = lattice, shape, observed, family
-        self.fixed = [1 << axis for axis in observed]
-        self.terms = [term for term in lattice.terms if term not in self.fixed]
-        self.everything = (1 << len(shape)) - 1
-        self.saturated = self.everything in lattice.written
-        self.rows = self.terms + [RESIDUAL] * (not self.saturated) + [TOTAL]
-
-    def read_typ(self, typ: Typ | None) -> Typ:
-        if self.family == "pearson" and typ is not None:
-            raise OptionError(
-                "Pearson's statistic has one partition, so typ does not apply. Leave it out, or "
-                "use family='g'."
-            )
-        return 1 if typ is None else read_typ(typ)
-
-    def name(self, row: int) -> str:
-        return self.lattice.name(row) if row > 0 else "Residual" if row == RESIDUAL else "Total"
-
-    def between(self, null: Sequence[Term], alternative: Sequence[Term] | None) -> Nested:
-        """Test several terms at once; an alternative of None is the saturated model."""
-        size = cells_of(self.everything, self.shape) - 1
-        larger: Generators = (self.everything,)
-        if alternative is not None:
-            size, larger = self._size(alternative), self.lattice.generators(alternative)
-        smaller = self.lattice.generators(null)
-        return Nested(0, size - self._size(null), self.observed, smaller, larger)
-
-    def test(self, row: int, typ: Typ) -> Test:
-        if row < 0:
-            whole = self.between(self.lattice.terms if row == RESIDUAL else self.fixed, None)
-            if self.family == "g":
-                return whole
-            return PearsonPart(0, whole.nominal, self.observed, self.terms * (row == RESIDUAL))
-        common = row, nominal_df(row, self.shape), self.observed
-        if self.family == "pearson":
-            return PearsonPart(*common)
-        if typ == "anofa" and row.bit_count() > 2:
-            return ClosedForm(*common)
-        pair = comparison(self.lattice, row, typ, self.fixed)
-        if typ == 3 and any(other & row == row for other in pair.null):
-            return DroppedUnder(*common, pair.null)
-        null = self.lattice.generators(pair.null)
-        return Nested(*common, null, maximal([*null, row]), typ in ("marginal", "anofa"))
-
-    def _size(self, terms: Sequence[Term]) -> int:
-        return sum(nominal_df(term, self.shape) for term in terms)
+def run(
+    test: Test, table: LogLinear, correction: str | None, nobs: np.ndarray | None = None
+) -> Findings:
+    """Run a test on each table of a batch; `nobs` is the N of Williams's correction."""
+    df = test.df(table)
+    statistic = test.statistic(table) * (df > 0) if df.any() else np.zeros(table.batch)
+    divisor = test.correction(table, df, correction, table.nobs if nobs is None else nobs)
+    return Findings(statistic, df, divisor)

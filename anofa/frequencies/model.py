@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-import copy
 import keyword
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from anofa.data.counts import CountTable, table_from_array, table_from_rows
+from anofa.data.loading import read_formula
 from anofa.data.variables import caller_scope, plain_column, unknown_column
 from anofa.design.formula import MAX_CROSSED, Formula, parse
-from anofa.design.lattice import Lattice
-from anofa.design.terms import Term
 from anofa.errors import (
     FormulaError,
     LimitError,
-    OptionError,
     check_choice,
     check_positive,
     check_whole,
 )
-from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
+from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL, LogLinear
+from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.hypotheses import read_correction
+from anofa.frequencies.problem import TableProblem, pose
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.settings import (
     MarginsArgument,
     StructuralZeros,
-    read_margins,
-    read_structural_zeros,
 )
+from anofa.inference.references import LargeSample
 
 
 class ANOFA:
@@ -46,15 +45,6 @@ class ANOFA:
         The terms, as in "~ A*B + C"; all of them by default. Other factors are summed over.
     family, margins, structural_zeros
         As for `anofa.anofa`.
-
-    Attributes
-    ----------
-    formula : str
-    family : str
-    counts : ndarray
-        The table, read-only, with one axis for each key of `levels`.
-    levels : dict
-        The levels of each factor, in order.
     """
 
     def __init__(
@@ -75,10 +65,11 @@ class ANOFA:
             formula = "count ~ " + "*".join(_quoted(f.name) for f in counted.factors)
             parsed = parse(formula.replace("count ~", "~", 1))
         else:
-            parsed = _parsed(formula)
+            parsed = parse(formula)
+            _check_sides(parsed)
         selected = _select(counted, parsed.variables)
-        self._build(selected, parsed, family, margins, structural_zeros)
-        self.formula = formula
+        problem = pose(selected, parsed, family, margins, structural_zeros)
+        self._problem = replace(problem, formula=formula)
 
     @classmethod
     def from_formula(
@@ -93,41 +84,37 @@ class ANOFA:
     ) -> ANOFA:
         """Build the model from a formula and data; the arguments are those of `anofa.anofa`."""
         check_choice("family", family, ("g", "pearson"))
-        parsed = _parsed(formula)
+        parsed, data = read_formula(formula, data)
+        _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
         table = table_from_rows(parsed.variables, response, data, caller_scope(), missing)
+        return cls._posed(pose(table, parsed, family, margins, structural_zeros))
+
+    @classmethod
+    def _posed(cls, problem: TableProblem) -> ANOFA:
         model = cls.__new__(cls)
-        model._build(table, parsed, family, margins, structural_zeros)
+        model._problem = problem  # noqa: SLF001
         return model
 
-    def _build(
-        self,
-        table: CountTable,
-        formula: Formula,
-        family: str,
-        margins: MarginsArgument,
-        structural_zeros: StructuralZeros,
-    ) -> None:
-        self.formula, self.family = formula.text, family
-        self.counts, self._factors = table.counts, table.factors
-        self.counts.flags.writeable = False
-        self.levels = {factor.label: list(factor.levels) for factor in table.factors}
-        self._lattice = Lattice.hierarchical(formula)
-        self._margins = read_margins(margins, table.factors, family)
-        self._allowed = read_structural_zeros(structural_zeros, table.factors, table.counts)
-        if self._allowed is not None and family == "pearson":
-            raise OptionError(
-                "Pearson's partition needs a complete table, so it cannot take structural_zeros. "
-                "Use family='g'."
-            )
-        self._notes = table.notes + self._lattice.restored_notes(formula)
-        if table.listed is not None:
-            absent = ~table.listed if self._allowed is None else ~table.listed & self._allowed
-            if absent.any():
-                self._notes.append(
-                    f"Combinations absent from the data, taken as zero counts: {absent.sum():,} of "
-                    f"{absent.size:,}. Declare any that cannot occur in structural_zeros."
-                )
+    @property
+    def formula(self) -> str:
+        """The formula, as it was given."""
+        return self._problem.formula
+
+    @property
+    def family(self) -> str:
+        """The statistic: "g" or "pearson"."""
+        return self._problem.family
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The table, read-only, with one axis for each key of `levels`."""
+        return self._problem.counts
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The levels of each factor, in order."""
+        return self._problem.levels
 
     def fit(
         self,
@@ -151,17 +138,10 @@ class ANOFA:
         ANOFAResults
         """
         check_positive("tol", tol)
-        chosen = read_correction(correction, self.family)
-        return ANOFAResults(self, chosen, tol, check_whole("maxiter", maxiter))
-
-    def _with_terms(self, terms: Iterable[Term]) -> ANOFA:
-        """Return a smaller model of the same table."""
-        model = copy.copy(self)
-        model._lattice = self._lattice.keeping(terms)
-        right = model._lattice.describe(model._lattice.terms, hierarchical=True)
-        left = parse(self.formula).responses
-        model.formula = f"{left[0] if left else ''} ~ {right}".strip()
-        return model
+        problem, limits = self._problem, (tol, check_whole("maxiter", maxiter))
+        chosen = read_correction(correction, problem.family)
+        table = LogLinear(problem.counts[None], problem.margins.shares, problem.allowed, *limits)
+        return ANOFAResults(self, Analysis(problem, table, chosen, LargeSample()))
 
     def __repr__(self) -> str:
         return f"<ANOFA model {self.formula!r}; call .fit()>"
@@ -216,14 +196,12 @@ def anofa(
     )
 
 
-def _parsed(formula: str) -> Formula:
-    parsed = parse(formula)
-    if len(parsed.responses) > 1 or not parsed.variables:
+def _check_sides(formula: Formula) -> None:
+    if len(formula.responses) > 1 or not formula.variables:
         raise FormulaError(
-            f"{formula!r} needs at most one column of counts on the left, and at least one factor "
-            "on the right, as in 'count ~ A*B'."
+            f"{formula.text!r} needs at most one column of counts on the left, and at least one "
+            "factor on the right, as in 'count ~ A*B'."
         )
-    return parsed
 
 
 def _quoted(name: str) -> str:

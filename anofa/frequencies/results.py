@@ -1,38 +1,59 @@
-"""The results of an analysis of frequencies."""
+"""The results of an analysis of frequencies: the public front of this folder's functions."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
-from anofa.design.terms import Term
-from anofa.errors import OptionError, check_choice, check_fraction, check_whole, listing, warn
-from anofa.frequencies import cells, followups, notes
-from anofa.frequencies.cell_views import CellViews
-from anofa.frequencies.effects import effect_columns
-from anofa.frequencies.hypotheses import RESIDUAL
-from anofa.frequencies.omnibus import Outcomes, run, run_all
-from anofa.frequencies.selection import Selection, compare_fits, select
-from anofa.frequencies.simulation import simulate_pvalues
+from anofa.design.comparisons import Typ
+from anofa.design.factors import Names
+from anofa.errors import OptionError, check_choice, check_fraction, check_whole
+from anofa.frequencies import fitted, omnibus
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.cells import cell_table
+from anofa.frequencies.comparing import compare_fits
+from anofa.frequencies.contrasts import compare_levels
+from anofa.frequencies.effects import effect_sizes
+from anofa.frequencies.estimates import count_intervals
+from anofa.frequencies.mosaic import draw_mosaic
+from anofa.frequencies.odds_ratios import odds_ratios
+from anofa.frequencies.problem import TableProblem
+from anofa.frequencies.selection import select
+from anofa.frequencies.simple_effects import simple_effects
+from anofa.frequencies.summary import summarise
 from anofa.inference.followups import Comparisons, SimpleEffects
-from anofa.inference.results import Intervals, Plan, Results
-from anofa.inference.tables import (
-    adjusted,
-    check_adjust,
-    chi2_pvalue,
-    labelled,
-    others_note,
-    unadjusted_note,
-)
+from anofa.inference.intervals import Intervals, Wanted
+from anofa.inference.power import Plan
+from anofa.inference.references import Simulated
+from anofa.inference.results import Results
+from anofa.inference.tables import check_adjust
 from anofa.planning.generators import Seed, generator
 from anofa.reporting.summary import Summary
 
+if TYPE_CHECKING:
+    from anofa.frequencies.model import ANOFA
 
-class ANOFAResults(CellViews, Results):
+
+class Selection(NamedTuple):
+    """What `ANOFAResults.select` returns.
+
+    Attributes
+    ----------
+    results : ANOFAResults
+        The model that is left, fitted to the same table.
+    path : DataFrame
+        One row a step: the term dropped, its test, and the model that remained.
+    """
+
+    results: ANOFAResults
+    path: pd.DataFrame
+
+
+class ANOFAResults(Results):
     """Tests, follow-ups and the fitted log-linear model of a table of counts.
 
     Attributes
@@ -40,8 +61,14 @@ class ANOFAResults(CellViews, Results):
     model : ANOFA
     """
 
+    _problem: TableProblem
     _axis_scale = "count"
     _posthoc_adjust = "holm"
+
+    def __init__(self, model: ANOFA, analysis: Analysis) -> None:
+        self.model, self._analysis, self._problem = model, analysis, analysis.problem
+        self._fit = fitted.ModelFit(analysis)
+        self._computed: dict[Typ, omnibus.Omnibus] = {}
 
     def anova_table(
         self,
@@ -71,26 +98,14 @@ class ANOFAResults(CellViews, Results):
             `G`, `df`, `correction`, `G_corrected`, `pvalue` and `eta2`; for Pearson's partition
             `chi2`, `df`, `pvalue` and `eta2`. Residual and Total are not corrected.
         """
-        typ, tests = self._tests.read_typ(typ), self._tests
+        typ, analysis = self._problem.rows.read_typ(typ), self._analysis
         check_adjust(adjust)
         if draws is not None:
-            draws = check_whole("draws", draws)
+            reference = Simulated(check_whole("draws", draws), generator(seed))
+            analysis = replace(analysis, reference=reference)
         elif seed is not None:
             raise OptionError("`seed` is only for simulated p-values; give `draws` too.")
-        outcomes, nominal = self._outcomes(typ)
-        names = [tests.name(row) for row in tests.rows]
-        table = labelled(
-            outcomes.columns(self.model.family, self.nobs),
-            pd.Index(names, name="term"),
-            self._kind_of_test(typ),
-            self.model._notes
-            + notes.reduced_df(names, outcomes.df, nominal)
-            + self._closed_form_notes(typ),
-        )
-        if draws is not None:
-            simulate_pvalues(table, tests, self._table, typ, draws, generator(seed))
-        table.attrs["notes"] += self._convergence_notes()
-        return adjusted(table, adjust, np.array(tests.rows) > 0)
+        return omnibus.omnibus_table(analysis, self._omnibus(typ), adjust)
 
     def summary(
         self,
@@ -111,30 +126,8 @@ class ANOFAResults(CellViews, Results):
         -------
         Summary
         """
-        table, model = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed), self.model
-        found = list(table.attrs["notes"])
-        if model.family == "pearson":
-            found += notes.partition(self, table)
-        elif self._tests.read_typ(typ) == 1:
-            found += notes.order_dependence(self, table)
-        if draws is None:
-            found += notes.small_expected(self)
-        found += notes.unestimable(self) + self._convergence_notes()
-        size = f"{self.nobs:,.15g} in {model.counts.size:,} cells"
-        size += f" ({' x '.join(map(str, model.counts.shape))})"
-        if model._allowed is not None:
-            size += f", of which {(~model._allowed).sum():,} are structural zeros"
-        facts = [
-            ("Formula", model.formula),
-            ("Observations", size),
-            ("Tests", table.attrs["title"]),
-            ("Margins", model._margins.describe(self._factors)),
-        ]
-        if model.family == "g":
-            facts.append(("Correction", (self._correction or "none").capitalize()))
-        if not self._table.converged:
-            facts.append(("Converged", "No"))
-        return Summary("Analysis of frequencies (ANOFA)", table, found, facts)
+        table = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed)
+        return summarise(self._fit, table, self._problem.rows.read_typ(typ), self._omnibus)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
@@ -149,26 +142,7 @@ class ANOFAResults(CellViews, Results):
         DataFrame
             `null` and `alternative`, each the right side of a formula.
         """
-        typ, tests = self._tests.read_typ(typ), self._tests
-        if self.model.family == "pearson" or typ == "anofa":
-            raise OptionError(
-                "Pearson's partition and typ='anofa' are formulas, not comparisons of two models. "
-                "Use family='g' with typ='marginal' for the nearest tests that are."
-            )
-        rows = []
-        for row in tests.rows:
-            if row > 0:
-                pair = comparison(self._lattice, row, typ, tests.fixed)
-                rows.append(
-                    [self._lattice.describe(t, typ != 3) for t in (pair.null, pair.alternative)]
-                )
-            else:
-                null = self._lattice.terms if row == RESIDUAL else tests.fixed
-                rows.append([self._describe(null), "*".join(self._lattice.variables)])
-        index = pd.Index([tests.name(row) for row in tests.rows], name="term")
-        table = pd.DataFrame(rows, index, ["null", "alternative"])
-        table.attrs = {"title": f"Models compared, {DESCRIPTIONS[typ]}", "notes": []}
-        return table
+        return omnibus.models_compared(self._problem, self._problem.rows.read_typ(typ))
 
     def kway_table(self, *, adjust: str | None = None) -> pd.DataFrame:
         """Test all the formula's terms of each degree k together, as SPSS HILOGLINEAR does.
@@ -186,26 +160,7 @@ class ANOFAResults(CellViews, Results):
         """
         check_adjust(adjust)
         self._needs_g("kway_table()")
-        tests, table, terms = self._tests, self._table, self._lattice.terms
-        degrees = sorted({term.bit_count() for term in tests.terms})
-        index = pd.Index(degrees, name="k")
-
-        def up_to(degree: int) -> list[Term]:
-            return [term for term in terms if term.bit_count() <= degree or term in tests.fixed]
-
-        halves = []
-        for higher in (False, True):
-            pairs = [tests.between(up_to(k - 1), None if higher else up_to(k)) for k in degrees]
-            found = [run(pair, table, None, table.nobs) for pair in pairs]
-            g, df = (np.ravel([outcome[i] for outcome in found]) for i in (0, 1))
-            columns = {"G": g, "df": df, "pvalue": chi2_pvalue(g, df)}
-            title = "Tests of all terms of degree k"
-            halves.append(
-                adjusted(labelled(columns, index, title, self._convergence_notes()), adjust)
-            )
-        for name, values in halves[1].items():
-            halves[0][f"{name}_higher"] = values
-        return halves[0]
+        return omnibus.kway_table(self._analysis, adjust)
 
     def effect_sizes(self, typ: Typ | None = None) -> pd.DataFrame:
         """Give the effect sizes of every term.
@@ -222,11 +177,7 @@ class ANOFAResults(CellViews, Results):
             Laurencelle and Cousineau (NaN if a count that it averages is 0); and `cohen_w` and
             `cramers_v`, from Pearson's statistic between the two fits.
         """
-        typ = self._tests.read_typ(typ)
-        columns = effect_columns(self._tests, self._table, typ, self._outcomes(typ)[0])
-        title = f"Effect sizes: {self._kind_of_test(typ)}"
-        found = self._closed_form_notes(typ) + self._convergence_notes()
-        return labelled(columns, self._term_index(), title, found)
+        return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
 
     def select(self, criterion: str = "p", alpha: float | None = None) -> Selection:
         """Drop terms one at a time, never one that a remaining term contains.
@@ -249,108 +200,223 @@ class ANOFAResults(CellViews, Results):
             raise OptionError(f"alpha is only for criterion='p', not {criterion!r}.")
         alpha = 0.05 if alpha is None else alpha
         check_fraction("alpha", alpha)
-        return select(self, criterion, alpha)
+        problem, path = select(self._fit, criterion, alpha)
+        if problem is self._problem:
+            return Selection(self, path)
+        model = self.model._posed(problem)  # noqa: SLF001
+        return Selection(ANOFAResults(model, replace(self._analysis, problem=problem)), path)
+
+    def cell_table(self, null: str | None = None, *, adjust: str | None = "holm") -> pd.DataFrame:
+        """Show which cells depart from a model.
+
+        Parameters
+        ----------
+        null : str, optional
+            The right side of a formula, such as "A + B". By default the fitted model or, if that
+            is saturated, the model without its highest term.
+        adjust : str or None
+            A method of statsmodels' ``multipletests``, applied over the cells.
+
+        Returns
+        -------
+        DataFrame
+            `observed`, `fitted`, `resid_pearson`, `resid_adjusted` (Haberman's, standard normal
+            under the model) and `pvalue`.
+        """
+        check_adjust(adjust)
+        return cell_table(self._analysis, null, adjust)
+
+    def odds_ratios(
+        self,
+        factors: Names | None = None,
+        by: Names | None = None,
+        *,
+        level: float = 0.95,
+        adjust: str | None = None,
+    ) -> pd.DataFrame:
+        """Give the observed odds ratio of every two neighbouring levels of two factors.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            Two factors, as "A*B" or a list; needed when the table has more besides `by`.
+        by : str or list of str, optional
+            Condition on these. Factors named nowhere are summed over, which gives marginal ratios.
+        level : float
+            Coverage of the intervals, which are Woolf's, or exact where a cell is empty.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``, for the p-values.
+
+        Returns
+        -------
+        DataFrame
+            `estimate` (n11 n22 / n12 n21; 0 or infinity where a cell is empty, NaN where a whole
+            row or column is), `lower`, `upper`, `log_estimate`, `log_se` and `pvalue`.
+        """
+        check_fraction("level", level)
+        check_adjust(adjust)
+        return odds_ratios(self._analysis, factors, by, level, adjust)
+
+    def plot_mosaic(
+        self, factors: Names | None = None, ax: Any = None, *, null: str | None = None
+    ) -> Any:
+        """Draw a tile for each cell, sized by its count and shaded by its Pearson residual.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            The order of splitting; all factors by default. Others are summed over.
+        ax : Axes, optional
+        null : str, optional
+            The model of the residuals, as for `cell_table`. When `factors` leaves some out, the
+            default is independence.
+
+        Returns
+        -------
+        Axes
+        """
+        return draw_mosaic(self._analysis, factors, null, ax)
+
+    @property
+    def nobs(self) -> float:
+        """The total count."""
+        return self._analysis.nobs
+
+    @property
+    def deviance(self) -> float:
+        """G of the model against the saturated one."""
+        return self._fit.deviance
+
+    @property
+    def pearson_chi2(self) -> float:
+        """Pearson's statistic of the model against the saturated one."""
+        return float((self.resid_pearson**2).sum())
+
+    @property
+    def df_resid(self) -> int:
+        """Residual degrees of freedom, counted on the cells that the fit keeps positive."""
+        return self._fit.df_resid
+
+    @property
+    def df_model(self) -> int:
+        """The number of parameters besides the intercept, as the Poisson GLM counts them."""
+        return self._fit.parameters - 1
+
+    @property
+    def llf(self) -> float:
+        """The Poisson log-likelihood."""
+        return self._fit.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, equal to the Poisson GLM's."""
+        return self._fit.aic
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, with the total count as the sample size."""
+        return self._fit.bic
+
+    @property
+    def converged(self) -> bool:
+        """Whether the model, and every other fit made so far, reached the tolerance."""
+        _ = self._fit.deviance  # fits the model, if nothing has yet
+        return self._analysis.table.converged
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted count of every cell."""
+        return self._fit.by_cell(self._fit.fitted, "fitted")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Pearson residuals; 0 where the fit is 0."""
+        residuals = fitted.pearson_residuals(self._problem.counts, self._fit.fitted)
+        return self._fit.by_cell(residuals, "resid_pearson")
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """Deviance residuals."""
+        residuals = fitted.deviance_residuals(self._problem.counts, self._fit.fitted)
+        return self._fit.by_cell(residuals, "resid_deviance")
+
+    @property
+    def params(self) -> pd.Series:
+        """Coefficients in the formula's coding; NaN for those that cannot be estimated."""
+        return self._fit.estimates["params"].copy()
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`."""
+        return self._fit.estimates["bse"].copy()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give Wald intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            The lower limit in column 0 and the upper in column 1, as in statsmodels.
+        """
+        check_fraction("alpha", alpha)
+        arm = -ndtri(alpha / 2) * self.bse
+        return pd.DataFrame({0: self.params - arm, 1: self.params + arm})
+
+    def cressie_read(self, lambda_: float = 2 / 3) -> pd.Series:
+        """Test the fit by the power-divergence statistic of Cressie and Read.
+
+        Parameters
+        ----------
+        lambda_ : float
+            1 gives Pearson's statistic, and 0 gives G.
+
+        Returns
+        -------
+        Series
+            `statistic`, `df` and `pvalue`.
+        """
+        return fitted.cressie_read(self._fit, lambda_)
+
+    def to_glm(self) -> Any:
+        """Fit the same model as a statsmodels Poisson GLM, one row a cell.
+
+        Structural zeros are left out, and prescribed margins are its offset. With sampling zeros
+        the GLM has the same deviance, but does not reduce its degrees of freedom.
+
+        Returns
+        -------
+        statsmodels.genmod.generalized_linear_model.GLMResults
+        """
+        return fitted.to_glm(self._fit)
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         check_adjust(adjust)
-        outcomes, rows = followups.simple_effects(
-            self._table, self.model._margins, request, self.model.family, self._correction
-        )
-        slices = len(outcomes.df)
-        index = request.rows[np.tile(np.isin(range(len(request.effect.terms)), rows), slices)]
-        found = self._followup_notes(request.axes, request.by, [], outcomes, adjust)
-        columns = outcomes.columns(self.model.family, self.nobs)
-        return adjusted(labelled(columns, index, request.title, found), adjust)
+        return simple_effects(self._analysis, request, adjust)
 
     def _compare_levels(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
         check_adjust(adjust)
-        family = self.model.family
-        outcomes, counts = followups.contrasts(
-            self._table, self.model._margins, request, family, self._correction
-        )
-        columns, found = outcomes.columns(family, self.nobs), list(request.notes)
-        if not request.pairwise:
-            found += followups.additivity_notes(request.contrasts, family, bool(request.across))
-        elif not request.across:
-            weights = np.array([contrast.weights for contrast in request.contrasts]).T
-            difference, both = counts[..., 0] @ weights, counts[..., 0] @ np.abs(weights)
-            error = np.sqrt(np.maximum(both - difference**2 / self.nobs, 0))
-            columns = {"estimate": difference, "se": error} | columns
-        found += self._followup_notes(request.axes, request.by, request.across, outcomes, adjust)
-        return adjusted(labelled(columns, request.rows, request.title, found), adjust)
+        return compare_levels(self._analysis, request, adjust)
 
-    def _followup_notes(
-        self,
-        axes: list[int],
-        by: list[int],
-        across: list[int],
-        outcomes: Outcomes,
-        adjust: str | None,
-    ) -> list[str]:
-        found = others_note("Summed", self._factors, axes + by + across)
-        found += followups.hidden_zeros_notes(self._table, axes + by + across)
-        margins = self.model._margins
-        if not across and (self.model.family == "g" or len(axes) == 1):
-            for axis in axes:
-                shares = "equal" if margins.shares[axis] is None else "its prescribed"
-                if axis in margins.fixed:
-                    shares = "its overall observed"
-                found.append(f"{self._factors[axis].label} is tested against {shares} shares.")
-        if not outcomes.df.all():
-            found.append("A row with df 0 has too few counts to test.")
-        return found + self._convergence_notes() + unadjusted_note(adjust)
-
-    def _intervals(self, axes: list[int], level: float, difference: bool) -> Intervals:
-        columns = cells.count_intervals(self._table.on_margin(axes), level, difference)
-        found = others_note("Summed", self._factors, axes)
-        return Intervals(columns, "Count", "Clopper-Pearson intervals", found)
+    def _intervals(self, wanted: Wanted) -> Intervals:
+        return count_intervals(self._analysis, wanted)
 
     def _plan(self, typ: Typ | None) -> Plan:
-        table = self.anova_table(typ).iloc[: len(self._tests.terms)]
+        table = self.anova_table(typ).iloc[: len(self._problem.rows.terms)]
         per_observation = table.iloc[:, 0].to_numpy() / self.nobs
         return Plan(table.index, table["df"].to_numpy(), lambda nobs: per_observation * nobs)
 
     def _compare_fits(self, fits: Sequence[ANOFAResults]) -> pd.DataFrame:
-        return compare_fits(fits)
+        return compare_fits([fit._fit for fit in fits])  # noqa: SLF001
 
-    @cached_property
-    def _computed(self) -> dict[Typ, tuple[Outcomes, np.ndarray]]:
-        return {}
-
-    def _outcomes(self, typ: Typ) -> tuple[Outcomes, np.ndarray]:
-        if typ == "anofa" and self.model._allowed is not None:
-            raise OptionError("typ='anofa' cannot allow for structural_zeros; use typ='marginal'.")
+    def _omnibus(self, typ: Typ) -> omnibus.Omnibus:
         if typ not in self._computed:
-            self._computed[typ] = run_all(self._tests, self._table, typ, self._correction)
+            self._computed[typ] = omnibus.run_omnibus(self._analysis, typ)
         return self._computed[typ]
-
-    def _refit(self, terms: Sequence[Term]) -> ANOFAResults:
-        limits = self._table.tol, self._table.maxiter
-        results = ANOFAResults(self.model._with_terms(terms), self._correction, *limits)
-        results._table = self._table
-        return results
-
-    def _term_index(self) -> pd.Index:
-        return pd.Index([self._lattice.name(term) for term in self._tests.terms], name="term")
-
-    def _kind_of_test(self, typ: Typ) -> str:
-        if self.model.family == "pearson":
-            return "Partition of Pearson's chi-square"
-        return f"{'G' if typ == 'anofa' else 'Likelihood-ratio G'}, {DESCRIPTIONS[typ]}"
-
-    def _closed_form_notes(self, typ: Typ) -> list[str]:
-        high = [
-            self._lattice.name(t) for t in self._tests.terms if typ == "anofa" and t.bit_count() > 2
-        ]
-        if not high:
-            return []
-        return [
-            warn(
-                f"The closed form is not a likelihood-ratio test for {listing(high, 5, False)}: it "
-                "can be negative, and can reject a true null far too often. Use it only to "
-                "reproduce published tables; typ=2 or typ='marginal' gives valid tests."
-            )
-        ]
 
     def _needs_g(self, verb: str) -> None:
         if self.model.family != "g":

@@ -1,11 +1,42 @@
-"""Exact confidence limits, as arrays of (lower, upper)."""
+"""Tables of estimates, and exact confidence limits as arrays of (lower, upper)."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import betaincinv, gammaincinv
+
+from anofa.design.factors import Factor
+from anofa.inference.tables import cell_index, labelled
+
+
+class Wanted(NamedTuple):
+    """Which estimates to give; `difference` widens their intervals for comparing two."""
+
+    axes: list[int]
+    level: float = 0.95
+    difference: bool = False
+
+
+class Intervals(NamedTuple):
+    """Columns of estimates over the cells of some factors, and what their intervals are."""
+
+    columns: dict[str, np.ndarray]
+    title: str
+    method: str
+    notes: list[str]
+
+
+def estimates_table(factors: list[Factor], wanted: Wanted, found: Intervals) -> pd.DataFrame:
+    method = f"{100 * wanted.level:g}% {found.method}"
+    if wanted.difference:
+        method = f"difference-adjusted {method}"
+    index = cell_index([factors[axis] for axis in wanted.axes])
+    table = labelled(found.columns, index, found.title, [f"Limits are {method}.", *found.notes])
+    table.attrs["intervals"] = method
+    return table
 
 
 def clopper_pearson(successes: np.ndarray, trials: Any, level: float) -> np.ndarray:

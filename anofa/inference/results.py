@@ -2,61 +2,30 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from anofa.design.comparisons import Typ
 from anofa.design.contrasts import Contrasts
-from anofa.design.factors import Factor, Names, find_axes
-from anofa.design.lattice import Lattice
-from anofa.errors import OptionError, check_choice, check_fraction, listing
-from anofa.inference import followups
-from anofa.inference.tables import adjusted, cell_index, check_adjust, labelled
-from anofa.planning.equations import check_above_alpha, checked_array, chi2_power, crossing
+from anofa.design.factors import Names
+from anofa.errors import OptionError, check_choice, check_fraction
+from anofa.inference import figures, followups
+from anofa.inference.intervals import Intervals, Wanted, estimates_table
+from anofa.inference.power import Plan, power_table, sample_size_table
+from anofa.inference.problem import Problem
+from anofa.inference.tables import adjusted, check_adjust
+from anofa.planning.equations import check_above_alpha
 from anofa.reporting.summary import Summary
-
-
-class Intervals(NamedTuple):
-    """Columns of estimates over the cells of some factors, and what their intervals are."""
-
-    columns: dict[str, np.ndarray]
-    title: str
-    method: str
-    notes: list[str]
-
-
-class Plan(NamedTuple):
-    """How the power of each term depends on the sample size, which must exceed `least`."""
-
-    terms: pd.Index
-    df: np.ndarray
-    noncentrality: Callable[[float], np.ndarray]
-    notes: Sequence[str] = ()
-    least: float = 0.0
-    test: Callable[[float, float, float, float], float] | None = None
-
-    def power(self, row: int, nobs: float, alpha: float) -> float:
-        size, df = self.noncentrality(nobs)[row], self.df[row]
-        if not df or math.isnan(size):
-            return math.nan
-        size = max(size, 0)
-        return (
-            chi2_power(size, df, alpha) if self.test is None else self.test(size, df, nobs, alpha)
-        )
 
 
 class Results(ABC):
     """Base class of the results of `anofa`, `anopa` and `anova`."""
 
-    _factors: list[Factor]
-    _lattice: Lattice
-    _formula: str
+    _problem: Problem
     _axis_scale = "linear"
     _posthoc_adjust = "tukey"
 
@@ -77,7 +46,7 @@ class Results(ABC):
     ) -> pd.DataFrame: ...
 
     @abstractmethod
-    def _intervals(self, axes: list[int], level: float, difference: bool) -> Intervals: ...
+    def _intervals(self, wanted: Wanted) -> Intervals: ...
 
     @abstractmethod
     def _plan(self, typ: Typ | None) -> Plan: ...
@@ -106,7 +75,9 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then `term`.
         """
-        return self._simple_effects(followups.simple_effects(self._factors, effect, by), adjust)
+        return self._simple_effects(
+            followups.simple_effects(self._problem.factors, effect, by), adjust
+        )
 
     def contrasts(
         self,
@@ -138,7 +109,7 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then `contrast`.
         """
-        request = followups.comparisons(self._factors, factor, contrasts, by, across, False)
+        request = followups.comparisons(self._problem.factors, factor, contrasts, by, across, False)
         return self._compare_levels(request, adjust)
 
     def posthoc(
@@ -168,7 +139,7 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then the two levels. `estimate` is first minus second.
         """
-        request = followups.comparisons(self._factors, factor, None, by, across, True)
+        request = followups.comparisons(self._problem.factors, factor, None, by, across, True)
         if adjust == "default":
             adjust = "holm" if request.across else self._posthoc_adjust
         table = self._compare_levels(request, adjust)
@@ -196,15 +167,8 @@ class Results(ABC):
         """
         check_fraction("level", level)
         check_choice("adjust", adjust, ("none", "difference", None))
-        axes = self._axes(factors)
-        found = self._intervals(axes, level, adjust == "difference")
-        method = (
-            f"{'difference-adjusted ' * (adjust == 'difference')}{100 * level:g}% {found.method}"
-        )
-        index = cell_index([self._factors[axis] for axis in axes])
-        table = labelled(found.columns, index, found.title, [f"Limits are {method}.", *found.notes])
-        table.attrs["intervals"] = method
-        return table
+        wanted = Wanted(self._problem.axes(factors), level, adjust == "difference")
+        return estimates_table(self._problem.factors, wanted, self._intervals(wanted))
 
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
         """Give the power of each term in a study like this one, of another size.
@@ -225,21 +189,7 @@ class Results(ABC):
             `df`, `noncentrality` and `power`, indexed by `term`; for a list, by `nobs` first.
         """
         check_fraction("alpha", alpha)
-        sizes, plan = checked_array("nobs", nobs).ravel(), self._plan(typ)
-        if not len(sizes) or sizes.min() <= plan.least:
-            raise OptionError(f"nobs must be above {plan.least:g} for this model, not {nobs!r}.")
-        rows = range(len(plan.terms))
-        columns = {
-            "df": np.tile(plan.df, len(sizes)),
-            "noncentrality": [plan.noncentrality(size) for size in sizes],
-            "power": [[plan.power(row, size, alpha) for row in rows] for size in sizes],
-        }
-        index, title = plan.terms, f"Power at alpha = {alpha:g}"
-        if np.ndim(nobs):
-            index = pd.MultiIndex.from_product([np.ravel(nobs), index], names=["nobs", "term"])
-        else:
-            title += f" and N = {sizes[0]:,.15g}"
-        return labelled(columns, index, title, plan.notes)
+        return power_table(self._plan(typ), nobs, alpha)
 
     def sample_size(
         self, power: float = 0.8, alpha: float = 0.05, typ: Typ | None = None
@@ -262,23 +212,7 @@ class Results(ABC):
         check_fraction("power", power)
         check_fraction("alpha", alpha)
         check_above_alpha(power, alpha)
-        plan = self._plan(typ)
-        at_large = plan.noncentrality(1e12)
-
-        def needed(row: int) -> float:
-            if not plan.df[row] or math.isnan(at_large[row]):
-                return math.nan
-            if at_large[row] < 0.01:  # no effect but rounding error
-                return math.inf
-            return crossing(lambda size: plan.power(row, size, alpha), power, plan.least)
-
-        sizes = np.array([needed(row) for row in range(len(plan.terms))])
-        notes = list(plan.notes)
-        if np.isinf(sizes).any():
-            notes.append(f"No effect to detect in {listing(plan.terms[np.isinf(sizes)])}.")
-        columns = {"df": plan.df, "nobs": sizes, "nobs_needed": np.ceil(sizes)}
-        title = f"Sample size for power {power:g} at alpha = {alpha:g}"
-        return labelled(columns, plan.terms, title, notes)
+        return sample_size_table(self._plan(typ), power, alpha)
 
     def apa(
         self, term: str, typ: Typ | None = None, *, format: str = "text", alpha: float = 0.05
@@ -328,11 +262,7 @@ class Results(ABC):
         """
         check_choice("kind", kind, ("line", "point", "bar"))
         table = self.estimates(factors, level, adjust)
-        from anofa.reporting.plots.interaction import interaction_plot
-
-        ylabel, bars = table.attrs["title"], table.attrs["intervals"]
-        ylabel += " (arcsine scale)" * (self._axis_scale == "arcsine")
-        return interaction_plot(table, ax, kind, ylabel, bars, self._axis_scale)
+        return figures.draw_estimates(table, ax, kind, self._axis_scale)
 
     def plot_lattice(self, typ: Typ | None = None, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Draw every term with its statistic and verdict, joined to the terms that it contains.
@@ -349,20 +279,7 @@ class Results(ABC):
         Axes
         """
         check_fraction("alpha", alpha)
-        table, lattice = self.anova_table(typ), self._lattice
-        if not lattice.terms:
-            raise OptionError("This model has no terms to draw; add some to the formula.")
-        from anofa.reporting.plots.lattice import Node, lattice_plot
-
-        column = next(name for name in ("F", "G", "chi2") if name in table)
-        shown = table[[column, "pvalue"]].reindex([lattice.name(term) for term in lattice.terms])
-        labels = {factor.name: factor.label for factor in self._factors}
-        names = [labels.get(name, name) for name in lattice.variables]
-        nodes = [
-            Node([names[axis] for axis in axes], *values)
-            for axes, values in zip(lattice.written.values(), shown.to_numpy(), strict=True)
-        ]
-        return lattice_plot(nodes, column.replace("chi2", "χ²"), table.attrs["title"], alpha, ax)
+        return figures.draw_lattice(self._problem, self.anova_table(typ), alpha, ax)
 
     def plot_power(
         self,
@@ -389,30 +306,11 @@ class Results(ABC):
         -------
         Axes
         """
-        plan = self._plan(typ)
-        chosen = list(plan.terms if terms is None else [terms] if isinstance(terms, str) else terms)
-        for term in chosen:
-            check_choice("terms", term, plan.terms)
-        if nobs is None:
-            needed = self.sample_size(max(0.8, (1 + alpha) / 2), alpha, typ)["nobs"][chosen]
-            finite = needed[np.isfinite(needed)]
-            top = max(2 * finite.median() if len(finite) else 1000, plan.least + 20)
-            nobs = np.linspace(plan.least + max(1, top / 200), top, 80)
-        sizes = np.ravel(nobs)
-        power = self.power(sizes, alpha, typ)["power"].to_numpy().reshape(len(sizes), -1)
-        from anofa.reporting.plots.curves import power_plot
-
-        curves = {term: power[:, plan.terms.get_loc(term)] for term in chosen}
-        return power_plot(sizes, curves, 0.8, f"Term (α = {alpha:g})", ax)
-
-    def _axes(self, factors: Names | None) -> list[int]:
-        axes = find_axes(self._factors, factors) or list(range(len(self._factors)))
-        if not axes:
-            raise OptionError("This model has no factors; wrap a column in C() to make it one.")
-        return axes
+        check_fraction("alpha", alpha)
+        return figures.draw_power(self._plan(typ), nobs, terms, alpha, ax)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self._formula!r}; see .summary()>"
+        return f"<{type(self).__name__} of {self._problem.formula!r}; see .summary()>"
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -438,13 +336,4 @@ def compare(*results: Results, adjust: str | None = None) -> pd.DataFrame:
         raise OptionError("compare() takes two or more results, each from .fit().")
     if len({type(fit) for fit in results}) > 1:
         raise OptionError("compare() needs fits of one family: all anofa, all anopa or all anova.")
-    return adjusted(results[0]._compare_fits(results), adjust)
-
-
-def check_nested(formulas: Sequence[str], terms: Sequence[set[Any]]) -> None:
-    for i in range(1, len(terms)):
-        if not terms[i - 1] <= terms[i]:
-            raise OptionError(
-                f"{formulas[i - 1]!r} and {formulas[i]!r} are not nested: each has a term that the "
-                "other lacks, so no test compares them."
-            )
+    return adjusted(results[0]._compare_fits(results), adjust)  # noqa: SLF001

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import check_choice, listing
@@ -25,11 +24,6 @@ ADJUSTMENTS = (
     "fdr_tsbh",
     "fdr_tsbky",
 )
-
-
-def chi2_pvalue(statistic: Any, df: Any) -> np.ndarray:
-    """Return the upper tail, and NaN where there is nothing to test."""
-    return np.where(df > 0, chdtrc(np.maximum(df, 1), np.maximum(statistic, 0)), np.nan)
 
 
 def labelled(
@@ -85,7 +79,7 @@ def with_pvalues(table: pd.DataFrame, pvalues: np.ndarray, how: str) -> pd.DataF
 
 
 def unadjusted_note(adjust: str | None) -> list[str]:
-    return ["p-values are not adjusted for multiple tests."] * (adjust in (None, "none"))
+    return ["p-values are not adjusted for multiple tests."] if adjust in (None, "none") else []
 
 
 def others_note(verb: str, factors: Sequence[Factor], used: Iterable[int]) -> list[str]:

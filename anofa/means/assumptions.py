@@ -9,7 +9,7 @@ import pandas as pd
 
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
-from anofa.inference.linear import f_pvalue
+from anofa.inference.pvalues import f_pvalue
 from anofa.means.columns import Columns
 
 _SHAPIRO_MOST = 5000

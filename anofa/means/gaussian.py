@@ -1,48 +1,50 @@
-"""The results of a Gaussian model of means."""
+"""A Gaussian model of means, fitted by least squares."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anofa.data.sample import Sample
-from anofa.design.comparisons import Typ
 from anofa.errors import DataError, LimitError, check_choice, warn
 from anofa.fitting.leastsquares.solution import Solution, projection, triangular
 from anofa.inference.followups import Comparisons
-from anofa.inference.linear import Hypothesis, Tester, f_pvalue, simultaneous_quantile, t_quantile
-from anofa.inference.results import Intervals, Plan
+from anofa.inference.intervals import Intervals, Wanted
+from anofa.inference.linear import Questions
+from anofa.inference.power import Plan
+from anofa.inference.pvalues import f_pvalue, t_quantile
+from anofa.inference.references import Verdicts
+from anofa.inference.simultaneous import simultaneous_quantile
 from anofa.inference.tables import labelled, others_note
 from anofa.means import assumptions
 from anofa.means.columns import Blocks, Columns
-from anofa.means.results import ANOVAResults, weighted_rows
+from anofa.means.fit import Fit
+from anofa.means.grid import covariate_notes, hypothesis_rows, marginal_rows
+from anofa.means.problem import MeansProblem
 from anofa.planning.equations import f_power
 from anofa.progress import progress
-
-if TYPE_CHECKING:
-    from anofa.means.model import ANOVA
 
 _BLOCK_ENTRIES = 1 << 21
 
 
-class GaussianResults(ANOVAResults):
-    _statistic, _title = "sum_sq", "Analysis of variance (ANOVA)"
+class GaussianFit(Fit):
+    statistic, title = "sum_sq", "Analysis of variance (ANOVA)"
 
-    def __init__(self, model: ANOVA, scale: float | None) -> None:
-        super().__init__(model)
-        cells = self._cells
+    def __init__(self, problem: MeansProblem, scale: float | None) -> None:
+        super().__init__(problem)
+        cells = self.problem.cells
         assert cells.size is not None and cells.within is not None
         self.nobs = float(cells.size.sum())
-        self._design, self._response = self._reduce(self._columns)
+        self._design, self._response = self._reduce(self.problem.columns)
         self._fits: dict[Blocks, tuple[np.ndarray, int]] = {}
-        fitted, self._rank = self._fit(self._full)
+        fitted, self.rank = self._fit(self.full)
         self.deviance = float(cells.within.sum() + np.sum((self._response - fitted) ** 2))
-        self.null_deviance = self.deviance + self._drop(frozenset([0]), self._full)[0]
+        self.null_deviance = self.deviance + self.drop(frozenset([0]), self.full)[0]
         self._exact: list[str] = []
         if scale is not None:
             self.scale = scale
@@ -53,36 +55,33 @@ class GaussianResults(ANOVAResults):
                 "row. Drop the highest interaction from the formula; or, if the rows are a table "
                 "of counts, use anofa.anofa; or, if they are expected means, give fit(scale=...)."
             )
-        self.scale, self._error_df = self.deviance / self.df_resid, self.df_resid
+        self.scale, self.error_df = self.deviance / self.df_resid, self.df_resid
         if self.deviance <= 1e-22 * self.null_deviance:
             self.deviance, self.scale = 0.0, math.nan
             self._exact = [warn("The model fits exactly, so there is no error to test against.")]
 
-    def assumptions(self, center: str = "median") -> pd.DataFrame:
+    def assumptions(self, center: str) -> pd.DataFrame:
         check_choice("center", center, ("median", "mean"))
-        rows = self._observations("assumptions()")
+        rows = self.problem.observations("assumptions()")
         tests, notes = assumptions.check(rows, self._fitted_and_residuals[1], center)
-        for name, larger in assumptions.slope_models(self._columns, self._cells).items():
+        for name, larger in assumptions.slope_models(
+            self.problem.columns, self.problem.cells
+        ).items():
             tests[name] = self._test_larger(larger)
         names = ("statistic", "df", "df_resid", "pvalue")
         columns = dict(zip(names, np.array(list(tests.values())).T, strict=True))
         return labelled(columns, pd.Index(list(tests), name="test"), "Checks of assumptions", notes)
 
-    def to_ols(self) -> Any:
-        from anofa.means.regression import to_ols
-
-        return to_ols(self.model, self._observations("to_ols()"))
-
-    def plot_residuals(self, ax: Any = None) -> Any:
+    def plot_residuals(self, ax: Any) -> Any:
         from anofa.reporting.plots.curves import residual_plot
 
-        self._observations("plot_residuals()")
+        self.problem.observations("plot_residuals()")
         return residual_plot(*self._fitted_and_residuals, ax)
 
-    def plot_qq(self, ax: Any = None) -> Any:
+    def plot_qq(self, ax: Any) -> Any:
         from anofa.reporting.plots.curves import qq_plot
 
-        rows = self._observations("plot_qq()")
+        rows = self.problem.observations("plot_qq()")
         leverage = self._for_each_row(rows, 1) ** 2
         free = leverage < 1 - 1e-9
         residuals = self._fitted_and_residuals[1]
@@ -90,9 +89,11 @@ class GaussianResults(ANOVAResults):
 
     def _blocks_of_rows(self, columns: Columns) -> Iterator[tuple[Sample, np.ndarray]]:
         size = max(_BLOCK_ENTRIES // columns.width, 4 * columns.width)
-        starts = range(0, len(self._cells), size)
+        starts = range(0, len(self.problem.cells), size)
         for start in progress(starts, "Blocks of rows", len(starts)):
-            part = self._cells.take(np.arange(start, min(start + size, len(self._cells))))
+            part = self.problem.cells.take(
+                np.arange(start, min(start + size, len(self.problem.cells)))
+            )
             yield part, columns.matrix(part.codes, part.covariates, len(part))
 
     def _reduce(self, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
@@ -106,15 +107,17 @@ class GaussianResults(ANOVAResults):
 
     def _fit(self, blocks: Blocks) -> tuple[np.ndarray, int]:
         if blocks not in self._fits:
-            design = self._design[:, self._columns.positions(blocks)]
+            design = self._design[:, self.problem.columns.positions(blocks)]
             self._fits[blocks] = projection(design, self._response)
         return self._fits[blocks]
 
-    def _drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
+    def drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
         (small, fewer), (large, more) = self._fit(null), self._fit(alternative)
         return float(np.sum((large - small) ** 2)) * (more > fewer), more - fewer
 
-    def _test_columns(self, drop: np.ndarray, df: np.ndarray) -> dict[str, np.ndarray]:
+    def columns(
+        self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
         mean_sq = drop / np.where(df > 0, df, np.nan)
         unexplained = drop + self.deviance
         return {
@@ -122,7 +125,7 @@ class GaussianResults(ANOVAResults):
             "df": df,
             "mean_sq": mean_sq,
             "F": mean_sq / self.scale,
-            "pvalue": f_pvalue(mean_sq / self.scale, df, self._error_df),
+            **judged,
             "eta2": drop / self.null_deviance,
             "partial_eta2": drop / np.where(unexplained > 0, unexplained, np.nan),
             "omega2": (drop - df * self.scale) / (self.null_deviance + self.scale),
@@ -132,21 +135,21 @@ class GaussianResults(ANOVAResults):
         design, response = self._reduce(columns)
         fitted, rank = projection(design, response)
         left = float(np.sum((response - fitted) ** 2))
-        df, error_df = rank - self._rank, self.nobs - rank
+        df, error_df = rank - self.rank, self.nobs - rank
         if not (df and error_df and left):
             return [np.nan, df, error_df, np.nan]
         ratio = np.array(max(self.deviance - left, 0) / df / (left / error_df))
         return [float(ratio), df, error_df, float(f_pvalue(ratio, np.array(df), error_df))]
 
-    def _kind_of_test(self) -> str:
-        return (
-            "F" if math.isfinite(self._error_df) else f"F with a known variance of {self.scale:g}"
-        )
+    def kind_of_test(self) -> str:
+        return "F" if math.isfinite(self.error_df) else f"F with a known variance of {self.scale:g}"
 
-    def _family_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         notes = list(self._exact)
         try:
-            models = assumptions.slope_models(self._columns, self._cells, each_factor=False)
+            models = assumptions.slope_models(
+                self.problem.columns, self.problem.cells, each_factor=False
+            )
         except LimitError:
             return [*notes, "The model is too large to check that its slopes are equal."]
         for name, larger in models.items():
@@ -164,68 +167,64 @@ class GaussianResults(ANOVAResults):
 
     def _for_each_row(self, rows: Sample, which: int) -> np.ndarray:
         """Return the fitted value (0) or its standard error (1) for every observation."""
-        blocks = self._blocks_of_rows(self._columns)
+        blocks = self._blocks_of_rows(self.problem.columns)
         values = np.concatenate([self._solution.estimate(design)[which] for _, design in blocks])
         return values if rows.covariates else values[rows.cell_numbers()[0]]
 
     @cached_property
     def _fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.model._rows
+        rows = self.problem.rows
         assert rows.response is not None
         fitted = self._for_each_row(rows, 0)
         return fitted + rows.origin, rows.response - fitted
 
-    def _tester(self, by: list[int], axes: list[int]) -> Tester:
-        grid = self._grid(by + axes)
+    def answer(self, questions: Questions) -> Verdicts:
+        solution, single = self._solution, questions.hypotheses[0].single
+        values = np.zeros((4, len(questions.rows)))
+        for row, functions in enumerate(hypothesis_rows(self.problem, questions)):
+            testable = solution.testable(functions)
+            if len(testable):
+                values[:2, row] = solution.sum_of_squares(testable), len(testable)
+            if single:
+                values[2:, row] = np.ravel(solution.estimate(functions))
+        sum_sq, df, estimate, error = values
+        columns, notes = self.judge(sum_sq, df, (), questions.rows)
+        if single:
+            error = error * math.sqrt(self.scale)
+            t = estimate / np.where(error > 0, error, np.nan)
+            columns = {"estimate": estimate, "se": error, "t": t} | columns
+        notes.append(f"Tests use the model's error variance, with {self.error_df:,.0f} df.")
+        return Verdicts(columns, notes + covariate_notes(self.problem))
 
-        def test(number: int, hypothesis: Hypothesis) -> dict[str, float]:
-            cells = hypothesis.weights.shape[1]
-            rows = weighted_rows(hypothesis.weights, grid[number * cells : (number + 1) * cells])
-            testable = self._solution.testable(rows)
-            sum_sq = self._solution.sum_of_squares(testable) if len(testable) else 0.0
-            columns = self._test_columns(np.array(sum_sq), np.array(len(testable)))
-            row = {name: float(value) for name, value in columns.items()}
-            if not hypothesis.single:
-                return row
-            value, error = (part[0] for part in self._solution.estimate(rows))
-            error *= math.sqrt(self.scale)
-            return {"estimate": value, "se": error, "t": value / (error or np.nan)} | row
-
-        return test
-
-    def _followup_notes(self) -> list[str]:
-        error = f"Tests use the model's error variance, with {self._error_df:,.0f} df."
-        return [error, *self._covariate_notes()]
-
-    def _chi2_scale(self, table: pd.DataFrame) -> np.ndarray:
+    def squares(self, table: pd.DataFrame) -> np.ndarray:
         return (table["df"] * table["F"]).to_numpy()
 
-    def _describe_pairs(
-        self, table: pd.DataFrame, request: Comparisons, adjust: str | None
-    ) -> None:
+    def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
         levels, tests = len(request.contrasts[0].weights), int(table["pvalue"].notna().sum())
-        multiple, method = simultaneous_quantile(adjust, levels, tests, self._error_df)
+        multiple, method = simultaneous_quantile(adjust, levels, tests, self.error_df)
         table.insert(2, "lower", table["estimate"] - multiple * table["se"])
         table.insert(3, "upper", table["estimate"] + multiple * table["se"])
         table.attrs["not_printed"] = ["sum_sq", "df", "mean_sq", "F", "eta2", "omega2"]
         table.attrs["notes"].append(f"Limits are 95% {method} intervals.")
 
-    def _intervals(self, axes: list[int], level: float, difference: bool) -> Intervals:
-        means, errors = self._solution.estimate(self._grid(axes))
-        means, errors = means + self._cells.origin, errors * math.sqrt(self.scale)
-        arm = t_quantile((1 + level) / 2, self._error_df) * errors * math.sqrt(1 + difference)
-        notes = others_note("Averaged with equal weights", self._factors, axes)
-        notes += self._covariate_notes()
-        notes += ["A mean that depends on an empty cell is NaN."] * bool(np.isnan(means).any())
+    def intervals(self, wanted: Wanted) -> Intervals:
+        axes, level, difference = wanted.axes, wanted.level, wanted.difference
+        means, errors = self._solution.estimate(marginal_rows(self.problem, axes))
+        means, errors = means + self.problem.cells.origin, errors * math.sqrt(self.scale)
+        arm = t_quantile((1 + level) / 2, self.error_df) * errors * math.sqrt(1 + difference)
+        notes = others_note("Averaged with equal weights", self.factors, axes)
+        notes += covariate_notes(self.problem)
+        if np.isnan(means).any():
+            notes.append("A mean that depends on an empty cell is NaN.")
         columns = {"estimate": means, "lower": means - arm, "upper": means + arm, "se": errors}
-        return Intervals(columns, f"Mean {self.model._response}", "confidence intervals", notes)
+        return Intervals(
+            columns, f"Mean {self.problem.outcome.response}", "confidence intervals", notes
+        )
 
-    def _plan(self, typ: Typ | None) -> Plan:
-        table = self.anova_table(typ).iloc[:-2]
-        per_observation = table["sum_sq"].to_numpy() / self.scale / self.nobs
+    def plan(self, terms: pd.Index, drop: np.ndarray, df: np.ndarray) -> Plan:
+        per_observation = drop / self.scale / self.nobs
 
-        def test(noncentrality: float, df: float, nobs: float, alpha: float) -> float:
-            return f_power(noncentrality, df, max(nobs - self._rank, 0.5), alpha)
+        def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
+            return f_power(noncentrality, df[row], max(nobs - self.rank, 0.5), alpha)
 
-        df = table["df"].to_numpy()
-        return Plan(table.index, df, lambda nobs: per_observation * nobs, (), self._rank, test)
+        return Plan(terms, df, lambda nobs: per_observation * nobs, (), self.rank, test)

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
-import numpy as np
-
-from anofa.data.loading import load_sample
+from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import without_unused_levels
 from anofa.data.variables import caller_scope
-from anofa.design.formula import parse
-from anofa.design.lattice import Lattice
-from anofa.errors import DataError, FormulaError, OptionError, check_choice, check_positive, counted
-from anofa.means.columns import Columns
-from anofa.means.gaussian import GaussianResults
-from anofa.means.generalized import GeneralizedResults
+from anofa.errors import FormulaError, OptionError, check_choice, check_positive
+from anofa.means.gaussian import GaussianFit
+from anofa.means.generalized import GeneralizedFit
+from anofa.means.problem import pose
 from anofa.means.results import ANOVAResults
 
 FAMILIES = ("gaussian", "binomial", "poisson", "quasibinomial", "quasipoisson")
-_FEW_VALUES = 10
 
 
 class ANOVA:
@@ -46,37 +39,24 @@ class ANOVA:
         missing: str = "drop",
     ) -> None:
         check_choice("family", family, FAMILIES)
-        self.formula, self.family, self._kind = formula, family, family.removeprefix("quasi")
-        for name, value, kind in (
+        kind = family.removeprefix("quasi")
+        for name, value, needs in (
             ("trials", trials, "binomial"),
             ("exposure", exposure, "poisson"),
         ):
-            if value is not None and self._kind != kind:
-                raise OptionError(f"{name}= is for family={kind!r}, and the family is {family!r}.")
-        parsed = parse(formula)
+            if value is not None and kind != needs:
+                raise OptionError(f"{name}= is for family={needs!r}, and the family is {family!r}.")
+        parsed, data = read_formula(formula, data, (trials, exposure))
         if len(parsed.responses) != 1:
             raise FormulaError(
                 f"{formula!r} needs one response on the left, as in 'y ~ A*B'. For successes and "
                 "failures, give the successes there and their total as trials=."
             )
-        self._response = parsed.responses[0]
-        self._outcome = Outcome(self._kind, self._response, exposure if trials is None else trials)
-        self._rows = load_sample(
-            parsed.variables, self._outcome, data, caller_scope(), missing, False
-        )
-        cells = self._rows.pooled(self._kind)
-        assert cells.size is not None
-        if not cells.size.any():
-            raise DataError(f"{self._outcome.size_name} is 0 in every row.")
-        if not cells.size.all():
-            cells = without_unused_levels(cells.take(cells.size > 0))
-        self._cells, self._notes = cells, cells.notes
-        self._check_response_varies()
-        self._lattice = Lattice(parsed.variables, parsed.terms)
-        self._columns = Columns(self._lattice, cells.factors, cells.covariates)
-        self._notes += self._covariate_notes() + self._nesting_notes()
-        self.levels = {factor.label: list(factor.levels) for factor in cells.factors}
-        self.covariates = list(cells.covariates)
+        outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
+        rows = load_sample(parsed.variables, outcome, data, caller_scope(), missing, False)
+        self._problem = pose(parsed, family, outcome, rows)
+        self.formula, self.family, self.levels = formula, family, self._problem.levels
+        self.covariates = list(self._problem.cells.covariates)
 
     @classmethod
     def from_formula(
@@ -107,50 +87,12 @@ class ANOVA:
         """
         if scale is not None:
             check_positive("scale", scale)
-        if self._kind == "gaussian":
-            return GaussianResults(self, scale)
+        kind = self._problem.outcome.kind
+        if kind == "gaussian":
+            return ANOVAResults(self, GaussianFit(self._problem, scale))
         if scale is not None:
-            raise OptionError(f"scale= is for Gaussian models; use family='quasi{self._kind}'.")
-        return GeneralizedResults(self)
-
-    def _check_response_varies(self) -> None:
-        cells = self._cells
-        assert cells.response is not None and cells.size is not None and cells.within is not None
-        rates = cells.response / cells.size
-        constant = rates.min() == rates.max() and not cells.within.any()
-        if self._outcome.size is not None:  # equal rates in grouped data are a fair result
-            constant = not rates.any() or (self._kind == "binomial" and rates.min() == 1)
-        if constant:
-            raise DataError(
-                f"The response {self._response!r} is constant, so there is nothing to analyse. "
-                "Check the column, and any filter on the rows."
-            )
-
-    def _covariate_notes(self) -> list[str]:
-        notes = []
-        for name, values in self._cells.covariates.items():
-            if values.shape[1] == 1 and (values == np.rint(values)).all():
-                distinct = len(np.unique(values))
-                if distinct <= min(_FEW_VALUES, len(values) / 2):
-                    notes.append(
-                        f"{name} is a number, so it is fitted as a covariate with one slope, but "
-                        f"it has only {counted(distinct, 'whole value')}. If it is a factor, "
-                        f"write C({name})."
-                    )
-        return notes
-
-    def _nesting_notes(self) -> list[str]:
-        notes = []
-        coded = list(zip(self._cells.factors, self._cells.codes, strict=True))
-        for (outer, above), (inner, below) in itertools.permutations(coded, 2):
-            pairs = below.astype(np.int64) * len(outer.levels) + above
-            if len(outer.levels) < len(inner.levels) == np.count_nonzero(np.bincount(pairs)):
-                notes.append(
-                    f"Each level of {inner.label} occurs in only one level of {outer.label}. For "
-                    f"marginal means and Type III tests of {outer.label}, number the levels of "
-                    f"{inner.label} afresh within each, and write {outer.name}/{inner.name}."
-                )
-        return notes
+            raise OptionError(f"scale= is for Gaussian models; use family='quasi{kind}'.")
+        return ANOVAResults(self, GeneralizedFit(self._problem))
 
     def __repr__(self) -> str:
         return f"<ANOVA model {self.formula!r}; call .fit()>"

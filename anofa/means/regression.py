@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,36 +15,36 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from anofa.data.sample import Sample
 from anofa.errors import FormulaError
-
-if TYPE_CHECKING:
-    from anofa.means.model import ANOVA
+from anofa.means.problem import MeansProblem
 
 
-def to_ols(model: ANOVA, rows: Sample) -> Any:
-    return _regression(OLS, model, rows, _response(model, rows)).fit()
+def to_ols(problem: MeansProblem, rows: Sample) -> Any:
+    return _regression(OLS, problem, rows, _response(problem, rows)).fit()
 
 
-def to_glm(model: ANOVA, rows: Sample, scale: float) -> Any:
+def to_glm(problem: MeansProblem, rows: Sample, scale: float) -> Any:
     if rows.size is not None:
         rows = rows.take(rows.size > 0)
-    response: Any = _response(model, rows)
-    options = {"family": getattr(families, model._kind.capitalize())()}
-    if model._kind == "poisson":
+    response: Any = _response(problem, rows)
+    options = {"family": getattr(families, problem.outcome.kind.capitalize())()}
+    if problem.outcome.kind == "poisson":
         options["exposure"] = rows.size
     elif rows.size is not None:
         response = pd.concat([response, (rows.size - response).rename("failures")], axis=1)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # statsmodels takes the exact fit of a saturated model for separation.
         warnings.simplefilter("ignore", PerfectSeparationWarning)
-        glm = _regression(GLM, model, rows, response, **options)
-        return glm.fit(scale=float(scale) if model.family.startswith("quasi") else None)
+        glm = _regression(GLM, problem, rows, response, **options)
+        return glm.fit(scale=float(scale) if problem.quasi else None)
 
 
-def _response(model: ANOVA, rows: Sample) -> pd.Series:
-    return pd.Series(rows.response, name=model._response) + rows.origin
+def _response(problem: MeansProblem, rows: Sample) -> pd.Series:
+    return pd.Series(rows.response, name=problem.outcome.response) + rows.origin
 
 
-def _regression(kind: Any, model: ANOVA, rows: Sample, response: Any, **options: Any) -> Any:
+def _regression(
+    kind: Any, problem: MeansProblem, rows: Sample, response: Any, **options: Any
+) -> Any:
     """Let patsy code the variables as they were evaluated, under their names in the formula."""
     values: dict[str, Any] = {
         name: matrix if matrix.shape[1] > 1 else matrix[:, 0]
@@ -55,9 +55,9 @@ def _regression(kind: Any, model: ANOVA, rows: Sample, response: Any, **options:
         values[factor.name] = (
             column if factor.coding is None else patsy.builtins.C(column, factor.coding)
         )
-    lookups = [patsy.LookupFactor(name) for name in model._lattice.variables]
+    lookups = [patsy.LookupFactor(name) for name in problem.lattice.variables]
     terms = [
-        patsy.Term([lookups[i] for i in axes]) for axes in [(), *model._lattice.written.values()]
+        patsy.Term([lookups[i] for i in axes]) for axes in [(), *problem.lattice.written.values()]
     ]
     description = patsy.ModelDesc([], terms)
     try:

@@ -16,7 +16,7 @@ import numpy as np
 from anofa.design.coding import term_rows
 from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.inference.linear import check_hypothesis_size
-from anofa.inference.tables import chi2_pvalue
+from anofa.inference.pvalues import chi2_pvalue
 from anofa.planning.effects import anscombe
 
 _NO_VARIANCE = 1e-10

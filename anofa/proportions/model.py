@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from anofa.data.counts import cell_sums
-from anofa.data.loading import load_sample
+from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
-from anofa.data.repeated import Subjects, long_subjects, wide_subjects
+from anofa.data.repeated import long_subjects, wide_subjects
 from anofa.data.variables import caller_scope
-from anofa.design.factors import Factor, cell_text, shape_of
-from anofa.design.formula import Formula, parse
+from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import (
-    DataError,
     FormulaError,
     OptionError,
     check_choice,
     check_flag,
-    listing,
-    warn,
 )
-from anofa.proportions.arcsine import from_groups, unitary_alpha
+from anofa.proportions.analysis import Analysis
+from anofa.proportions.problem import from_sample, from_subjects
 from anofa.proportions.results import ANOPAResults
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
@@ -54,31 +48,25 @@ class ANOPA:
         within: Within = None,
         missing: str = "drop",
     ) -> None:
-        parsed, scope = parse(formula), caller_scope()
+        parsed, data = read_formula(formula, data, (trials, subject))
         wide = subject is None and (within is not None or len(parsed.responses) > 1)
         _check_arguments(parsed, wide, trials, subject)
-        self.formula = formula
-        self._within: list[int] = []
-        self._lattice = Lattice.hierarchical(parsed)
-        restored = self._lattice.restored_notes(parsed)
+        lattice, scope = Lattice.hierarchical(parsed), caller_scope()
+        restored = lattice.restored_notes(parsed)
         if wide:
             found = wide_subjects(parsed.variables, parsed.responses, within, data, scope, missing)
-            self._lattice = _crossed(self._lattice, [f.name for f in found.factors], found.within)
-            self._from_subjects(found)
+            lattice = _crossed(lattice, [factor.name for factor in found.factors], found.within)
+            problem = from_subjects(formula, lattice, found)
         elif subject is not None:
             arguments = parsed.variables, parsed.responses[0], subject, within, data, scope, missing
-            self._from_subjects(long_subjects(*arguments))
+            problem = from_subjects(formula, lattice, long_subjects(*arguments))
         else:
             outcome = Outcome("binomial", parsed.responses[0], trials)
             sample = load_sample(parsed.variables, outcome, data, scope, missing, crossed=True)
-            self._factors, self._notes = sample.factors, sample.notes
-            self._successes = cell_sums(sample, sample.response)
-            self._trials = cell_sums(sample, sample.size)
-            self._alpha = np.zeros(self._trials.shape)
-            _check_filled(self._factors, self._trials)
-        self._notes += restored
-        self.levels = {factor.label: list(factor.levels) for factor in self._factors}
-        self.within = [self._factors[axis].label for axis in self._within]
+            problem = from_sample(formula, lattice, sample)
+        self._problem = replace(problem, notes=problem.notes + restored)
+        self.formula, self.levels = formula, problem.levels
+        self.within = [problem.factors[axis].label for axis in problem.within]
 
     @classmethod
     def from_formula(
@@ -111,34 +99,7 @@ class ANOPA:
         """
         check_choice("correction", correction, CORRECTIONS)
         check_flag("weighted", weighted)
-        return ANOPAResults(self, correction, bool(weighted))
-
-    def _from_subjects(self, subjects: Subjects) -> None:
-        self._factors, self._within, self._notes = subjects.factors, subjects.within, subjects.notes
-        shape = shape_of(self._factors)
-        between = [factor for axis, factor in enumerate(self._factors) if axis not in self._within]
-        sizes = np.bincount(subjects.groups, minlength=math.prod(shape_of(between)))
-        _check_filled(between, sizes.reshape(shape_of(between)))
-        order = np.argsort(subjects.groups, kind="stable")
-        groups = np.split(subjects.measures[order], sizes.cumsum()[:-1])
-        alpha = np.array([unitary_alpha(group) if self._within else 0.0 for group in groups])
-
-        def arranged(values: Any) -> np.ndarray:
-            return from_groups(np.reshape(values, (1, len(groups), -1)), shape, self._within)[0]
-
-        self._successes = arranged([group.sum(axis=0) for group in groups])
-        self._trials = np.broadcast_to(arranged(sizes), shape).astype(float)
-        self._alpha = arranged(alpha)
-        least = -1 / max(subjects.measures.shape[1] - 1, 1)
-        for odd, message in (
-            (np.isnan(alpha), "Subjects do not vary in {}, so unitary alpha is taken as 0 there."),
-            (alpha > 1 - 1e-10, "Each subject's repeated measures are identical in {}."),
-            (alpha < least + 1e-10, "Every subject has the same total in {}."),
-        ):
-            if odd.any():
-                cells = np.argwhere(odd.reshape(shape_of(between) or 1))[:, : len(between)]
-                where = listing([cell_text(between, c) or "the sample" for c in cells], 4, False)
-                self._notes.append(warn(message.format(where)))
+        return ANOPAResults(self, Analysis(self._problem, correction, bool(weighted)))
 
     def __repr__(self) -> str:
         return f"<ANOPA model {self.formula!r}; call .fit()>"
@@ -196,16 +157,6 @@ def _check_arguments(formula: Formula, wide: bool, trials: Any, subject: str | N
         raise OptionError(
             "Repeated measures need each subject's own 0/1 values to estimate their correlation, "
             "so trials= does not go with subject= or within=."
-        )
-
-
-def _check_filled(factors: Sequence[Factor], sizes: np.ndarray) -> None:
-    if not sizes.all():
-        empty = np.argwhere(sizes == 0)
-        more = f" (and {len(empty) - 1:,} more)" * (len(empty) > 1)
-        raise DataError(
-            f"The cell {cell_text(factors, empty[0])}{more} is empty, and ANOPA needs observations "
-            'in every cell. anofa.anova(..., family="binomial") allows for empty cells.'
         )
 
 

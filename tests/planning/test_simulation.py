@@ -10,8 +10,9 @@ import anofa
 from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.hypotheses import Tests as Rows
-from anofa.frequencies.simulation import simulated_pvalue
+from anofa.frequencies.pairs import TableSampler
+from anofa.frequencies.rows import Rows
+from anofa.inference.draws import simulated_pvalues
 from anofa.planning.conditional import draw_tables
 
 
@@ -159,7 +160,8 @@ def test_sparse_tables_are_calibrated_to_hold_their_level(quiet):
         np.random.default_rng(0),
     )
     tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 250, 0)]
-    pvalues, calibrated = np.array([simulated_pvalue(test, table, 99, rng) for table in tables]).T
-    assert calibrated.all() and np.mean(pvalues <= 0.05) < 0.07
+    samplers = [TableSampler(test, table, table) for table in tables]
+    pvalues = np.array([simulated_pvalues(s, test.statistic(s.table), 99, rng) for s in samplers])
+    assert all(sampler.sparse for sampler in samplers) and np.mean(pvalues <= 0.05) < 0.07
     summary = anofa.ANOFA(simulate.tables(chances, 60, seed=0)).fit().summary(draws=99, seed=0)
     assert "calibrated for sparseness" in " ".join(summary.notes)

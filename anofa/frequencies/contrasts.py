@@ -1,0 +1,217 @@
+"""Contrasts and pairs of a table of frequencies.
+
+In each slice, the counts are laid out as the compared levels by the cells of `across`. A contrast
+either sets two pools of levels against each other, which has a closed form, or adds a score to a
+log-linear model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import kl_div
+
+from anofa.design.contrasts import Contrast, nest_as_tree
+from anofa.design.lattice import Lattice
+from anofa.errors import LimitError, OptionError, warn
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.leverage import reciprocal
+from anofa.fitting.loglinear.margins import TINY
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.designed import Designed
+from anofa.frequencies.hypotheses import williams
+from anofa.frequencies.pairs import TablePair
+from anofa.frequencies.rows import Rows
+from anofa.frequencies.slices import Slices, slice_notes
+from anofa.inference.followups import Comparisons
+from anofa.inference.references import Findings
+from anofa.inference.tables import adjusted, labelled, unadjusted_note
+from anofa.progress import progress
+
+_MAX_SCORE_ENTRIES = 20_000_000
+
+
+def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None) -> pd.DataFrame:
+    problem = analysis.problem
+    alone = len(request.axes) == 1 and not request.by and not request.across
+    if alone and request.axes[0] in problem.margins.fixed:
+        raise OptionError(
+            "That factor's margin is observed, so its totals are given and cannot differ from what "
+            "is expected. Compare its levels `across` another factor, or within levels (`by`)."
+        )
+    slices = Slices(analysis, request.by, request.axes + request.across)
+    shape = len(slices.counts), len(request.contrasts[0].weights), -1
+    grid = _Grid(analysis, slices.counts.reshape(shape), slices.expected.reshape(shape))
+    tests = _tests(grid, request.contrasts)
+
+    values = np.empty((3, len(grid.counts), len(tests)))
+    for column, test in progress(list(enumerate(tests)), "Contrasts"):
+        statistic, df, shift = test.run()
+        divisor = 1 + shift / np.maximum(df, 1)
+        if analysis.correction == "williams":
+            divisor = grid.williams(request.contrasts[column].pools)
+        values[:, :, column] = np.broadcast_arrays(statistic * (df > 0), df, divisor)
+    found = Findings(*values.reshape(3, -1))
+
+    pairs = (test.pair(number) for number in range(len(grid.counts)) for test in tests)
+    columns, judged = analysis.judge_effects(found, pairs, request.rows)
+    notes = list(request.notes)
+    if not request.pairwise:
+        notes += _additivity_notes(request.contrasts, problem.family, grid.across)
+    elif not request.across:
+        columns = _differences(grid, request.contrasts) | columns
+    notes += slice_notes(analysis, request.axes, request.by, request.across, found.df)
+    notes += judged + unadjusted_note(adjust)
+    return adjusted(labelled(columns, request.rows, request.title, notes), adjust)
+
+
+@dataclass
+class _Grid:
+    """Counts, and weights in proportion to their null values, as (slices, levels, across)."""
+
+    analysis: Analysis
+    counts: np.ndarray
+    expected: np.ndarray
+
+    @property
+    def across(self) -> bool:
+        return self.counts.shape[2] > 1
+
+    @property
+    def pearson(self) -> bool:
+        return self.analysis.problem.family == "pearson"
+
+    def williams(self, pools: bool) -> np.ndarray:
+        _, levels, width = self.counts.shape
+        if self.across and pools:
+            levels = 2
+        return williams(levels * width, (levels - 1) * max(width - 1, 1), self.analysis.table.nobs)
+
+    def table(self, counts: np.ndarray, shares: list[np.ndarray] | None = None) -> LogLinear:
+        whole = self.analysis.table
+        return LogLinear(counts[None], shares, None, whole.tol, whole.maxiter)
+
+
+@dataclass
+class _Pools:
+    """Two pools against their expected shares or, with `across`, for independence of it."""
+
+    grid: _Grid
+    members: np.ndarray
+
+    def run(self) -> np.ndarray:
+        """Return the statistic, df and Bartlett shift of every slice."""
+        grid = self.grid
+        counts = self.members @ grid.counts
+        shares = counts.sum(axis=2, keepdims=True) if grid.across else self.members @ grid.expected
+        sizes = counts.sum(axis=1, keepdims=True)
+        fit = shares * sizes / np.maximum(shares.sum(axis=1, keepdims=True), TINY)
+        rows, columns = (fit > 0).any(axis=2).sum(axis=1), (fit > 0).any(axis=1).sum(axis=1)
+        df = np.where(rows == 2, columns - 1 if grid.across else columns, 0)
+        parts = (counts - fit) ** 2 * reciprocal(fit) if grid.pearson else 2 * kl_div(counts, fit)
+        shift = np.zeros(len(fit))
+        if grid.analysis.correction == "bartlett":
+            shift = reciprocal(fit).sum(axis=(1, 2)) - reciprocal(sizes).sum(axis=(1, 2))
+            if grid.across:
+                shift -= reciprocal(shares).sum(axis=(1, 2)) - reciprocal(sizes.sum(axis=(1, 2)))
+        return np.array([np.maximum(parts.sum(axis=(1, 2)), 0), df, shift / 6 * (df > 0)])
+
+    def pair(self, number: int) -> TablePair:
+        """Return the same test as the highest term of the pooled table."""
+        grid, problem = self.grid, self.grid.analysis.problem
+        counts = self.members @ grid.counts[number]
+        if grid.across:
+            table, observed = grid.table(counts), [0, 1] if grid.pearson else []
+        else:
+            shares = self.members @ grid.expected[number, :, 0]
+            table, observed = grid.table(counts[:, 0], [shares / (shares.sum() + TINY)]), []
+        rows = Rows(
+            Lattice.saturated([""] * len(table.shape)), table.shape, observed, problem.family
+        )
+        return TablePair(rows.test(table.everything, "marginal"), table, grid.analysis.table)
+
+
+class _Score:
+    """A score for the levels, added to a model that holds the `earlier` ones."""
+
+    def __init__(
+        self, grid: _Grid, earlier: Sequence[np.ndarray], score: np.ndarray, used: np.ndarray
+    ) -> None:
+        self.grid, self.earlier, self.score, self.used = grid, list(earlier), score, used
+        _, levels, width = grid.counts.shape
+        columns = (levels if grid.across else 0) + width * (len(earlier) + 2)
+        if levels * width * columns > _MAX_SCORE_ENTRIES:
+            raise LimitError("These factors have too many levels to test scores on; merge some.")
+
+    def run(self) -> np.ndarray:
+        """Return the statistic, df and Bartlett shift of every slice."""
+        values = np.zeros((3, len(self.grid.counts)))
+        for number in range(len(self.grid.counts)):
+            pair = self.pair(number)
+            if df := pair.test.df(pair.table)[0]:
+                values[:2, number] = pair.test.statistic(pair.table)[0], df
+                if self.grid.analysis.correction == "bartlett":
+                    values[2, number] = pair.test.shift(pair.table)[0]
+            pair.whole.converged &= pair.table.converged
+        return values
+
+    def pair(self, number: int) -> TablePair:
+        grid, used = self.grid, self.used[:, None]
+        _, levels, width = grid.counts.shape
+
+        def in_each_column(score: np.ndarray) -> np.ndarray:
+            return np.kron(score[:, None], np.eye(width))
+
+        blocks = [in_each_column(score) for score in (np.ones(levels), *self.earlier)]
+        if grid.across:
+            blocks.append(np.kron(np.eye(levels), np.ones((width, 1))))
+        null, alternative = np.hstack(blocks), np.hstack([*blocks, in_each_column(self.score)])
+        offset = (grid.expected[number] * used).ravel()
+        test = Designed(0, max(width - 1, 1), (), null, alternative, offset, grid.pearson)
+        return TablePair(test, grid.table(grid.counts[number] * used), grid.analysis.table)
+
+
+def _tests(grid: _Grid, contrasts: Sequence[Contrast]) -> list[_Pools | _Score]:
+    tests: list[_Pools | _Score] = []
+    scores: list[np.ndarray] = []
+    for _, weights, pools in contrasts:
+        members, used = np.array([weights > 0, weights < 0], dtype=float), weights != 0
+        if not pools:
+            tests.append(_Score(grid, scores, weights, np.ones(len(weights), dtype=bool)))
+            scores.append(weights)
+        elif grid.across and not grid.expected[:, used].all():
+            # Pooling is only right when both pools can occur everywhere.
+            tests.append(_Score(grid, [], members[0], used))
+        else:
+            tests.append(_Pools(grid, members))
+    return tests
+
+
+def _differences(grid: _Grid, contrasts: Sequence[Contrast]) -> dict[str, np.ndarray]:
+    weights = np.array([contrast.weights for contrast in contrasts]).T
+    difference, both = grid.counts[..., 0] @ weights, grid.counts[..., 0] @ np.abs(weights)
+    error = np.sqrt(np.maximum(both - difference**2 / grid.analysis.nobs, 0))
+    return {"estimate": difference, "se": error}
+
+
+def _additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[str]:
+    whole = "the interaction" if across else "the effect"
+    pools = [contrast for contrast in chosen if contrast.pools]
+    notes = ["Scores are added to the model in turn."] if len(chosen) - len(pools) > 1 else []
+    if family == "pearson":
+        return [*notes, f"Pearson's statistics of contrasts do not add up to {whole}; G's can."]
+    rank = np.linalg.matrix_rank(np.array([contrast.weights for contrast in chosen]))
+    if pools and (len(pools) < len(chosen) or not nest_as_tree(pools)):
+        reason = "their pools do not nest as a tree, and orthogonality is not enough"
+        if len(pools) < len(chosen):
+            reason = "they mix pools of levels with scores"
+        message = (
+            f"These contrasts do not add up to the G of {whole}: {reason}. Each test is valid."
+        )
+        return [*notes, warn(message)]
+    if rank < (df := len(chosen[0].weights) - 1):
+        return [*notes, f"These contrasts take {rank} of {df} df, so do not add up to {whole}."]
+    return [*notes, f"These contrasts add up to the marginal G of {whole}."]

@@ -1,0 +1,75 @@
+"""Which test stands in each row of the omnibus table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from anofa.design.comparisons import Typ, comparison, read_typ
+from anofa.design.lattice import Lattice
+from anofa.design.terms import Generators, Term, cells_of, maximal, nominal_df
+from anofa.errors import OptionError
+from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, PearsonPart, Test
+
+RESIDUAL, TOTAL = -1, -2
+
+
+class Rows:
+    """The rows for one lattice, shape and family: `terms` have a row, and `fixed` ones none."""
+
+    def __init__(
+        self, lattice: Lattice, shape: Sequence[int], observed: Sequence[int], family: str
+    ) -> None:
+        self.lattice, self.shape, self.observed, self.family = lattice, shape, observed, family
+        self.fixed = [1 << axis for axis in observed]
+        self.terms = [term for term in lattice.terms if term not in self.fixed]
+        self.everything = (1 << len(shape)) - 1
+        self.saturated = self.everything in lattice.written
+        self.all = [*self.terms, TOTAL] if self.saturated else [*self.terms, RESIDUAL, TOTAL]
+
+    def read_typ(self, typ: Typ | None) -> Typ:
+        if self.family == "pearson" and typ is not None:
+            raise OptionError(
+                "Pearson's statistic has one partition, so typ does not apply. Leave it out, or "
+                "use family='g'."
+            )
+        return 1 if typ is None else read_typ(typ)
+
+    def name(self, row: int) -> str:
+        return self.lattice.name(row) if row > 0 else "Residual" if row == RESIDUAL else "Total"
+
+    def between(self, null: Sequence[Term], alternative: Sequence[Term] | None) -> Nested:
+        """Test several terms at once; an alternative of None is the saturated model."""
+        size = cells_of(self.everything, self.shape) - 1
+        larger: Generators = (self.everything,)
+        if alternative is not None:
+            size, larger = self._size(alternative), self.lattice.generators(alternative)
+        smaller = self.lattice.generators(null)
+        return Nested(0, size - self._size(null), self.observed, smaller, larger)
+
+    def several(self, null: Sequence[Term], alternative: Sequence[Term] | None) -> Test:
+        """Return `between`, or its like in Pearson's partition."""
+        nested = self.between(null, alternative)
+        if self.family == "g":
+            return nested
+        taken = [term for term in null if term not in self.fixed]
+        added = None
+        if alternative is not None:
+            added = [term for term in alternative if term not in null and term not in self.fixed]
+        return PearsonPart(0, nested.nominal, self.observed, taken, added)
+
+    def test(self, row: int, typ: Typ) -> Test:
+        if row < 0:
+            return self.several(self.lattice.terms if row == RESIDUAL else self.fixed, None)
+        common = row, nominal_df(row, self.shape), self.observed
+        if self.family == "pearson":
+            return PearsonPart(*common)
+        if typ == "anofa" and row.bit_count() > 2:
+            return ClosedForm(*common)
+        pair = comparison(self.lattice, row, typ, self.fixed)
+        if typ == 3 and any(other & row == row for other in pair.null):
+            return DroppedUnder(*common, pair.null)
+        null = self.lattice.generators(pair.null)
+        return Nested(*common, null, maximal([*null, row]), typ in ("marginal", "anofa"))
+
+    def _size(self, terms: Sequence[Term]) -> int:
+        return sum(nominal_df(term, self.shape) for term in terms)

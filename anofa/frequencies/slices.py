@@ -1,0 +1,94 @@
+"""The small tables that follow-ups are about: one margin, inside each cell of other factors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from anofa.design.terms import maximal
+from anofa.errors import warn
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import TINY
+from anofa.frequencies.analysis import Analysis
+from anofa.inference.tables import others_note
+
+
+class Slices:
+    """The margin of `axes` inside each cell of `by`, and the shares to test it against."""
+
+    def __init__(self, analysis: Analysis, by: Sequence[int], axes: Sequence[int]) -> None:
+        self.margin = margin = analysis.on_margin([*by, *axes])
+        self.shape = margin.shape[len(by) :]
+        self.counts = margin.counts.reshape(-1, *self.shape)
+        self.allowed = np.ones(self.counts.shape, dtype=bool)
+        if margin.allowed is not None:
+            self.allowed = margin.allowed.reshape(self.counts.shape)
+        # One row of shares for each slice, on every axis.
+        self.shares = [
+            _observed_shares(analysis, by, axis)
+            if axis in analysis.problem.margins.fixed
+            else np.tile(margin.share(len(by) + place).ravel(), (len(self.counts), 1))
+            for place, axis in enumerate(axes)
+        ]
+        self.expected = self.allowed.astype(float)  # in proportion to the null counts
+        for place, shares in enumerate(self.shares, 1):
+            others = [axis for axis in range(1, self.counts.ndim) if axis != place]
+            self.expected *= np.expand_dims(shares, others)
+
+    def groups(self) -> list[np.ndarray]:
+        """Group the slices in which the same cells can occur, leaving out those with none."""
+        possible = (self.expected > 0).reshape(len(self.counts), -1)
+        if possible.all():
+            return [np.arange(len(possible))]
+        kinds = np.unique(possible, axis=0, return_inverse=True)[1].ravel()
+        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        return [which for which in groups if possible[which[0]].any()]
+
+    def tables(self, which: Sequence[int] | np.ndarray, masked: bool) -> LogLinear:
+        """Return slices of one group as a batch; if `masked`, without cells that cannot occur."""
+        shares = [each[which[0]] for each in self.shares]
+        allowed = self.expected[which[0]] > 0 if masked else None
+        return LogLinear(self.counts[which], shares, allowed, self.margin.tol, self.margin.maxiter)
+
+
+def slice_notes(
+    analysis: Analysis, axes: list[int], by: list[int], across: list[int], df: np.ndarray
+) -> list[str]:
+    """Say what a follow-up sums over, and what it tests against."""
+    factors, margins = analysis.problem.factors, analysis.problem.margins
+    notes = others_note("Summed", factors, axes + by + across)
+    notes += _hidden_zeros_notes(analysis.problem.allowed, axes + by + across)
+    if not across and (analysis.problem.family == "g" or len(axes) == 1):
+        for axis in axes:
+            shares = "equal" if margins.shares[axis] is None else "its prescribed"
+            if axis in margins.fixed:
+                shares = "its overall observed"
+            notes.append(f"{factors[axis].label} is tested against {shares} shares.")
+    if not df.all():
+        notes.append("A row with df 0 has too few counts to test.")
+    return notes
+
+
+def _observed_shares(analysis: Analysis, by: Sequence[int], axis: int) -> np.ndarray:
+    """Return the factor's overall shares; with structural zeros, those that each slice can have."""
+    margin, own = analysis.on_margin([*by, axis]), 1 << len(by)
+    fit = margin.fitted(maximal([own - 1, own])).reshape(-1, margin.shape[-1])
+    analysis.table.converged &= margin.converged
+    return fit / np.maximum(fit.sum(axis=1, keepdims=True), TINY)
+
+
+def _hidden_zeros_notes(allowed: np.ndarray | None, axes: Sequence[int]) -> list[str]:
+    """Warn when the cells of a summed table stand for unequal numbers of possible cells."""
+    if allowed is None:
+        return []
+    possible = allowed.sum(tuple(a for a in range(allowed.ndim) if a not in axes))
+    if len(np.unique(possible[possible > 0])) == 1:
+        return []
+    return [
+        warn(
+            "These tests are on a table summed over structural zeros, and do not allow for them: "
+            "they match typ='marginal', and no other type. Put the other factors in `by` to "
+            "compare like with like."
+        )
+    ]
