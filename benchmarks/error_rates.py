@@ -246,7 +246,10 @@ def small(studies=10_000, draws=199):
         for table in anofa.simulate.tables(chances, nobs, studies, 0):
             fitter = LogLinear(table[None])
             sampler = TableSampler(test, fitter, fitter)
-            hits += simulated_pvalues(sampler, test.statistic(fitter), draws, rng)[0] <= 0.05
+            hits += (
+                simulated_pvalues(sampler, test.statistic(fitter), draws, rng.integers(2**63))[0]
+                <= 0.05
+            )
         report(
             "x".join(map(str, shape)), ratio, nobs, *(f"{v:.3f}" for v in (*found, hits / studies))
         )

@@ -30,6 +30,9 @@ class TablePair:
     def sampler(self) -> TableSampler:
         return TableSampler(*self.test.localised(self.table), self.whole)
 
+    def design_effects(self) -> list[np.ndarray]:
+        raise NotImplementedError
+
 
 class TableSampler:
     """Draws tables from a test's fitted null, with the total and the observed margins fixed."""

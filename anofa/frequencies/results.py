@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from anofa.design.comparisons import Typ
 from anofa.design.factors import Names
-from anofa.errors import OptionError, check_choice, check_fraction, check_whole
+from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.frequencies import fitted, omnibus
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.cells import cell_table
@@ -31,7 +31,7 @@ from anofa.inference.power import Plan
 from anofa.inference.references import Simulated
 from anofa.inference.results import Results
 from anofa.inference.tables import check_adjust
-from anofa.planning.generators import Seed, generator
+from anofa.planning.generators import Seed
 from anofa.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class ANOFAResults(Results):
         typ, analysis = self._problem.rows.read_typ(typ), self._analysis
         check_adjust(adjust)
         if draws is not None:
-            reference = Simulated(check_whole("draws", draws), generator(seed))
+            reference = Simulated.seeded(draws, seed, stop_early=False)
             analysis = replace(analysis, reference=reference)
         elif seed is not None:
             raise OptionError("`seed` is only for simulated p-values; give `draws` too.")

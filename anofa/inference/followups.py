@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from anofa.design.contrasts import Contrast, Contrasts, pairs, read_contrasts
@@ -19,8 +20,27 @@ from anofa.design.factors import (
     level_text,
 )
 from anofa.design.lattice import Lattice
-from anofa.errors import OptionError
+from anofa.errors import OptionError, check_choice
 from anofa.inference.tables import cell_index
+
+
+class Averaging(NamedTuple):
+    """How marginal means weigh the other factors, and where they hold the covariates."""
+
+    weights: str = "equal"
+    at: Mapping[str, Any] | None = None
+
+    @classmethod
+    def read(cls, weights: str, at: Mapping[str, Any] | None) -> Averaging:
+        check_choice("weights", weights, ("equal", "proportional"))
+        if at is not None and not isinstance(at, Mapping):
+            raise OptionError(f"at must be a dict such as {{'age': 40}}, not {at!r}.")
+        return cls(weights, at or None)
+
+    def refuse(self, reason: str) -> None:
+        """For a family to which it means nothing."""
+        if self != Averaging():
+            raise OptionError(f"{'weights' if self.at is None else 'at'}= does not apply: {reason}")
 
 
 class SimpleEffects(NamedTuple):
@@ -29,10 +49,14 @@ class SimpleEffects(NamedTuple):
     by: list[int]
     rows: pd.Index
     title: str
+    averaging: Averaging = Averaging()
 
 
 class Comparisons(NamedTuple):
-    """Contrasts on the cells of `axes`, within `by`, and perhaps interacting with `across`."""
+    """Contrasts on the cells of `axes`, within `by`, and perhaps interacting with `across`.
+
+    `pairwise` ones are all pairs of levels or, with `control`, each level less one of them.
+    """
 
     contrasts: list[Contrast]
     axes: list[int]
@@ -42,6 +66,8 @@ class Comparisons(NamedTuple):
     title: str
     notes: list[str]
     pairwise: bool
+    control: bool = False
+    averaging: Averaging = Averaging()
 
 
 def simple_effects(factors: Sequence[Factor], effect: Names, by: Names) -> SimpleEffects:
@@ -62,6 +88,7 @@ def comparisons(
     by: Names | None,
     across: Names | None,
     pairwise: bool,
+    control: Any = None,
 ) -> Comparisons:
     axes, slices, others = (find_axes(factors, names) for names in (factor, by, across))
     if not axes:
@@ -70,7 +97,7 @@ def comparisons(
     levels = joined([factors[axis] for axis in axes])
     notes: list[str] = []
     if pairwise:
-        chosen = pairs(levels)
+        chosen = pairs(levels) if control is None else _against_control(levels, control)
         sides = [[level_text(n) if len(axes) > 1 else n for n in pair.name] for pair in chosen]
         inner = {f"{levels.label}_{i + 1}": [side[i] for side in sides] for i in range(2)}
     else:
@@ -78,7 +105,19 @@ def comparisons(
         inner = {"contrast": [contrast.name for contrast in chosen]}
     index = cell_index([factors[axis] for axis in slices], **inner)
     title = _title("Pairs of" if pairwise else "Contrasts on", factors, axes, slices, others)
-    return Comparisons(chosen, axes, slices, others, index, title, notes, pairwise)
+    return Comparisons(
+        chosen, axes, slices, others, index, title, notes, pairwise, control is not None
+    )
+
+
+def _against_control(factor: Factor, control: Any) -> list[Contrast]:
+    base, levels = factor.position(control), factor.levels
+    each = np.eye(len(levels))
+    return [
+        Contrast((level, levels[base]), each[i] - each[base])
+        for i, level in enumerate(levels)
+        if i != base
+    ]
 
 
 def _title(

@@ -8,16 +8,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, gammaincinv
 
-from anofa.design.factors import Factor
+from anofa.design.factors import Factor, Names
+from anofa.inference.followups import Averaging
 from anofa.inference.tables import cell_index, labelled
 
 
 class Wanted(NamedTuple):
-    """Which estimates to give; `difference` widens their intervals for comparing two."""
+    """Which estimates to give; `difference` widens their intervals for comparing two.
+
+    `percent` is the argument of that name, for frequencies; `back_transform` is for means.
+    """
 
     axes: list[int]
     level: float = 0.95
     difference: bool = False
+    percent: Names | None = None
+    averaging: Averaging = Averaging()
+    back_transform: bool = False
 
 
 class Intervals(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from anofa.design.comparisons import Typ
 from anofa.design.contrasts import Contrasts
 from anofa.design.factors import Names
-from anofa.errors import OptionError, check_choice, check_fraction
+from anofa.errors import OptionError, check_choice, check_flag, check_fraction
 from anofa.inference import figures, followups
+from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted, estimates_table
 from anofa.inference.power import Plan, power_table, sample_size_table
 from anofa.inference.problem import Problem
@@ -55,7 +56,13 @@ class Results(ABC):
     def _compare_fits(self, fits: Sequence[Any]) -> pd.DataFrame: ...
 
     def simple_effects(
-        self, effect: Names, by: Names, *, adjust: str | None = None
+        self,
+        effect: Names,
+        by: Names,
+        *,
+        adjust: str | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Test an effect inside each level of other factors.
 
@@ -69,15 +76,16 @@ class Results(ABC):
         adjust : str, optional
             A method of statsmodels' ``multipletests``, such as "holm", "bonferroni" or "fdr_bh",
             applied over all rows.
+        weights, at
+            As for `estimates`.
 
         Returns
         -------
         DataFrame
             Indexed by the levels of `by`, then `term`.
         """
-        return self._simple_effects(
-            followups.simple_effects(self._problem.factors, effect, by), adjust
-        )
+        request = followups.simple_effects(self._problem.factors, effect, by)
+        return self._simple_effects(request._replace(averaging=Averaging.read(weights, at)), adjust)
 
     def contrasts(
         self,
@@ -87,6 +95,8 @@ class Results(ABC):
         across: Names | None = None,
         *,
         adjust: str | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Test planned comparisons among the levels of a factor.
 
@@ -103,6 +113,8 @@ class Results(ABC):
             Test whether each contrast differs across these factors: a part of the interaction.
         adjust : str, optional
             As for `simple_effects`; for proportions and means, also "scheffe".
+        weights, at
+            As for `estimates`.
 
         Returns
         -------
@@ -110,7 +122,7 @@ class Results(ABC):
             Indexed by the levels of `by`, then `contrast`.
         """
         request = followups.comparisons(self._problem.factors, factor, contrasts, by, across, False)
-        return self._compare_levels(request, adjust)
+        return self._compare_levels(request._replace(averaging=Averaging.read(weights, at)), adjust)
 
     def posthoc(
         self,
@@ -119,8 +131,11 @@ class Results(ABC):
         adjust: str | None = "default",
         *,
         across: Names | None = None,
+        control: Any = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """Compare all pairs of levels.
+        """Compare all pairs of levels, or each level with a control.
 
         Parameters
         ----------
@@ -129,25 +144,43 @@ class Results(ABC):
         by : str or list of str, optional
             Compare within each level of these factors.
         adjust : str or None
-            By default "holm" for frequencies and with `across`, and otherwise "tukey". Tukey's
-            and Scheffe's methods adjust within each level of `by`; the others over all rows.
+            By default "holm" for frequencies and with `across`; otherwise "tukey", or with a
+            control "dunnett". Those two and "scheffe" adjust within each level of `by`, and the
+            others over all rows.
         across : str or list of str, optional
             Test whether the two levels of each pair differ in their pattern over these factors.
+        control : level, optional
+            Compare every other level with this one only.
+        weights, at
+            As for `estimates`.
 
         Returns
         -------
         DataFrame
             Indexed by the levels of `by`, then the two levels. `estimate` is first minus second.
         """
-        request = followups.comparisons(self._problem.factors, factor, None, by, across, True)
+        factors = self._problem.factors
+        request = followups.comparisons(factors, factor, None, by, across, True, control)
         if adjust == "default":
             adjust = "holm" if request.across else self._posthoc_adjust
-        table = self._compare_levels(request, adjust)
+            if adjust == "tukey" and request.control:
+                adjust = "dunnett"
+        table = self._compare_levels(
+            request._replace(averaging=Averaging.read(weights, at)), adjust
+        )
         table.attrs["pairs"] = True
         return table
 
     def estimates(
-        self, factors: Names | None = None, level: float = 0.95, adjust: str | None = "none"
+        self,
+        factors: Names | None = None,
+        level: float = 0.95,
+        adjust: str | None = "none",
+        *,
+        percent: Names | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
+        back_transform: bool = False,
     ) -> pd.DataFrame:
         """Give counts, proportions or marginal means, with confidence intervals.
 
@@ -159,6 +192,15 @@ class Results(ABC):
             Coverage of the intervals.
         adjust : {"none", "difference"}
             "difference" widens the intervals so that one can be held against another estimate.
+        percent : str or list of str, optional
+            For frequencies: give percentages that add up to 100 within each level of these
+            factors. "total" makes the whole table add up to 100.
+        weights : {"equal", "proportional"}
+            Average over the other factors' cells equally, or in proportion to their sizes.
+        at : dict, optional
+            The values at which to hold covariates, as in ``{"age": 40}``; their means by default.
+        back_transform : bool
+            For a response such as ``log(y)``: give the means on the scale of y.
 
         Returns
         -------
@@ -167,7 +209,9 @@ class Results(ABC):
         """
         check_fraction("level", level)
         check_choice("adjust", adjust, ("none", "difference", None))
-        wanted = Wanted(self._problem.axes(factors), level, adjust == "difference")
+        check_flag("back_transform", back_transform)
+        axes, averaging = self._problem.axes(factors), Averaging.read(weights, at)
+        wanted = Wanted(axes, level, adjust == "difference", percent, averaging, back_transform)
         return estimates_table(self._problem.factors, wanted, self._intervals(wanted))
 
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
@@ -243,6 +287,10 @@ class Results(ABC):
         kind: str = "line",
         level: float = 0.95,
         adjust: str | None = "difference",
+        percent: Names | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
+        back_transform: bool = False,
     ) -> Any:
         """Draw `estimates`: the first factor along x, the second by colour, the rest in panels.
 
@@ -255,13 +303,23 @@ class Results(ABC):
         kind : {"line", "point", "bar"}
         level, adjust
             As for `estimates`, but difference-adjusted by default.
+        percent, weights, at, back_transform
+            As for `estimates`.
 
         Returns
         -------
         Axes, or an array of them when there are panels
         """
         check_choice("kind", kind, ("line", "point", "bar"))
-        table = self.estimates(factors, level, adjust)
+        table = self.estimates(
+            factors,
+            level,
+            adjust,
+            percent=percent,
+            weights=weights,
+            at=at,
+            back_transform=back_transform,
+        )
         return figures.draw_estimates(table, ax, kind, self._axis_scale)
 
     def plot_lattice(self, typ: Typ | None = None, ax: Any = None, *, alpha: float = 0.05) -> Any:

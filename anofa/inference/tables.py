@@ -24,6 +24,7 @@ ADJUSTMENTS = (
     "fdr_tsbh",
     "fdr_tsbky",
 )
+_TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 
 
 def labelled(
@@ -57,18 +58,28 @@ def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
     check_choice("adjust", adjust, (*also, *ADJUSTMENTS, None))
 
 
+def adjusted_pvalues(pvalues: np.ndarray, adjust: str | None, rows: Any = True) -> np.ndarray:
+    """Return a copy, adjusted over the marked rows that have a p-value."""
+    pvalues, family = pvalues.copy(), ~np.isnan(pvalues) & rows
+    if adjust not in (None, "none") and family.any():
+        from statsmodels.stats.multitest import multipletests
+
+        with np.errstate(divide="ignore"):
+            pvalues[family] = multipletests(pvalues[family], method=adjust)[1]
+    return pvalues
+
+
 def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.DataFrame:
     """Adjust `pvalue` over the marked rows that have one."""
     if adjust in (None, "none"):
         return table
-    from statsmodels.stats.multitest import multipletests
-
-    pvalues = table["pvalue"].to_numpy(copy=True)
-    family = ~np.isnan(pvalues) & rows
-    if family.any():
-        with np.errstate(divide="ignore"):
-            pvalues[family] = multipletests(pvalues[family], method=adjust)[1]
-    return with_pvalues(table, pvalues, f"by the {adjust} method, over {family.sum():,} tests")
+    unadjusted = table["pvalue"].to_numpy()
+    family = ~np.isnan(unadjusted) & rows
+    how = f"by the {adjust} method, over {family.sum():,} tests"
+    if adjust in _TWO_STAGE:
+        how += "; they hold only against alpha = .05, which the first stage uses"
+        table.attrs["only_alpha"] = 0.05
+    return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how)
 
 
 def with_pvalues(table: pd.DataFrame, pvalues: np.ndarray, how: str) -> pd.DataFrame:
