@@ -29,10 +29,11 @@ from anofa.frequencies.settings import (
     MarginsArgument,
     StructuralZeros,
 )
+from anofa.inference.model import Model
 from anofa.inference.references import LargeSample
 
 
-class ANOFA:
+class ANOFA(Model):
     """Analysis of frequencies, from a table of counts.
 
     Parameters
@@ -46,6 +47,9 @@ class ANOFA:
     family, margins, structural_zeros
         As for `anofa.anofa`.
     """
+
+    _problem: TableProblem
+    _results = ANOFAResults
 
     def __init__(
         self,
@@ -142,9 +146,6 @@ class ANOFA:
         chosen = read_correction(correction, problem.family)
         table = LogLinear(problem.counts[None], problem.margins.shares, problem.allowed, *limits)
         return ANOFAResults(self, Analysis(problem, table, chosen, LargeSample()))
-
-    def __repr__(self) -> str:
-        return f"<ANOFA model {self.formula!r}; call .fit()>"
 
 
 def anofa(

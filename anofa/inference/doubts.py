@@ -9,6 +9,7 @@ import pandas as pd
 
 from anofa.errors import listing
 from anofa.inference.tables import adjusted_pvalues
+from anofa.reporting.attrs import row_key
 
 ALPHA = 0.05
 
@@ -41,7 +42,7 @@ def add_doubt(
     if doubt.pvalues is None:
         table.attrs["notes"].append(f"{opening} fit(robust=True) gives p-values that hold.")
         for name in names:
-            caveats.setdefault(name, []).append(f"{doubt.reason}, so p may be off")
+            caveats.setdefault(row_key(name), []).append(f"{doubt.reason}, so p may be off")
         return
     default = table["pvalue_unadjusted" if "pvalue_unadjusted" in table else "pvalue"].to_numpy()
     robust = adjusted_pvalues(np.where(doubt.rows, doubt.pvalues, default), adjust, family)
@@ -55,4 +56,4 @@ def add_doubt(
         f"{opening} By pvalue_robust, {verdict}; fit(robust=True) applies it to every test."
     )
     for name in names:
-        caveats.setdefault(name, []).append(doubt.reason)
+        caveats.setdefault(row_key(name), []).append(doubt.reason)

@@ -78,11 +78,13 @@ def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.Da
     how = f"by the {adjust} method, over {family.sum():,} tests"
     if adjust in _TWO_STAGE:
         how += "; they hold only against alpha = .05, which the first stage uses"
-        table.attrs["only_alpha"] = 0.05
-    return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how)
+    return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how, adjust)
 
 
-def with_pvalues(table: pd.DataFrame, pvalues: np.ndarray, how: str) -> pd.DataFrame:
+def with_pvalues(
+    table: pd.DataFrame, pvalues: np.ndarray, how: str, adjust: str | None = None
+) -> pd.DataFrame:
+    table.attrs["adjust"] = adjust
     table.insert(list(table.columns).index("pvalue"), "pvalue_unadjusted", table["pvalue"])
     table["pvalue"] = pvalues
     table.attrs["notes"].append(f"p-values are adjusted {how}.")
