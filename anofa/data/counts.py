@@ -1,77 +1,78 @@
-"""The labelled table of counts, from rows, an array or a crosstab."""
+"""Make the table of counts from rows, an array or a crosstab."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from anofa.data.cells import Cells, full_table, is_dense
+from anofa.data.count_table import CountTable
+from anofa.data.dtypes import as_numbers
 from anofa.data.grids import from_crosstab
 from anofa.data.levels import check_levels
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome
+from anofa.data.outcomes import Outcome
+from anofa.data.rows import check_counts
 from anofa.data.sample import Sample
-from anofa.data.totals import is_surely_total, is_total_label, left_out_note
+from anofa.data.screening import screen
+from anofa.data.survey import Sampling
+from anofa.data.totals import is_half, total_levels
 from anofa.data.variables import Scope
-from anofa.design.factors import Factor, check_cells, shape_of
+from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing, warn
 
-_BLOCK = 1 << 18
+__all__ = ["CountTable", "cell_sums", "table_from_array", "table_from_rows"]
 
-
-class CountTable(NamedTuple):
-    """`listed` marks the combinations that had a row, where the data were counts with gaps."""
-
-    counts: np.ndarray
-    factors: list[Factor]
-    notes: list[str]
-    listed: np.ndarray | None = None
+# With fewer rows, a level for each may be a small table rather than an ID.
+_FEWEST_IDS = 30
 
 
 def cell_sums(sample: Sample, weights: np.ndarray | None) -> np.ndarray:
     """Add up the weights, or count the rows, in every cell of the factors."""
-    shape = shape_of(sample.factors)
-    cells = math.prod(shape)
-    sums = np.zeros(cells)
-    # Blocks of the narrowest integers that will do stay in the processor's cache.
-    block = max(_BLOCK, 8 * cells)
-    for start in range(0, len(sample), block):
-        rows = slice(start, start + block)
-        first, *others = (codes[rows].view(f"u{codes.itemsize}") for codes in sample.codes)
-        numbers, count = first.astype(np.min_scalar_type(shape[0])), shape[0]
-        for codes, size in zip(others, shape[1:], strict=True):
-            count *= size
-            numbers = numbers.astype(np.min_scalar_type(max(count - 1, size)), copy=False)
-            numbers *= size
-            numbers += codes
-        if weights is None and numbers.itemsize == 1 and len(numbers) == _BLOCK:
-            # Read as 16-bit integers, two rows are counted at a time.
-            pairs = np.bincount(numbers.view(np.uint16), None, 256 * cells).reshape(cells, 256)
-            sums += pairs.sum(axis=1) + pairs.sum(axis=0)[:cells]
-        else:
-            sums += np.bincount(numbers, None if weights is None else weights[rows], cells)
-    return sums.reshape(shape)
+    return full_table(sample.codes, shape_of(sample.factors), weights)
 
 
 def table_from_rows(
-    variables: Sequence[str], response: str | None, data: Any, scope: Scope, missing: str
+    variables: Sequence[str],
+    response: str | None,
+    data: Any,
+    scope: Scope,
+    missing: str,
+    sampling: Sampling | None = None,
 ) -> CountTable:
-    sample = load_sample(variables, Outcome("count", response), data, scope, missing, True)
-    counts = cell_sums(sample, sample.response)
-    listed = None
-    if response is not None and not counts.all():
-        listed = cell_sums(sample, None) > 0
-    table = CountTable(counts, sample.factors, sample.notes, listed)
-    if response is not None:
-        table = _without_totals(table)
+    outcome = Outcome("count", response)
+    sample = load_sample(variables, outcome, data, scope, missing, True, sampling)
+    table = _tabulated(sample, response is not None)
     for factor in table.factors:
-        if len(factor.levels) >= 30 and len(factor.levels) == len(sample) == counts.sum():
+        if _FEWEST_IDS <= len(factor.levels) == len(sample) == table.total:
             message = f"{factor.label!r} has a level for every row; if it is an ID, leave it out."
             table.notes.append(warn(message))
     return _checked(table)
+
+
+def _tabulated(sample: Sample, from_counts: bool) -> CountTable:
+    """Build the full table at once only where that costs no more than the rows did."""
+    size, survey = math.prod(shape_of(sample.factors)), None
+    counts: np.ndarray | Cells
+    designed = sample.units is not None or sample.survey is not None
+    if size <= MAX_CELLS and is_dense(size, len(sample)) and not designed:
+        counts = cell_sums(sample, sample.response)
+        complete = not from_counts or counts.all()
+    else:
+        sample = sample.pooled("count")
+        assert sample.response is not None
+        occupied = sample.take(sample.response > 0)
+        counts, survey = (
+            Cells(occupied.codes, sample.response[sample.response > 0]),
+            occupied.survey,
+        )
+        complete = not from_counts or len(occupied) == size
+    listed = None if complete else [codes.copy() for codes in sample.codes]
+    return CountTable(counts, sample.factors, sample.notes, listed, sample.unknown, survey)
 
 
 def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | None) -> CountTable:
@@ -89,18 +90,33 @@ def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | No
     names = _names(factors, [chr(ord("A") + axis) for axis in range(counts.ndim)])
     check_cells(names, counts.shape)
     counts = as_numbers("The table", pd.Series(counts.ravel())).reshape(counts.shape)
-    if np.isnan(counts).any() or np.ma.is_masked(array):
-        raise DataError("The table has missing counts; use 0, or declare structural_zeros.")
+    if np.ma.is_masked(array):
+        counts[np.ma.getmaskarray(array)] = np.nan
     outcome = Outcome("count", "table")
-    notes = check_outcome(outcome, Extremes.of(outcome, counts, None))
+    notes = check_counts(outcome, counts.ravel(), {})
     built = []
     for name, size in zip(names, map(int, counts.shape), strict=True):
         levels = tuple(factors[name] if isinstance(factors, Mapping) else range(size))
         if len(levels) != size or len(set(levels)) != size:
             raise OptionError(f"{name!r} needs {size} different levels, not {listing(levels)}.")
         built.append(Factor(name, name, levels, declared=True))
-        notes += check_levels(built[-1])
-    return _checked(_without_totals(CountTable(counts, built, notes)))
+    table = CountTable(counts, built, notes)
+    if _needs_screening(table):
+        codes = list(np.unravel_index(np.arange(counts.size), counts.shape))
+        rows = Sample(built, codes, counts.ravel(), notes=notes)
+        table = _tabulated(screen(rows, {}, outcome, "drop"), from_counts=True)
+    for factor in table.factors:
+        table.notes += check_levels(factor)
+    return _checked(table)
+
+
+def _needs_screening(table: CountTable) -> bool:
+    """Say whether an array may hold missing counts or totals, and so must be read as rows."""
+    return math.isnan(table.total) or any(
+        total_levels(factor)
+        or (len(factor.levels) > 2 and is_half(table.counts.take(-1, axis).sum(), table.total))
+        for axis, factor in enumerate(table.factors)
+    )
 
 
 def _names(factors: Any, default: list[str]) -> list[str]:
@@ -122,52 +138,21 @@ def _table_from_crosstab(crosstab: Any, factors: Any) -> CountTable:
         raise OptionError("A crosstab has its own levels; give `factors` as a list of names.")
     rows = from_crosstab(crosstab, count="")
     names = _names(factors, [str(name) for name in rows.columns[:-1]])
-    response = "count" + "_" * max(map(len, names)) * ("count" in names)
+    response = "count"
+    while response in names:
+        response += "_"
     rows.columns = pd.Index([*names, response])
     return table_from_rows(names, response, rows, {}, "drop")
 
 
-def _without_totals(table: CountTable) -> CountTable:
-    """Leave out a level such as Total when it is the sum of the others."""
-    counts, factors, notes, listed = table
-    found = False
-    for axis, factor in enumerate(factors):
-        if not 2 < len(factor.levels) < 10_000:
-            continue
-        for position in [i for i, level in enumerate(factor.levels) if is_total_label(level)]:
-            level = factor.levels[position]
-            own, others = counts.take(position, axis), np.delete(counts, position, axis)
-            surely = is_surely_total(level)
-            if factor.declared and not surely:
-                continue
-            if (
-                np.allclose(own, others.sum(axis), rtol=1e-9)
-                or (surely and math.isclose(own.sum(), others.sum()))
-                or (found and not own.any())
-            ):
-                counts, found = others, True
-                listed = None if listed is None else np.delete(listed, position, axis)
-                kept = factor.levels[:position] + factor.levels[position + 1 :]
-                factors[axis] = factor._replace(levels=kept)
-                notes.append(left_out_note(factor.label, level))
-                break
-    return CountTable(counts, factors, notes, listed)
-
-
 def _checked(table: CountTable) -> CountTable:
-    counts = table.counts
-    if counts.all():
-        return table
-    if not counts.any():
+    if not table.total:
         raise DataError("The table has no counts: every one is zero.")
-    for axis, factor in enumerate(table.factors):
-        seen = counts.any(axis=tuple(a for a in range(counts.ndim) if a != axis))
-        if not seen.all():
-            unused = [factor.levels[i] for i in np.flatnonzero(~seen)]
-            table.notes.append(
-                warn(
-                    f"{factor.label!r} has no observations of {listing(unused)}, kept as zero "
-                    "counts. If a level cannot occur, remove it from the data and its categories."
-                )
+    for factor, unused in zip(table.factors, table.unused_levels(), strict=True):
+        if unused:
+            message = (
+                f"{factor.label!r} has no observations of {listing(unused)}, kept as zero counts. "
+                "If a level cannot occur, remove it from the data and its categories."
             )
+            table.notes.append(warn(message))
     return table

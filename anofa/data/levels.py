@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anofa.data.dtypes import EXACT_IN_FLOAT, NUMBERS, from_decimals
 from anofa.data.variables import Variable
 from anofa.design.factors import Factor, check_cells
 from anofa.errors import DataError, listing, warn
@@ -26,14 +27,20 @@ def read_factors(
     factors, all_codes = [], []
     for variable, (codes, uniques, declared) in zip(variables, coded, strict=True):
         levels = uniques.tolist()
+        accidental = declared and variable.levels is None and _only_sorted(variable.values.dtype)
         if variable.levels is not None or not declared:
             wanted = _sorted(levels) if variable.levels is None else list(variable.levels)
             codes, levels = _recode(variable.label, codes, levels, wanted), wanted
         declared = declared or variable.levels is not None
-        factor = Factor(variable.name, variable.label, tuple(levels), declared, variable.coding)
-        factors.append(factor)
+        name, label, coding = variable.name, variable.label, variable.coding
+        factors.append(Factor(name, label, tuple(levels), declared, coding, accidental))
         all_codes.append(codes)
     return factors, all_codes
+
+
+def _only_sorted(dtype: pd.CategoricalDtype) -> bool:
+    """Say whether the order is just what astype("category") gives."""
+    return not dtype.ordered and dtype.categories.is_monotonic_increasing
 
 
 def is_factor(variable: Variable) -> bool:
@@ -44,9 +51,6 @@ def is_factor(variable: Variable) -> bool:
     if pd.api.types.is_object_dtype(dtype):
         return pd.api.types.infer_dtype(variable.values) not in NUMBERS
     return isinstance(dtype, pd.CategoricalDtype) or dtype.kind not in "iuf"
-
-
-NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def drop_unused(factor: Factor, codes: np.ndarray) -> tuple[Factor, np.ndarray, list[Any]]:
@@ -96,8 +100,10 @@ def _factorize(variable: Variable) -> tuple[np.ndarray, Any, bool]:
             f"{variable.label!r} holds lists or other values that cannot be levels; convert them "
             "to text."
         ) from None
+    if uniques.dtype == object and pd.api.types.infer_dtype(uniques) == "decimal":
+        uniques = pd.Index(from_decimals(pd.Series(uniques)))
     floats = uniques.dtype == np.float64 and len(uniques) and codes.min() < 0
-    if floats and np.abs(uniques).max() < 2**53 and (uniques == np.round(uniques)).all():
+    if floats and np.abs(uniques).max() < EXACT_IN_FLOAT and (uniques == np.round(uniques)).all():
         uniques = uniques.astype(np.int64)  # whole numbers that a missing value turned to floats
     return codes, uniques, False
 

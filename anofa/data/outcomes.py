@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from anofa.data.levels import NUMBERS
-from anofa.errors import DataError, warn
+from anofa.data.columns import argument_name
+from anofa.data.dtypes import as_numbers
+from anofa.design.names import bound_columns, quoted
+from anofa.errors import DataError, is_number, warn
+
+__all__ = ["Extremes", "Outcome", "as_numbers", "check_outcome", "text_advice"]
+
+# A count worked out as a share times its trials misses a whole number by about this much.
+_ROUNDING = 1e-9
+_PERCENTAGE = re.compile(r"%|(?<![a-z])(pct|perc|percent|percentage)(?![a-z])", re.I)
 
 
 class Outcome(NamedTuple):
@@ -24,7 +32,12 @@ class Outcome(NamedTuple):
 
     @property
     def size_name(self) -> str:
-        return f"{self.size_role}={self.size!r}" if np.ndim(self.size) == 0 else self.size_role
+        return str(self.response) if self.size is None else argument_name(self.size_role, self.size)
+
+    @property
+    def grouped(self) -> bool:
+        """Whether the rows have sizes, from an argument or from cbind(successes, failures)."""
+        return self.size is not None or bool(bound_columns(self.response))
 
 
 class Extremes(NamedTuple):
@@ -40,36 +53,22 @@ class Extremes(NamedTuple):
     @classmethod
     def of(cls, outcome: Outcome, response: np.ndarray, size: np.ndarray | None) -> Extremes:
         least, most = response.min(), response.max()
-        whole = outcome.kind == "gaussian" or bool((response == np.rint(response)).all())
+        fraction = 0.0 if outcome.kind == "gaussian" else _fraction(response)
         if size is None:
-            return cls(least, most, 1 - whole)
-        whole &= outcome.kind != "binomial" or bool((size == np.rint(size)).all())
+            return cls(least, most, fraction)
+        if outcome.kind == "binomial":
+            fraction = max(fraction, _fraction(size))
         with np.errstate(invalid="ignore"):
-            return cls(least, most, 1 - whole, size.min(), size.max(), (response - size).max())
+            return cls(least, most, fraction, size.min(), size.max(), (response - size).max())
 
 
-def as_numbers(name: str, values: Any, advice: str = "") -> np.ndarray:
-    """Return a copy as floats, with NaN for what is missing."""
-    if isinstance(values, np.ndarray):
-        if values.dtype.kind not in "biuf":
-            raise DataError(f"{name} must give numbers, not {values.dtype}.")
-        return values.astype(float)
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
-        return np.array(values.to_numpy(), dtype=float)
-    if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind not in "biuf":
-        values = values.astype(object)
-        present = values.dropna()
-        if len(present) and pd.api.types.infer_dtype(present) not in (*NUMBERS, "boolean"):
-            unreadable = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
-            example = (unreadable if len(unreadable) else present).iloc[0]
-            raise not_numbers(name, f"text or other values such as {example!r}", advice)
-        values = values.where(values.notna(), np.nan)
-    return np.array(values.to_numpy(dtype=float, na_value=np.nan))
-
-
-def not_numbers(name: str, found: str, advice: str = "") -> DataError:
-    advice = advice or "Correct or convert the column."
-    return DataError(f"{name} must hold numbers, but it holds {found}. {advice}")
+def _fraction(values: np.ndarray) -> float:
+    """Return the largest distance from a whole number."""
+    nearest = np.rint(values)
+    if (values == nearest).all():
+        return 0.0
+    with np.errstate(invalid="ignore"):
+        return float(np.abs(values - nearest).max())
 
 
 def text_advice(outcome: Outcome) -> str:
@@ -90,7 +89,7 @@ def check_outcome(outcome: Outcome, seen: Extremes) -> list[str]:
         raise DataError(f"{name} holds an infinite value; correct or remove those rows.")
     if kind == "gaussian":
         return []
-    if kind == "binomial" and outcome.size is None:
+    if kind == "binomial" and not outcome.grouped:
         if seen.least < 0 or seen.most > 1 or seen.fraction:
             raise DataError(
                 f"{name} is not binary: it runs from {seen.least:g} to {seen.most:g} with values "
@@ -99,21 +98,48 @@ def check_outcome(outcome: Outcome, seen: Extremes) -> list[str]:
         return []
     if seen.least < 0:
         raise DataError(f"{name} holds a negative count ({seen.least:g}); counts are 0 or more.")
+    if outcome.size is None and seen.excess > 0:
+        raise DataError(f"{name} holds a negative number of failures; counts are 0 or more.")
     bound = "0 or more" if kind == "binomial" else "above 0"
     too_low = seen.least_size < 0 or (kind == "poisson" and seen.least_size == 0)
     if too_low or not np.isfinite(seen.most_size):
         worst = seen.least_size if too_low else seen.most_size
         raise DataError(f"{outcome.size_name} holds {worst:g}; it must be finite and {bound}.")
-    if kind == "binomial" and seen.excess > 0:
+    fractional = seen.fraction > _ROUNDING * min(seen.most, 1)
+    notes = _check_successes(outcome, seen, fractional) if kind == "binomial" else []
+    if fractional and not notes:
+        message = (
+            f"{name} holds fractional counts. They are used as given, but the p-values hold only "
+            "for real counts, not for percentages or proportions. Sampling weights go in weights=."
+        )
+        notes.append(warn(message))
+    return notes
+
+
+def _check_successes(outcome: Outcome, seen: Extremes, fractional: bool) -> list[str]:
+    """Refuse more successes than trials, and shares or percentages in the place of successes."""
+    if outcome.size is None:
+        return []
+    name = repr(outcome.response)
+    trials = quoted(outcome.size) if isinstance(outcome.size, str) else "trials"
+    product = f"{outcome.response} * {outcome.size if is_number(outcome.size) else trials}"
+    if fractional and seen.most <= 1 < seen.most_size:
         raise DataError(
+            f"{name} lies between 0 and 1, so it holds shares, and {outcome.size_name} needs "
+            f"numbers of successes. Write I(round({product})) on the left."
+        )
+    could_be = seen.most <= 100 and not seen.least_size == seen.most_size == 100
+    advice = f"If it holds percentages, write I(round({product} / 100)) on the left."
+    if seen.excess > _ROUNDING:
+        message = (
             f"{name} has more successes than {outcome.size_name} has trials, by up to "
             f"{seen.excess:g}. `trials` is successes plus failures."
         )
-    if seen.fraction:
-        return [
-            warn(
-                f"{name} holds fractional counts. They are used as given, but the p-values hold "
-                "only for real counts, not for weights, percentages or proportions."
-            )
-        ]
+        raise DataError(f"{message} {advice}" if could_be else message)
+    named = _PERCENTAGE.search(str(outcome.response)) and "*" not in str(outcome.response)
+    if could_be and named and fractional:
+        raise DataError(f"{name} has fractions, so it does not count successes. {advice}")
+    if could_be and (named or fractional):
+        what = "holds fractional counts, which are" if fractional else "is"
+        return [warn(f"{name} {what} taken as the number of successes. {advice}")]
     return []

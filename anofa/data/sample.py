@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,19 +10,37 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from anofa.data.cells import number_cells, one_row_each
 from anofa.data.levels import drop_unused
-from anofa.data.outcomes import Outcome
+from anofa.data.predictors import Predictors
+from anofa.data.survey import Survey
+from anofa.data.units import Units
 from anofa.design.factors import Factor, shape_of
-from anofa.errors import DataError, counted, listing, warn
+from anofa.errors import listing, warn
 
 
 @dataclass
 class Sample:
-    """Rows of data; a Gaussian `response` is measured from `origin`.
+    """Rows of data, as observed or pooled; a Gaussian `response` is measured from `origin`.
 
     Once pooled, a row stands for the `rows` observations of one cell: `response` and `size` are
-    their totals, `within` their weighted squared spread about the cell's rate, and
-    `within_deviance` their Poisson deviance about it.
+    their totals, `within` their squared spread about the cell's rate, and `within_deviance` their
+    Poisson deviance about it. All but `rows` are then weighted by the sampling weights.
+
+    Attributes
+    ----------
+    weights, units
+        Before pooling: each row's sampling weight, with a mean of 1, and its cluster and stratum.
+    survey
+        After pooling: the totals that a design-based variance needs.
+    positions, source_index
+        Where each row was in the data (None while none is dropped), and the data's index.
+    spare
+        Before pooling: the codes of columns with few levels that the formula does not use.
+    predictors
+        Evaluates the variables on new data.
+    unknown
+        For counts: the codes of the cells whose count is missing.
     """
 
     factors: list[Factor]
@@ -35,88 +53,104 @@ class Sample:
     rows: np.ndarray | None = None
     within: np.ndarray | None = None
     within_deviance: float = 0.0
+    weights: np.ndarray | None = None
+    units: Units | None = None
+    survey: Survey | None = None
+    positions: np.ndarray | None = None
+    source_index: pd.Index | None = None
+    spare: dict[str, np.ndarray] = field(default_factory=dict)
+    predictors: Predictors | None = None
+    unknown: list[np.ndarray] | None = None
 
     def __len__(self) -> int:
         return len(self.codes[0] if self.response is None else self.response)
 
+    @property
+    def index(self) -> pd.Index | None:
+        """The caller's index of the rows; None for cells."""
+        if self.source_index is None or self.positions is None:
+            return self.source_index
+        return self.source_index[self.positions]
+
+    def of_kept(self, values: Any) -> Any:
+        """Narrow one value for each row of the data to the rows that are kept."""
+        return values if self.positions is None else values.take(self.positions)
+
     def take(self, which: np.ndarray) -> Sample:
+        """Keep some rows; `survey` follows a boolean mask, but not a list of positions."""
+        mask = which.dtype == bool
+        survey = self.survey.keeping(which) if mask and self.survey is not None else None
+        which = np.flatnonzero(which) if mask else which
         arrays: dict[str, Any] = {
             name: None if (values := getattr(self, name)) is None else values[which]
-            for name in ("response", "size", "rows", "within")
+            for name in ("response", "size", "rows", "within", "weights")
         }
-        covariates = {name: values[which] for name, values in self.covariates.items()}
-        codes = [codes[which] for codes in self.codes]
-        return replace(self, codes=codes, covariates=covariates, **arrays)
+        return replace(
+            self,
+            codes=[codes[which] for codes in self.codes],
+            covariates={name: values[which] for name, values in self.covariates.items()},
+            spare={name: codes[which] for name, codes in self.spare.items()},
+            units=None if self.units is None else self.units.take(which),
+            survey=survey,
+            positions=which if self.positions is None else self.positions[which],
+            **arrays,
+        )
 
     def cell_numbers(self) -> tuple[np.ndarray, int]:
         """Number each row's cell, counting only the occupied cells."""
-        numbers, count = np.zeros(len(self), dtype=np.int64), 1
-        for codes, size in zip(self.codes, shape_of(self.factors), strict=True):
-            numbers, count = numbers * size + codes, count * size
-            if count > 2**31:
-                numbers, seen = pd.factorize(numbers, sort=True)
-                count = len(seen)
-        numbers, seen = pd.factorize(numbers, sort=True)
-        return numbers, len(seen)
+        return number_cells(self.codes, shape_of(self.factors), len(self))
+
+    def observations(self, kind: str) -> np.ndarray:
+        """Return how many observations each unweighted row holds: its count, or its trials."""
+        held = {"count": self.response, "binomial": self.size}.get(kind)
+        if held is None:
+            held = np.ones(len(self)) if self.rows is None else self.rows
+        return held
 
     def pooled(self, kind: str) -> Sample:
         """Return one row for each cell, or for each observation if there are covariates."""
         if self.rows is not None:
             return self
-        assert self.response is not None
+        response = np.ones(len(self)) if self.response is None else self.response
         size = np.ones(len(self)) if self.size is None else self.size
-        rows = (size > 0).astype(float)
+        rows, squares = (size > 0).astype(float), None
+        if self.weights is not None:
+            response, size = response * self.weights, size * self.weights
+        if kind == "count" and self.units is not None and self.units.cluster is None:
+            # A row stands for as many observations as its count, each with the row's weight.
+            squares = [response * (1 if self.weights is None else self.weights)] * 3
+        return replace(self, response=response, size=size, rows=rows).merged(kind, squares)
+
+    def merged(self, kind: str, squares: Sequence[np.ndarray] | None = None) -> Sample:
+        """Merge the rows of each cell, where every row holds weighted totals already."""
+        assert self.response is not None and self.size is not None and self.rows is not None
+        response, size = self.response, self.response if kind == "count" else self.size
+        cell, count = (np.arange(len(self)), len(self)) if self.covariates else self.cell_numbers()
+        survey = None
+        if self.units is not None:
+            survey = self.units.survey(cell, count, response, size, squares)
+        pooled = replace(self, weights=None, units=None, spare={})
         if self.covariates:
-            return replace(self, size=size, rows=rows, within=np.zeros(len(self)))
-        cell, count = self.cell_numbers()
-        one_row = np.empty(count, dtype=np.int64)
-        one_row[cell] = np.arange(len(cell))
-        totals, sizes = np.bincount(cell, self.response), np.bincount(cell, size)
-        expected = size * (totals / np.where(sizes > 0, sizes, 1))[cell]
-        spread = (self.response - expected) ** 2 / np.where(size > 0, size, 1)
-        deviance = 0.0
+            return replace(pooled, within=np.zeros(count), survey=survey)
+        totals, sizes = np.bincount(cell, response), np.bincount(cell, size)
+        within, deviance = None, self.within_deviance
+        if kind != "count":
+            expected = size * (totals / np.where(sizes > 0, sizes, 1))[cell]
+            spread = (response - expected) ** 2 / np.where(size > 0, size, 1)
+            within = np.bincount(cell, spread if self.within is None else spread + self.within)
         if kind == "poisson":
-            ratio = self.response / np.where(expected > 0, expected, 1)
-            deviance = 2 * xlogy(self.response, ratio).sum()
+            deviance += 2 * xlogy(response, response / np.where(expected > 0, expected, 1)).sum()
         return replace(
-            self.take(one_row),
+            pooled.take(one_row_each(cell, count)),
             response=totals,
             size=sizes,
-            rows=np.bincount(cell, rows),
-            within=np.bincount(cell, spread),
+            rows=np.bincount(cell, self.rows),
+            within=within,
             within_deviance=deviance,
+            survey=survey,
+            positions=None,
+            source_index=None,
         )
-
-
-def factor_gaps(sample: Sample) -> dict[str, np.ndarray]:
-    pairs = zip(sample.factors, sample.codes, strict=True)
-    return {factor.label: codes < 0 for factor, codes in pairs if codes.min() < 0}
-
-
-def drop_missing(
-    sample: Sample, gaps: Mapping[str, np.ndarray], missing: str, outcome: Outcome
-) -> Sample:
-    """Drop the rows that `gaps` marks, by column, and note how many they were."""
-    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
-    if not gaps:
-        return sample
-    dropped = np.logical_or.reduce(list(gaps.values()))
-    rows = counted(dropped.sum() if sample.rows is None else sample.rows[dropped].sum(), "row")
-    where = listing(gaps, quote=False)
-    if missing == "raise":
-        raise DataError(f"Missing values in {where} ({rows}). Fill them, or use missing='drop'.")
-    if dropped.all():
-        raise DataError(f"No rows are left after dropping those with missing values in {where}.")
-    note = f"Dropped {rows} with missing values in {where}"
-    if outcome.kind == "count" and outcome.response and sample.response is not None:
-        held = np.nansum(sample.response[dropped])
-        note += f", holding a count of {held:,.15g}" if held else ""
-    sample = sample.take(~dropped)
-    sample.notes.append(f"{note}.")
-    for axis, factor in enumerate(sample.factors):
-        if not factor.declared:
-            sample.factors[axis], sample.codes[axis], _ = drop_unused(factor, sample.codes[axis])
-    return sample
 
 
 def without_unused_levels(sample: Sample) -> Sample:

@@ -2,9 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Sampling(NamedTuple):
+    """What the user said of the design: each a column's name, or one value for each row."""
+
+    weights: Any = None
+    cluster: Any = None
+    strata: Any = None
+    subject: Any = None
+
+    @property
+    def given(self) -> bool:
+        return any(argument is not None for argument in self)
+
+    @property
+    def cluster_role(self) -> str:
+        """The argument that names the clusters: subjects are clusters, unless they lie in some."""
+        return "subject" if self.cluster is None and self.subject is not None else "cluster"
+
+    @property
+    def clustered(self) -> bool:
+        return self.cluster is not None or self.subject is not None
 
 
 @dataclass(frozen=True)
@@ -20,7 +43,7 @@ class Survey:
     row
         Each piece's row in the pooled sample, or its occupied cell in a table of counts.
     cluster
-        Each piece's cluster, numbered across all strata; None if none was named.
+        Each piece's cluster, numbered stratum by stratum; None if none was named.
     stratum
         Each piece's stratum.
     response, size
@@ -29,13 +52,16 @@ class Survey:
     squares
         With no cluster, the three rows of sums of (w y)^2, (w y)(w n) and (w n)^2.
     clusters
-        The number of clusters in each stratum, those whose rows were all dropped included.
+        The number of clusters in each stratum, those whose rows were all dropped included. A
+        stratum with no observation left adds nothing to any variance, and is not listed.
     nobs
         The number of observations that count, before any weighting.
     weights_name, cluster_name, strata_name
         What the user gave, for the summary; None where nothing was.
     subjects
         Whether the clusters are subjects.
+    emptied
+        The number of clusters with no observation left.
     """
 
     row: np.ndarray
@@ -50,8 +76,29 @@ class Survey:
     cluster_name: str | None = None
     strata_name: str | None = None
     subjects: bool = False
+    emptied: int = 0
+
+    @property
+    def occupied(self) -> int:
+        """The number of clusters that hold an observation."""
+        return int(self.clusters.sum()) - self.emptied
 
     @property
     def df(self) -> float:
-        """The design's degrees of freedom: clusters less strata."""
-        return float(self.clusters.sum() - len(self.clusters))
+        """The design's degrees of freedom: occupied clusters less strata, as in R's `degf`."""
+        return float(self.occupied - len(self.clusters))
+
+    def keeping(self, rows: np.ndarray) -> Survey:
+        """Return the pieces of the rows that a mask keeps, with those rows numbered afresh."""
+        if rows.all():
+            return self
+        kept = rows[self.row]
+        return replace(
+            self,
+            row=(rows.cumsum() - 1)[self.row[kept]],
+            cluster=None if self.cluster is None else self.cluster[kept],
+            stratum=self.stratum[kept],
+            response=self.response[kept],
+            size=self.size[kept],
+            squares=None if self.squares is None else self.squares[:, kept],
+        )

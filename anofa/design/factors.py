@@ -11,6 +11,8 @@ import numpy as np
 
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
+from anofa.design.names import plain_column
+from anofa.design.spelling import without_backticks
 from anofa.errors import FormulaError, LimitError, OptionError, listing, suggestion
 
 Names = str | Sequence[str]
@@ -22,7 +24,8 @@ class Factor(NamedTuple):
     """A categorical variable.
 
     `name` is patsy's, such as 'Q("hair colour")', and `label` the column inside it. `declared`
-    says that the user chose the order of the levels; `coding` is the contrast given to C().
+    says that the levels came as a list, such as a categorical's, and `accidental` that nobody
+    chose the order of that list. `coding` is the contrast given to C().
     """
 
     name: str
@@ -30,6 +33,11 @@ class Factor(NamedTuple):
     levels: tuple[Any, ...]
     declared: bool = False
     coding: Any = None
+    accidental: bool = False
+
+    @property
+    def order_chosen(self) -> bool:
+        return self.declared and not self.accidental
 
     def position(self, level: Any) -> int:
         if np.ndim(level) == 0 or isinstance(level, tuple):
@@ -60,10 +68,12 @@ def check_cells(labels: Sequence[str], sizes: Sequence[int]) -> None:
 
 
 def find_axis(factors: Sequence[Factor], name: Any) -> int:
-    for known in ([f.name for f in factors], [f.label for f in factors]):
-        if isinstance(name, str) and name in known:
-            return known.index(name)
-    labels = [factor.label for factor in factors]
+    names, labels = [f.name for f in factors], [f.label for f in factors]
+    if isinstance(name, str):
+        if name in names:
+            return names.index(name)
+        if (label := plain_column(without_backticks(name), labels)) in labels:
+            return labels.index(label)
     raise OptionError(
         f"{name!r} is not a factor of this model, which has {listing(labels, 16) or 'none'}."
         + suggestion(name, labels)
@@ -81,6 +91,12 @@ def find_effect(factors: Sequence[Factor], effect: Names) -> Lattice:
             raise OptionError(f"Name at least one factor, and each only once; got {effect!r}.")
         return Lattice.saturated(names, axes)
     known = effect in names or any(factor.label == effect for factor in factors)
+    for sign in () if known else ":*":
+        # Plain names need no quotes, even if they hold spaces or operators.
+        parts = [part.strip() for part in effect.split(sign)]
+        if len(set(parts)) == len(parts) > 1 and set(parts) <= {f.label for f in factors}:
+            axes = [find_axis(factors, part) for part in parts]
+            return Lattice(names, [tuple(axes)]) if sign == ":" else Lattice.saturated(names, axes)
     if not known and (effect.strip() == "1" or any(sign in effect for sign in "~*:+(")):
         try:
             formula = parse(effect)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from patsy import ModelDesc, PatsyError
 from patsy.desc import Evaluator
+from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
-from anofa.errors import FormulaError, LimitError
+from anofa.design.spelling import check_no_random_effects, has_dot, without_backticks
+from anofa.errors import FormulaError, LimitError, suggestion
 
 MAX_CROSSED = 16
 _MAX_TERMS = 2**MAX_CROSSED
@@ -29,19 +31,18 @@ class Formula:
 
 
 def parse(text: str) -> Formula:
-    if not isinstance(text, str):
-        raise FormulaError(
-            f"The formula comes first and must be text such as 'count ~ A*B', not a "
-            f"{type(text).__name__}."
-        )
+    spelled = without_backticks(text)
+    check_no_random_effects(spelled)
+    if has_dot(spelled):
+        raise FormulaError("A . stands for the other columns of a data frame; here, name them.")
     try:
-        tree = parse_formula(text)
+        tree = _balanced(parse_formula(spelled))
         for side in tree.args:
             _expansion(side)
         description = ModelDesc.from_formula(tree)
         subtracted = frozenset(_subtracted(tree))
     except (PatsyError, SyntaxError) as error:
-        advice = "\nA power is written **, not ^." * ("^" in text)
+        advice = "\nA power is written **, not ^." if "^" in text else ""
         raise FormulaError(f"The formula cannot be read: {error}{advice}") from None
     except RecursionError:
         raise LimitError("The formula is too long to read; shorten it with * or **.") from None
@@ -61,6 +62,31 @@ def parse(text: str) -> Formula:
         if name in position:
             raise FormulaError(f"{name!r} is on both sides of the formula; keep it on one.")
     return Formula(text, responses, tuple(position), terms, subtracted)
+
+
+def _balanced(node: Any) -> Any:
+    """Regroup a long sum in halves: patsy recurses once for each +, and would run out of stack."""
+    summed = []
+    while node.type == "+" and len(node.args) == 2 and _is_product(node.args[1]):
+        summed.append(node.args[1])
+        plus, node = node, node.args[0]
+    node = ParseNode(node.type, node.token, list(map(_balanced, node.args)), node.origin)
+    if not summed:
+        return node
+
+    def added(parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        halves = [added(parts[: len(parts) // 2]), added(parts[len(parts) // 2 :])]
+        return ParseNode("+", plus.token, halves, plus.origin)
+
+    return added([node, added(summed[::-1])])
+
+
+def _is_product(node: Any) -> bool:
+    return node.type == "PYTHON_EXPR" or (
+        node.type in ("*", ":") and all(map(_is_product, node.args))
+    )
 
 
 class _Size(NamedTuple):
@@ -117,6 +143,13 @@ def _checked(variables: frozenset[str], terms: int, degree: int, products: int) 
 def _subtracted(node: Any) -> list[frozenset[str]]:
     found = [term for argument in node.args for term in _subtracted(argument)]
     if node.type == "-" and len(node.args) == 2:
+        present = _expansion(node.args[0]).variables
+        for name in sorted(_expansion(node.args[1]).variables - present):
+            raise FormulaError(
+                f"The formula subtracts {name}, which is not among the terms before it."
+                f"{suggestion(name, present)} For arithmetic write I(a - b), and for a column "
+                'with a dash in its name, Q("a-b").'
+            )
         removed = Evaluator().eval(node.args[1]).terms
         found += [frozenset(factor.name() for factor in term.factors) for term in removed]
     return found

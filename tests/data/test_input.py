@@ -44,7 +44,6 @@ def test_bad_counts(counts, message):
         ("count ~ A*C", "'C' is not a column"),
         ("count ~ 0 + A", "no intercept"),
         ("count ~ A*B - 1", "no intercept"),
-        ("count ~ factor(A)", "use C"),
         ("count ~ (A + B)^2", "not \\^"),
         ("I(count^2) ~ A", "not a power"),
         ("np.sqrt(count - 50) ~ A", "undefined for some rows"),
@@ -102,7 +101,6 @@ def test_bad_options(options, message):
         (lambda m: anofa.anofa("count ~ A", [1, 2]), "must be a data frame"),
         (lambda m: anofa.anofa("count ~ A", {"A": [1, 2], "count": [1]}), "one length"),
         (lambda m: anofa.ANOFA([[1, 2], [3]]), "differ in length"),
-        (lambda m: anofa.ANOFA([[1, 2], [3, np.nan]]), "missing counts"),
         (lambda m: anofa.ANOFA([[1, 2], [3, 4]], ["A"]), "2 factors"),
     ],
 )
@@ -113,8 +111,11 @@ def test_bad_calls(call, message):
 
 def test_an_id_column_is_named():
     rows = pd.DataFrame({"person": range(20_000), "score": np.arange(20_000) // 2, "A": "a"})
-    with pytest.raises(anofa.LimitError, match="'person', with 20,000 levels"):
-        anofa.anofa("~ score*person", rows)
+    with (
+        pytest.warns(anofa.AnofaWarning, match="'person' has a level for every row"),
+        pytest.raises(anofa.LimitError, match="'person', with 20,000 levels"),
+    ):
+        anofa.anofa("~ score*person", rows).fit().anova_table()
     with pytest.warns(anofa.AnofaWarning, match="'person' has a level for every row"):
         anofa.anofa("~ person", rows)
 

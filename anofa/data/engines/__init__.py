@@ -1,0 +1,1 @@
+"""Count where the data live: a group-by through narwhals, with only its totals brought back."""

@@ -1,0 +1,175 @@
+"""Notice rows that repeat a person when no subject= or cluster= says so."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.data.cells import number_cells, one_row_each
+from anofa.data.columns import column
+from anofa.data.outcomes import Outcome
+from anofa.data.sample import Sample
+from anofa.data.unused import FIRST_ROWS, MOST_COLUMNS, codes_of
+from anofa.errors import warn
+
+_PEOPLE = (
+    "subject|subj|sub|participant|ppt|person|patient|respondent|user|child|student|pupil|"
+    "individual|animal|mouse|rat|volunteer|rater|customer"
+)
+_NUMBER = "id|ids|no|nr|num|number|code"
+_PERSON = re.compile(rf"({_PEOPLE})s? ?({_NUMBER})?|(case|resp|[psu])? ?id|usubjid|seqn")
+_ANY_ID = re.compile(r".+ id|id .+")
+# Columns that are crossed with the factors by design, and name nobody.
+_COUNTER = re.compile(
+    r"(.* )?(rep\w*|trial|run|obs\w*|row|index|sample|draw|item|question|[ijknx]|order|"
+    r"year|month|week|day|date|hour|time|wave|age|dose|level)( .*|\d*)"
+)
+
+_FEWEST_PEOPLE = 5
+# With no name to go by, or with words for labels, it takes more values to look like an ID.
+_FEWEST_UNNAMED = 8
+_FEWEST_WORDS = 20
+# A few repeated IDs are more likely slips than a design.
+_SHARE_REPEATED = 0.2
+# On larger data only the rows of the first few IDs are looked at, and only in named columns.
+_MOST_ROWS = 20_000
+FOLLOWED = 200
+
+
+def _words(name: Any) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced)).lower()
+
+
+def names_people(name: Any) -> bool:
+    return _PERSON.fullmatch(_words(name)) is not None
+
+
+def names_an_id(name: Any) -> bool:
+    return names_people(name) or _ANY_ID.fullmatch(_words(name)) is not None
+
+
+def people_notes(
+    sample: Sample, outcome: Outcome, crossed: bool, frame: pd.DataFrame, unused: list[str]
+) -> list[str]:
+    """Look for an ID among the factors, and then among the unused columns."""
+    if notes := id_factor_notes(sample, outcome, crossed):
+        return notes
+    factors = {f.label: codes for f, codes in zip(sample.factors, sample.codes, strict=True)}
+    counted = outcome.grouped or (outcome.kind == "count" and outcome.response is not None)
+    named = sorted(filter(names_people if counted else names_an_id, unused), key=names_people)
+    for name in named[::-1][:3]:
+        ids, rows = sample.of_kept(column(frame, name)), slice(None)
+        if len(ids) > _MOST_ROWS:
+            rows = _rows_of_first(ids)
+        few = {label: codes[rows] for label, codes in factors.items()}
+        if notes := repeat_notes(name, ids.iloc[rows], few, outcome, crossed):
+            return notes
+    if counted or len(sample) > _MOST_ROWS or not factors:
+        return []
+    for name in unused[:MOST_COLUMNS]:
+        if name not in named and not _COUNTER.fullmatch(_words(name)):
+            ids = sample.of_kept(frame[name])
+            if ids.dtype.kind in "iuO" and _is_fully_crossed(*codes_of(ids), factors):
+                return repeat_notes(name, ids, factors, outcome, crossed)
+    return []
+
+
+def _rows_of_first(ids: pd.Series) -> Any:
+    if isinstance(ids.dtype, np.dtype) and ids.dtype.kind in "iuf":
+        values = ids.to_numpy()
+        if (values[1:] >= values[:-1]).all():  # sorted, so the first rows show the pattern
+            return slice(_MOST_ROWS)
+    try:
+        first = ids.iloc[:FIRST_ROWS].dropna().unique()[:FOLLOWED]
+    except (TypeError, NotImplementedError):
+        return slice(0)
+    return np.flatnonzero(ids.isin(first))[: 10 * _MOST_ROWS]
+
+
+def id_factor_notes(sample: Sample, outcome: Outcome, crossed: bool) -> list[str]:
+    for factor, codes in zip(sample.factors, sample.codes, strict=True):
+        if len(sample.factors) > 1 and names_people(factor.label) and _like_ids(factor.levels):
+            others = zip(sample.factors, sample.codes, strict=True)
+            if _most_varied(codes, {f.label: c for f, c in others if f is not factor}):
+                advice = _advice(factor.label, True, outcome, crossed)
+                message = (
+                    f"{factor.label!r} looks like an ID, and is fitted as a factor. If it names "
+                    "people, differences between their groups are tested against the wrong error: "
+                    f"take it out of the formula, and {advice}."
+                )
+                return [warn(message)]
+    return []
+
+
+def repeat_notes(
+    name: str, ids: pd.Series, factors: Mapping[str, np.ndarray], outcome: Outcome, crossed: bool
+) -> list[str]:
+    """Return a note if an unused ID has several rows; `factors` has the codes of the same rows."""
+    present = ids.notna().to_numpy()
+    codes, count = codes_of(ids[present])
+    if count < (_FEWEST_PEOPLE if names_people(name) else _FEWEST_UNNAMED):
+        return []
+    if (np.bincount(codes) > 1).mean() < _SHARE_REPEATED:
+        return []
+    if _words(name) == "subject" and not _like_ids(ids[present].unique()):
+        return []  # such as maths and history
+    factors = {label: coded[present] for label, coded in factors.items()}
+    varied = _most_varied(codes, factors)
+    if not varied and count <= _cells(factors, len(codes))[1]:
+        return []  # only another name for the groups
+    where = f", under different levels of {varied}" if varied else ""
+    message = (
+        f"Rows share their value of {name!r}{where}, but are taken as independent. If they are "
+        f"the same people or units, {_advice(name, bool(varied), outcome, crossed)}."
+    )
+    return [warn(message) if names_people(name) else message]
+
+
+def _advice(name: str, varies: bool, outcome: Outcome, crossed: bool) -> str:
+    argument = f"subject={name!r}" if varies else f"cluster={name!r}"
+    in_anopa = crossed and outcome.kind == "binomial"
+    if in_anopa and (outcome.grouped or not varies):
+        return f"use anofa.anova with family='binomial' and {argument}"
+    return f"give {argument}"
+
+
+def _like_ids(labels: Any) -> bool:
+    if len(labels) >= _FEWEST_WORDS:
+        return True
+    return len(labels) >= _FEWEST_PEOPLE and all(re.search(r"\d", str(label)) for label in labels)
+
+
+def _cells(factors: Mapping[str, np.ndarray], rows: int) -> tuple[np.ndarray, int]:
+    sizes = [int(codes.max()) + 1 for codes in factors.values()]
+    return number_cells(list(factors.values()), sizes, rows)
+
+
+def _shares_varied(ids: np.ndarray, factors: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """Return, for each factor, the share of the IDs that occur under more than one level."""
+    rows = np.bincount(ids)
+    first = one_row_each(ids, len(rows))[ids]
+    return {
+        label: np.count_nonzero(np.bincount(ids, codes != codes[first])) / np.count_nonzero(rows)
+        for label, codes in factors.items()
+    }
+
+
+def _most_varied(ids: np.ndarray, factors: Mapping[str, np.ndarray]) -> str | None:
+    shares = _shares_varied(ids, factors)
+    label = max(shares, key=shares.__getitem__, default=None)
+    return label if label is not None and shares[label] >= _SHARE_REPEATED else None
+
+
+def _is_fully_crossed(ids: np.ndarray, count: int, factors: Mapping[str, np.ndarray]) -> bool:
+    """Say whether nearly every label occurs just once in each cell of some of the factors."""
+    if not _FEWEST_UNNAMED <= count <= len(ids) * 0.6:
+        return False
+    shares = _shares_varied(ids, factors)
+    cell, cells = _cells({k: v for k, v in factors.items() if shares[k] >= 0.9}, len(ids))
+    pairs = number_cells([ids, cell], [count, cells], len(ids))[1]
+    return cells > 1 and pairs == len(ids) >= 0.9 * count * cells

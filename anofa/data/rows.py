@@ -1,0 +1,125 @@
+"""Read a sample from a pandas frame, one row an observation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from anofa.data.columns import argument_numbers
+from anofa.data.dtypes import as_numbers
+from anofa.data.levels import is_factor, read_factors
+from anofa.data.outcomes import Extremes, Outcome, check_outcome
+from anofa.data.people import people_notes
+from anofa.data.predictors import Predictors
+from anofa.data.responses import read_responses, successes_and_failures
+from anofa.data.sample import Sample
+from anofa.data.screening import factor_gaps, screen
+from anofa.data.survey import Sampling
+from anofa.data.units import read_draws
+from anofa.data.unused import counting_notes, spare_codes, unused_columns
+from anofa.data.variables import Scope, evaluate
+from anofa.errors import DataError, is_number
+from anofa.files.notes import FILE_NOTES
+
+
+def read_rows(
+    names: Sequence[str],
+    outcome: Outcome,
+    frame: pd.DataFrame,
+    scope: Scope,
+    missing: str,
+    crossed: bool,
+    sampling: Sampling,
+) -> Sample:
+    draws = read_draws(sampling, frame) if sampling.given else None
+    sample, gaps, learns = _evaluated(names, outcome, frame, scope, crossed, None)
+    if learns:
+        # Only now is it known which rows center(), poly() and the like may learn from.
+        marks = [*gaps.values(), *(draws.gaps().values() if draws else ())]
+        if draws is not None and draws.weights is not None:
+            marks.append(draws.weights == 0)
+        dropped = np.logical_or.reduce(marks)
+        if dropped.any() and not dropped.all():
+            sample, gaps, _ = _evaluated(names, outcome, frame, scope, crossed, ~dropped)
+    drawn = None if draws is None else _units_a_row(sample, outcome)
+    if outcome.kind == "count" and sample.response is not None:
+        sample.notes += check_counts(outcome, sample.response, gaps)
+    sample = screen(sample, gaps, outcome, missing, draws, drawn)
+    if sample.response is not None and outcome.kind != "count":
+        sample.notes += check_outcome(outcome, Extremes.of(outcome, sample.response, sample.size))
+        if outcome.kind == "gaussian":
+            sample.origin = float(sample.response[0])
+            sample.response -= sample.origin
+    if draws is not None and draws.weights is not None:
+        weights, held = sample.of_kept(draws.weights), sample.observations(outcome.kind)
+        weights = weights / weights.max()  # so that their sum cannot overflow
+        sample.weights = weights * (held.sum() / (weights @ held))
+    unused = unused_columns(frame, names, outcome, sampling)
+    if outcome.kind == "count":
+        sample.notes += counting_notes(sample, outcome, frame, unused)
+    elif outcome.kind == "poisson" or outcome.grouped:
+        sample.spare = spare_codes(sample, frame, unused)
+    if not sampling.clustered:
+        sample.notes += people_notes(sample, outcome, crossed, frame, unused)
+    return sample
+
+
+def check_counts(outcome: Outcome, counts: np.ndarray, gaps: dict[str, np.ndarray]) -> list[str]:
+    """Check the counts that are present, in the rows that are complete."""
+    usable = ~np.logical_or.reduce([np.isnan(counts), *gaps.values()])
+    if not usable.any():
+        return []
+    counts = counts if usable.all() else counts[usable]
+    return check_outcome(outcome, Extremes.of(outcome, counts, None))
+
+
+def _evaluated(
+    names: Sequence[str],
+    outcome: Outcome,
+    frame: pd.DataFrame,
+    scope: Scope,
+    crossed: bool,
+    kept: np.ndarray | None,
+) -> tuple[Sample, dict[str, np.ndarray], bool]:
+    """Return all the rows, their gaps by column, and whether a transform learnt from them."""
+    variables = [evaluate(name, frame, scope, kept) for name in names]
+    categorical = [variable for variable in variables if crossed or is_factor(variable)]
+    factors, codes = read_factors(categorical, crossed and outcome.kind != "count")
+    sample = Sample(factors, codes, None, notes=list(frame.attrs.get(FILE_NOTES, ())))
+    sample.source_index, sample.predictors = frame.index, Predictors(variables, frame)
+    gaps = factor_gaps(sample)
+    for variable in variables:
+        if not (crossed or is_factor(variable)):
+            values = as_numbers(variable.name, variable.values).reshape(len(frame), -1)
+            if np.isinf(values).any():
+                raise DataError(f"{variable.name} holds an infinite value; remove those rows.")
+            sample.covariates[variable.name] = values
+            gaps[variable.label] = np.isnan(values).any(axis=1)
+        if variable.missing is not None:
+            gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
+    learns = any(variable.lessons for variable in variables)
+    if outcome.response is not None:
+        successes_and_failures(outcome)
+        left = read_responses([outcome.response], outcome.kind, frame, scope, kept)
+        sample.response, sample.size, learns = left.values[:, 0], left.size, learns or left.learns
+        sample.notes += left.notes
+        if outcome.kind != "count":
+            gaps[left.labels[0]] = np.isnan(sample.response if left.size is None else left.size)
+    if outcome.size is not None:
+        if is_number(outcome.size):
+            sample.size = np.full(len(frame), float(outcome.size))
+        else:
+            sample.size = argument_numbers(outcome.size_role, outcome.size, frame)
+        gaps[outcome.size_name] = np.isnan(sample.size)
+    return sample, gaps, learns
+
+
+def _units_a_row(sample: Sample, outcome: Outcome) -> np.ndarray:
+    """In a table a row stands for its count; in a model for itself, unless it has no trials."""
+    if outcome.kind == "count" and sample.response is not None:
+        return np.nan_to_num(sample.response, posinf=0).clip(min=0)
+    if outcome.kind == "binomial" and sample.size is not None:
+        return (sample.size != 0).astype(float)
+    return np.ones(len(sample))

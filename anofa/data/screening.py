@@ -1,0 +1,166 @@
+"""Decide which rows count, in the same way for pandas and for the cells of any other engine."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from anofa.data.cells import one_row_each
+from anofa.data.levels import drop_unused
+from anofa.data.outcomes import Outcome
+from anofa.data.sample import Sample
+from anofa.data.totals import find_totals
+from anofa.data.units import Draws, place_units
+from anofa.design.factors import cell_text
+from anofa.errors import DataError, counted, listing, warn
+
+Gaps = Mapping[str, np.ndarray]
+
+
+def factor_gaps(sample: Sample) -> dict[str, np.ndarray]:
+    pairs = zip(sample.factors, sample.codes, strict=True)
+    return {factor.label: codes < 0 for factor, codes in pairs if codes.min() < 0}
+
+
+def screen(
+    sample: Sample,
+    gaps: Gaps,
+    outcome: Outcome,
+    missing: str,
+    draws: Draws | None = None,
+    drawn: np.ndarray | None = None,
+) -> Sample:
+    """Leave out incomplete rows, zero weights, totals and unknown cells; then place the units.
+
+    `gaps` marks the missing values by column, but for missing counts, which are NaN in the sample.
+    `drawn` is the number of sampling units that each row stands for.
+    """
+    gaps = {**gaps, **(draws.gaps() if draws else {})}
+    counts = sample.response if outcome.kind == "count" else None
+    if counts is not None and (missing == "raise" or np.isnan(counts).all()):
+        gaps[str(outcome.response)] = np.isnan(counts)
+    sample = _without_gaps(sample, gaps, missing, outcome)
+    if draws is not None and draws.weights is not None:
+        sample = _without_zero_weights(sample, sample.of_kept(draws.weights) == 0, draws)
+    totals = find_totals(sample.factors, sample.codes, _amounts(sample, outcome))
+    sample.notes += [note for note in totals.doubts if note not in sample.notes]
+    if totals.rows is not None:
+        sample.notes += map(warn, totals.left_out)
+        if drawn is not None:
+            drawn = drawn.copy()
+            drawn[sample.take(totals.rows).positions] = 0
+        sample = _keeping(sample, ~totals.rows, declared_too=True)
+    if counts is not None:
+        sample = _without_unknown_cells(sample, outcome)
+    if draws is None or drawn is None:
+        return sample
+    return _with_units(sample, draws, drawn, outcome)
+
+
+def _amounts(sample: Sample, outcome: Outcome) -> list[np.ndarray]:
+    """Return the columns that a row of totals would add up; means and 0/1 rows have none."""
+    if sample.response is None or outcome.response is None or outcome.kind == "gaussian":
+        return []
+    if outcome.grouped and sample.size is not None:
+        return [sample.response, sample.size]
+    return [] if outcome.kind == "binomial" else [sample.response]
+
+
+def _count_rows(sample: Sample, marked: np.ndarray) -> str:
+    return counted(marked.sum() if sample.rows is None else sample.rows[marked].sum(), "row")
+
+
+def _keeping(sample: Sample, kept: np.ndarray, declared_too: bool = False) -> Sample:
+    """Keep some rows, and forget the levels that only the others had, unless they are declared."""
+    before, sample = sample, sample.take(kept)
+    sample.factors = list(sample.factors)
+    for axis, factor in enumerate(sample.factors):
+        codes = sample.codes[axis]
+        if not factor.declared:
+            sample.factors[axis], sample.codes[axis], _ = drop_unused(factor, codes)
+        elif declared_too:
+            never_used = np.setdiff1d(np.arange(len(factor.levels)), before.codes[axis])
+            sample.factors[axis], codes, _ = drop_unused(factor, np.r_[codes, never_used])
+            sample.codes[axis] = codes[: len(sample.codes[axis])]
+    return sample
+
+
+def _without_gaps(sample: Sample, gaps: Gaps, missing: str, outcome: Outcome) -> Sample:
+    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+    if not gaps:
+        return sample
+    dropped = np.logical_or.reduce(list(gaps.values()))
+    rows, where = _count_rows(sample, dropped), listing(gaps, quote=False)
+    if missing == "raise":
+        raise DataError(f"Missing values in {where} ({rows}). Fill them, or use missing='drop'.")
+    if dropped.all():
+        raise DataError(f"No rows are left after dropping those with missing values in {where}.")
+    note = f"Dropped {rows} with missing values in {where}"
+    if outcome.kind == "count" and outcome.response and sample.response is not None:
+        held = np.nansum(sample.response[dropped])
+        note += f", holding a count of {held:,.15g}" if held else ""
+    sample.notes.append(f"{note}.")
+    return _keeping(sample, ~dropped)
+
+
+def _without_zero_weights(sample: Sample, zero: np.ndarray, draws: Draws) -> Sample:
+    if not zero.any():
+        return sample
+    if zero.all():
+        raise DataError(f"{draws.name('weights')} is 0 in every complete row.")
+    sample.notes.append(f"Left out {_count_rows(sample, zero)} with a weight of 0.")
+    return _keeping(sample, ~zero, declared_too=True)
+
+
+def _without_unknown_cells(sample: Sample, outcome: Outcome) -> Sample:
+    """A cell with a missing count in any of its rows is unknown, which is not to say empty."""
+    assert sample.response is not None
+    blank = np.isnan(sample.response)
+    if not blank.any():
+        return sample
+    cell, count = sample.cell_numbers()
+    unknown = np.bincount(cell, blank) > 0
+    if unknown.all():
+        raise DataError(
+            f"Every cell has a row where {outcome.response!r} is missing, so no count is known. "
+            "Fill those rows, or remove them if they stand for nothing."
+        )
+    codes = [coded[one_row_each(cell, count)[unknown]] for coded in sample.codes]
+    named = [
+        cell_text(sample.factors, place) for place in zip(*(c[:3] for c in codes), strict=True)
+    ]
+    more = f" and {len(codes[0]) - 3:,} more" if len(codes[0]) > 3 else ""
+    message = (
+        f"Left out {counted(len(codes[0]), 'cell')} with a missing count, as unknown: "
+        f"{'; '.join(named)}{more}. If none were observed there, fill in 0."
+    )
+    sample.notes.append(warn(message))
+    known = _keeping(sample, ~unknown[cell], declared_too=True)
+    return replace(known, unknown=_recoded(codes, sample, known))
+
+
+def _recoded(codes: Sequence[np.ndarray], old: Sample, new: Sample) -> list[np.ndarray] | None:
+    """Express cells in the levels that are left, without those whose level is gone."""
+    moved = []
+    for coded, before, after in zip(codes, old.factors, new.factors, strict=True):
+        position = {level: i for i, level in enumerate(after.levels)}
+        moved.append(np.array([position.get(level, -1) for level in before.levels])[coded])
+    lasting = np.min(moved, axis=0) >= 0
+    return [coded[lasting] for coded in moved] if lasting.any() else None
+
+
+def _with_units(sample: Sample, draws: Draws, drawn: np.ndarray, outcome: Outcome) -> Sample:
+    """Place the rows that hold an observation; the others, such as counts of 0, add nothing."""
+    positions = sample.of_kept(np.arange(len(drawn)))
+    holds = drawn[positions] > 0
+    if not holds.any():
+        raise DataError(f"The data hold no observations: {outcome.size_name} is 0 in every row.")
+    nobs = float(sample.observations(outcome.kind).sum())
+    units, notes = place_units(draws, drawn, positions[holds], nobs)
+    sample.notes += notes
+    if not holds.all():
+        # A row with nothing in it can lie in any cluster, such as the last one before it.
+        units = units.take(np.maximum(holds.cumsum() - 1, 0))
+    return replace(sample, units=units)

@@ -1,0 +1,143 @@
+"""What the columns that a formula leaves out say about the data."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.data.cells import one_row_each
+from anofa.data.columns import column
+from anofa.data.outcomes import Outcome
+from anofa.data.sample import Sample
+from anofa.data.survey import Sampling
+from anofa.design.factors import shape_of
+from anofa.design.names import columns_in, quoted
+from anofa.errors import counted, warn
+
+COUNT_NAMES = ("count", "counts", "freq", "frequency")
+_LIKE_COUNTS = re.compile(r"(?<![a-z])(counts?|freq\w*|n|num|number|total|cases|tally)(?![a-z])")
+# A table summed over other factors has several rows a cell too, so this many are no sign.
+_FEW_ROWS_A_CELL = 4
+_FEW_ROWS = 30
+_TOP_OF_A_SCALE = 10
+
+# These bound the cost of looking at columns that nobody asked about.
+FIRST_ROWS = 2000
+MOST_COLUMNS = 50
+_MOST_SPARE_LEVELS = 50
+_MOST_SPARE_VALUES = 5_000_000
+
+
+def unused_columns(
+    frame: pd.DataFrame, variables: Sequence[str], outcome: Outcome, sampling: Sampling
+) -> list[str]:
+    """Return the columns that nothing names, without those whose name is not their own."""
+    codes = [code for code in (*variables, outcome.response) if code is not None]
+    used = {*columns_in(codes, frame.columns)}
+    used |= {name for name in (outcome.size, *sampling) if isinstance(name, str)}
+    names = frame.columns
+    if not names.is_unique:
+        names = names[~names.duplicated(keep=False)]
+    return [name for name in names if isinstance(name, str) and name not in used]
+
+
+def codes_of(values: pd.Series) -> tuple[np.ndarray, int]:
+    """Code any column, with missing as a level; one that holds lists has no levels."""
+    try:
+        codes, levels = pd.factorize(values, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):
+        return np.zeros(len(values), dtype=np.int64), 0
+    return codes, len(levels)
+
+
+def spare_codes(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> dict[str, np.ndarray]:
+    """Code the unused columns with few levels, any of which might explain overdispersion."""
+    assert sample.response is not None
+    spare: dict[str, np.ndarray] = {}
+    most = min(_MOST_SPARE_LEVELS, len(sample) // 2)
+    for name in unused[:MOST_COLUMNS]:
+        if (len(spare) + 1) * len(sample) > _MOST_SPARE_VALUES:
+            break
+        if codes_of(frame[name].iloc[:FIRST_ROWS])[1] > _MOST_SPARE_LEVELS:
+            continue
+        codes, count = codes_of(sample.of_kept(column(frame, name)))
+        if 2 <= count <= most and not _restates_response(sample, codes, count):
+            spare[name] = codes.astype(np.int8)
+    return spare
+
+
+def _restates_response(sample: Sample, codes: np.ndarray, count: int) -> bool:
+    """Say whether a column only holds the successes, the failures or the rate over again."""
+    assert sample.response is not None
+    size = np.ones(len(sample)) if sample.size is None else sample.size
+    first = one_row_each(codes, count)[codes]
+    forms = (sample.response, size - sample.response, sample.response / np.where(size, size, 1))
+    return any((values == values[first]).all() for values in forms)
+
+
+def counting_notes(
+    sample: Sample, outcome: Outcome, frame: pd.DataFrame, unused: list[str]
+) -> list[str]:
+    """Warn of counts that are not used, and of a left side that does not hold counts."""
+    if sample.response is not None:
+        if not _adds_many_rows(outcome, len(sample), sample):
+            return []
+        others = columns_in([f.name for f in sample.factors], frame.columns) + unused
+        if _one_row_a_cell(frame.iloc[:FIRST_ROWS], others[:MOST_COLUMNS]):
+            return []
+        return [_not_counts_note(outcome, len(sample), sample)]
+    # One row for every cell is what counted data look like.
+    cells = math.prod(shape_of(sample.factors))
+    one_each = len(sample.factors) > 1 and len(sample) == cells == sample.cell_numbers()[1]
+    numbers = [name for name in unused if one_each and frame[name].dtype.kind in "iuf"]
+    return unused_counts_notes(unused, numbers)
+
+
+def unused_counts_notes(unused: Sequence[Any], likely: Sequence[str] = ()) -> list[str]:
+    for name in [*(name for name in unused if str(name).lower() in COUNT_NAMES), *likely]:
+        message = (
+            f"Each row is counted once, and the column {name!r} is not used. If it holds the "
+            f"counts, write '{quoted(name)} ~ ...'."
+        )
+        return [warn(message)]
+    return []
+
+
+def rating_notes(sample: Sample, outcome: Outcome, most: float) -> list[str]:
+    """The same warning for an engine's cells, which show only whether the values are small."""
+    assert sample.rows is not None
+    rows = int(sample.rows.sum())
+    if most <= _TOP_OF_A_SCALE and _adds_many_rows(outcome, rows, sample):
+        return [_not_counts_note(outcome, rows, sample)]
+    return []
+
+
+def _adds_many_rows(outcome: Outcome, rows: int, sample: Sample) -> bool:
+    if rows < _FEW_ROWS or _LIKE_COUNTS.search(str(outcome.response).lower()):
+        return False
+    cells = math.prod(shape_of(sample.factors))
+    return rows != cells and rows > _FEW_ROWS_A_CELL * sample.cell_numbers()[1]
+
+
+def _one_row_a_cell(frame: pd.DataFrame, names: list[str]) -> bool:
+    """Say whether the rows are the cells of a larger table: told apart by factors alone."""
+    coded = [codes_of(frame[name]) for name in names]
+    factors = [codes for codes, count in coded if count <= len(frame) / _FEW_ROWS_A_CELL]
+    cells = math.prod(int(codes.max()) + 1 for codes in factors)
+    if not len(frame) <= cells <= _FEW_ROWS_A_CELL * max(len(frame), 1) and len(frame) < FIRST_ROWS:
+        return False
+    return bool(factors) and not pd.DataFrame(dict(enumerate(factors))).duplicated().any()
+
+
+def _not_counts_note(outcome: Outcome, rows: int, sample: Sample) -> str:
+    cells = counted(sample.cell_numbers()[1], "cell")
+    return warn(
+        f"{outcome.response!r} is taken as counts, and its {rows:,} rows are added up into "
+        f"{cells}. If it is a rating or a measurement, use anofa.anova, or move it to the right of "
+        "the ~. If it does hold counts, name the column count."
+    )
