@@ -9,11 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anofa.design.factors import Factor, level_text
-from anofa.errors import LimitError, OptionError, check_choice, is_number, listing, warn
+from anofa.design.order import (
+    is_arbitrary,
+    is_lettered,
+    is_misordered,
+    is_numeric,
+    levels_in_order,
+    order_advice,
+)
+from anofa.errors import LimitError, OptionError, check_choice, listing, warn
 
 Contrasts = str | Mapping[str, Sequence[float] | Mapping[Any, float]]
 
 NAMED_SETS = ("helmert", "difference", "simple", "deviation", "repeated", "poly")
+_IN_SEQUENCE = ("helmert", "difference", "repeated")
 _DEGREES = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
 _MAX_PAIRED_LEVELS = 300
 
@@ -31,14 +40,22 @@ def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast]
     if isinstance(contrasts, str):
         check_choice("contrasts", contrasts, NAMED_SETS)
         if contrasts == "poly":
-            return _polynomials(len(factor.levels)), [_order_note(factor)]
-        return _named_set(contrasts, [level_text(level) for level in factor.levels]), []
+            return _trend(factor)
+        notes = []
+        if contrasts in _IN_SEQUENCE and len(factor.levels) > 2 and is_misordered(factor):
+            order = (
+                f"The levels of {factor.label} are taken in the order {levels_in_order(factor)}."
+            )
+            notes.append(warn(f"{order} {order_advice(factor)}"))
+        return _named_set(contrasts, factor), notes
     if not isinstance(contrasts, Mapping) or not contrasts:
         raise OptionError(
             f"contrasts must be one of {listing(NAMED_SETS)}, or a dict such as "
             "{'a vs b': [1, -1, 0]}."
         )
-    return [_own(factor, name, weights) for name, weights in contrasts.items()], []
+    own = [_own(factor, name, weights) for name, weights in contrasts.items()]
+    by_position = not all(hasattr(weights, "items") for weights in contrasts.values())
+    return own, [_list_note(factor)] if by_position else []
 
 
 def pairs(factor: Factor) -> list[Contrast]:
@@ -77,8 +94,9 @@ def _against(size: int, first: Sequence[int], second: Sequence[int]) -> np.ndarr
     return weights
 
 
-def _named_set(name: str, labels: Sequence[str]) -> list[Contrast]:
-    size = len(labels)
+def _named_set(name: str, factor: Factor) -> list[Contrast]:
+    labels = [level_text(level) for level in factor.levels]
+    size, reference = len(labels), _reference(factor) if name == "simple" else 0
 
     def side(levels: Sequence[int], word: str) -> str:
         return labels[levels[0]] if len(levels) == 1 else word
@@ -88,7 +106,7 @@ def _named_set(name: str, labels: Sequence[str]) -> list[Contrast]:
         level, others, word = {
             "helmert": (i - 1, range(i, size), "later"),
             "difference": (i, range(i), "earlier"),
-            "simple": (i, range(1), ""),
+            "simple": (i if i > reference else i - 1, range(reference, reference + 1), ""),
             "deviation": (i, range(size), "mean"),
             "repeated": (i - 1, range(i, i + 1), ""),
         }[name]
@@ -109,24 +127,46 @@ def _polynomials(size: int) -> list[Contrast]:
     return [Contrast(_DEGREES.get(d, f"degree {d}"), basis[d], False) for d in range(1, size)]
 
 
-def _order_note(factor: Factor) -> str:
+def _trend(factor: Factor) -> tuple[list[Contrast], list[str]]:
+    """Numbers that an engine listed as it met them are taken in rising order."""
+    contrasts = _polynomials(len(factor.levels))
+    if is_numeric(factor) and not factor.order_chosen:
+        rank = np.argsort(np.argsort(factor.levels))
+        contrasts = [contrast._replace(weights=contrast.weights[rank]) for contrast in contrasts]
+        factor = factor._replace(levels=tuple(sorted(factor.levels)))
     note = (
         f"The trend takes the levels of {factor.label} as equally spaced, in the order "
-        f"{listing(map(level_text, factor.levels), 12, quote=False)}."
+        f"{levels_in_order(factor)}."
     )
-    if all(is_number(level) for level in factor.levels):
+    if is_numeric(factor):
         steps = np.diff(np.array(factor.levels, dtype=float))
         if not np.allclose(steps, steps[0]):
-            return warn(f"{note} To use their values, pass the centred values as weights.")
-    elif not factor.declared and len(factor.levels) > 2:
-        texts = [str(level) for level in factor.levels]
-        numbered = all(any(map(str.isdigit, text)) for text in texts)
-        if not numbered or len(set(map(len, texts))) > 1:
-            return warn(
-                f"{note} That order is only alphabetical: declare the real one with a "
-                "Categorical or C(x, levels=[...])."
-            )
+            note = warn(f"{note} To use their values, pass the centred values as weights.")
+    elif is_arbitrary(factor):
+        note = warn(f"{note} {order_advice(factor)}")
+    return contrasts, [note]
+
+
+def _list_note(factor: Factor) -> str:
+    """Weights in a list meet the levels by position, so show which they met."""
+    note = (
+        f"The weights follow the levels of {factor.label} in the order {levels_in_order(factor)}."
+    )
+    unordered = factor.accidental and is_arbitrary(factor) and not is_lettered(factor)
+    if len(factor.levels) > 2 and (unordered or is_misordered(factor)):
+        return warn(f"{note} {order_advice(factor)} Or give the weights as {{level: weight}}.")
     return note
+
+
+def _reference(factor: Factor) -> int:
+    """Return the position of the level that C(x, Treatment(level)) names, or else the first."""
+    reference = getattr(factor.coding, "reference", None)
+    if reference is None:
+        return 0
+    size = len(factor.levels)
+    if isinstance(reference, int) and reference not in factor.levels and -size <= reference < size:
+        return reference % size  # patsy takes a number that is no level for a position
+    return factor.position(reference)
 
 
 def _own(factor: Factor, name: Any, given: Any) -> Contrast:

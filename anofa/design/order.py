@@ -1,0 +1,81 @@
+"""Whether the order of a factor's levels can be trusted, for contrasts that depend on it."""
+
+from __future__ import annotations
+
+import re
+
+from anofa.design.factors import Factor, level_text
+from anofa.design.names import quoted
+from anofa.errors import is_number, listing
+
+# Words that have an order of their own, which the alphabet does not respect.
+_SCALES = (
+    "none low lo mid med medium moderate high hi",
+    "small medium large",
+    "short medium long",
+    "none mild moderate severe",
+    "baseline before pre during mid after post followup",
+    "never rarely seldom sometimes often usually always",
+    "stronglydisagree disagree neutral agree stronglyagree",
+    "poor fair good verygood excellent",
+    "young middle old",
+)
+
+
+def levels_in_order(factor: Factor) -> str:
+    return listing(map(level_text, factor.levels), 12, quote=False)
+
+
+def is_numeric(factor: Factor) -> bool:
+    return all(is_number(level) for level in factor.levels)
+
+
+def is_misordered(factor: Factor) -> bool:
+    """Say whether nobody chose the order and the labels show it wrong, as "1000" before "500"."""
+    if factor.order_chosen:
+        return False
+    values = _label_values(factor)
+    return values is not None and values != sorted(values)
+
+
+def is_arbitrary(factor: Factor) -> bool:
+    """Say whether the order of three or more levels is neither chosen nor shown by the labels."""
+    if factor.order_chosen or len(factor.levels) < 3:
+        return False
+    return _label_values(factor) is None or is_misordered(factor)
+
+
+def is_lettered(factor: Factor) -> bool:
+    texts = [str(level) for level in factor.levels]
+    return all(len(text) == 1 for text in texts) and texts == sorted(texts)
+
+
+def order_advice(factor: Factor) -> str:
+    texts = [str(level) for level in factor.levels]
+    how = "only alphabetical" if texts == sorted(texts) else "accidental"
+    return (
+        f"That order is {how}: declare the real one with an ordered Categorical or "
+        f"C({quoted(factor.label)}, levels=[...])."
+    )
+
+
+def _label_values(factor: Factor) -> list[float] | None:
+    """Return a number for each level, if its label holds one or is a word of a common scale."""
+    if is_numeric(factor):
+        return list(factor.levels)
+    if all(hasattr(level, "isoformat") or hasattr(level, "left") for level in factor.levels):
+        ordered = sorted(factor.levels)  # dates and intervals
+        return [ordered.index(level) for level in factor.levels]
+    texts = [str(level) for level in factor.levels]
+    found = [re.search(r"(?:(?<!\w)-)?\d+(?:\.\d+)?", text) for text in texts]
+    if all(found):
+        # A dash after a letter or digit is no minus, and "<18" comes before "18-30".
+        return [
+            float(match[0]) - (1e-9 if text.lstrip().startswith("<") else 0)
+            for match, text in zip(filter(None, found), texts, strict=True)
+        ]
+    words = [re.sub(r"[\W_]", "", text).lower() for text in texts]
+    for scale in map(str.split, _SCALES):
+        if set(words) <= set(scale):
+            return [scale.index(word) for word in words]
+    return None
