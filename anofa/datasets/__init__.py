@@ -27,20 +27,48 @@ _CITATIONS = {
     "detergent": "Ries, P., & Smith, H. (1963). The use of chi-square for preference testing in "
     "multidimensional problems. Chemical Engineering Progress, 59, 39-43.",
     "dyslexia": _FICTITIOUS,
+    "growth": "Potthoff, R. F., & Roy, S. N. (1964). A generalized multivariate analysis of "
+    "variance model useful especially for growth curve problems. Biometrika, 51, 313-326. A dental "
+    "distance in mm, of 27 children at the ages of 8, 10, 12 and 14.",
     "incubation": _FICTITIOUS,
+    "job": "General Social Survey 1996, as printed by Agresti, A. (2002). Categorical Data "
+    "Analysis, 2nd ed. Wiley. Income in dollars, and job satisfaction.",
     "landis": "Landis, S., Barrett, M., & Galvin, S. (2013). Effects of different models of "
     "integrated collaborative care in a family medicine residency program. Families, Systems and "
     "Health, 31, 264-273.",
     "lang": "Lang, J. B. (1996). On the partitioning of goodness-of-fit statistics for "
     "multivariate categorical response models. Journal of the American Statistical Association, "
     "91, 1017-1023.",
+    "mental": "Srole, L., Langner, T. S., Michael, S. T., Kirkpatrick, P., Opler, M. K., & Rennie, "
+    "T. A. C. (1978). Mental Health in the Metropolis: The Midtown Manhattan Study. New York "
+    "University Press. Mental health by the parents' socioeconomic status, from A (high) to F.",
+    "nhanes": "US National Center for Health Statistics. National Health and Nutrition Examination "
+    "Survey, 2009-2010: the people whose cholesterol was measured. high is 1 above 240 mg/dl; race "
+    "is Hispanic (r1), white (r2), black (r3) or other (r4); age is up to 19 (a1), 39 (a2), 59 "
+    "(a3), or more (a4).",
     "simulated_mixed": "Simulated data, not real observations: two groups, measured three times.",
+    "simulated_two_within": "Simulated data, not real observations: two groups, measured under two "
+    "drugs on three days each.",
     "titanic": "Dawson, R. J. M. (1995). The 'unusual episode' data revisited. Journal of "
     "Statistics Education, 3.",
     "twins": "Strandskov, H. H., & Edelen, W. E. (1946). Monozygotic and dizygotic twin birth "
     "frequencies. Genetics, 31, 438-446. As printed by Lombardo, Takane and Beh, Familywise "
     "decompositions of Pearson's chi-square statistic in the analysis of contingency tables.",
+    "vision": "Kendall, M. G., & Stuart, A. (1961). The Advanced Theory of Statistics, vol. 2. "
+    "Griffin. The unaided distance vision of each eye, in 7,477 women.",
     "warpbreaks": "Tippett, L. H. C. (1950). Technological Applications of Statistics. Wiley.",
+}
+_ORDINAL = {
+    "detergent": ["softness"],
+    "dyslexia": ["ses"],
+    "growth": ["age"],
+    "job": ["income", "satisfaction"],
+    "mental": ["ses", "mental"],
+    "nhanes": ["age"],
+    "simulated_mixed": ["time"],
+    "simulated_two_within": ["day"],
+    "vision": ["right", "left"],
+    "warpbreaks": ["tension"],
 }
 
 
@@ -65,14 +93,15 @@ def load(name: str) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A fresh copy, whose text columns are categorical.
+        A fresh copy, whose text columns are categorical, and ordered if they are ordinal.
     """
     check_choice("dataset", name, _CITATIONS)
     frame = pd.read_csv(Path(__file__).with_name(f"{name}.csv"), keep_default_na=False)
     for column in frame.columns:
         # Each file lists its levels in their natural order.
         if frame[column].dtype.kind not in "if":
-            frame[column] = pd.Categorical(frame[column], frame[column].unique())
+            ordered = column in _ORDINAL.get(name, ())
+            frame[column] = pd.Categorical(frame[column], frame[column].unique(), ordered)
     return frame
 
 
