@@ -21,6 +21,7 @@ from scipy.special import expit, log_expit, logit
 
 from anofa.fitting.boundary import check_program_size, escaping_rows
 from anofa.fitting.linalg import column_space, null_space, unit_columns
+from anofa.fitting.scale import unit_of
 from anofa.progress import progress
 
 # The quadratic cannot be trusted far, so a step takes no predictor over 10 past its present value,
@@ -70,6 +71,8 @@ def fit_glm(
     basis = column_space(unit_columns(design))
     counts = np.asarray(counts, dtype=float)
     sizes = np.broadcast_to(sizes, counts.shape)
+    unit = unit_of(np.hstack([counts, sizes - counts]) if binomial else counts, axis=1)[:, None]
+    counts, sizes = counts / unit, sizes / unit  # which leaves the predictor as it is
     if binomial:
         guess = logit((counts + 0.5) / (sizes + 1))
     else:
@@ -94,7 +97,8 @@ def fit_glm(
     deviance = _half_deviance(counts, sizes, log_expit(predictor) if binomial else predictor)
     if binomial:
         deviance += _half_deviance(sizes - counts, sizes, log_expit(-predictor))
-    return GlmFit(predictor, fitted, np.maximum(2 * deviance, 0), not len(waiting), basis.shape[1])
+    deviance = np.maximum(2 * deviance, 0) * unit[:, 0]
+    return GlmFit(predictor, fitted * unit, deviance, not len(waiting), basis.shape[1])
 
 
 def moments(

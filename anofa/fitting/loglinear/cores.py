@@ -43,9 +43,16 @@ class Cores:
         counts = self._margins[span]
         if core == (span,):
             return Fit(counts, np.zeros(batch), np.ones(batch, dtype=bool))
+        unit = self._margins.unit
+        if (unit == 1).all():
+            return self._fit(core, counts, exact)
+        fit = self._fit(core, counts / unit, exact)
+        return Fit(fit.tables * unit, fit.deviance * unit, fit.converged)
+
+    def _fit(self, core: Generators, counts: np.ndarray, exact: bool) -> Fit:
         tol = self._tol * _EXACT if exact else self._tol
         # Finding the facial set of every table of a batch costs more than creeping to the boundary.
-        on_face = exact or batch == 1
+        on_face = exact or self._margins.batch == 1
         fit = ipf(counts, core, self._start(core, counts, on_face), tol, self._maxiter)
         if not on_face and not fit.converged.all():
             self._refit_on_face(core, counts, fit)

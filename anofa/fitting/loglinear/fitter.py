@@ -136,8 +136,8 @@ class LogLinear:
         fit = np.ones(self.margins[span].shape)
         fit *= pieces.pop()
         for piece, separator in zip(pieces, parts.separators, strict=True):
-            fit *= piece
-            fit /= np.where(self.margins[separator] > 0, self.margins[separator], 1)
+            # Dividing first keeps the product of very large or small counts in range.
+            fit *= piece / np.where(self.margins[separator] > 0, self.margins[separator], 1)
         for axis in axes_of(span & ~self.span(model)):
             fit *= self.share(axis)
         return fit

@@ -6,12 +6,14 @@ the summed axis, so large tables are summed by a product with a matrix of ones.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from anofa.design.terms import Term
+from anofa.fitting.scale import unit_of
 
 # Added to a divisor or inside a logarithm, it gives 0 / 0 = 0 and 0 log 0 = 0 without a mask. It
 # is lost in rounding beside any other number, and a count divided by it does not overflow.
@@ -114,6 +116,11 @@ class Margins:
         self._everything = (1 << len(self.shape)) - 1
         self._known = {self._everything: counts}
         self._room = max(_CACHE_BYTES, counts.nbytes)
+
+    @functools.cached_property
+    def unit(self) -> np.ndarray:
+        """The unit in which each table is fitted."""
+        return unit_of(flat(self[self._everything]), axis=0)
 
     def __getitem__(self, term: Term) -> np.ndarray:
         margin = self._known.get(term)

@@ -17,7 +17,7 @@ import numpy as np
 
 from anofa.design.terms import Term, axes_of
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.fitting.loglinear.margins import TINY, flat, inner, sum_axis
+from anofa.fitting.loglinear.margins import flat, inner, sum_axis
 
 
 class Partition:
@@ -25,7 +25,7 @@ class Partition:
 
     def __init__(self, table: LogLinear, observed: Iterable[int]) -> None:
         self.table, self.observed = table, set(observed)
-        self._nobs = table.nobs + TINY
+        self._nobs = np.where(table.nobs > 0, table.nobs, 1)
         self.shares = [
             table.margins[1 << axis] / self._nobs if axis in self.observed else table.share(axis)
             for axis in range(len(table.shape))
@@ -60,7 +60,7 @@ class Partition:
         return cells - 1 - sum(self._levels[axis] - 1 for axis in self.observed)
 
     def _length(self, deviations: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-        weighted = deviations
+        weighted = deviations / self._nobs
         for axis in axes:
             weighted = weighted / np.where(self.shares[axis] > 0, self.shares[axis], np.inf)
-        return inner(deviations, weighted) / self._nobs
+        return inner(deviations, weighted)

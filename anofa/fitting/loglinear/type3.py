@@ -76,12 +76,14 @@ class SumCoded:
         table = self.table
         counts, offset = table.counts, table.offset()
         if table.positive:
+            unit = table.margins.unit
+            counts = counts / unit
             into_model = _Projection(counts, self.terms)
             start = np.log(offset) + into_model.project(np.log(counts / offset))
-            start += np.log(table.nobs / total(np.exp(start)))
+            start += np.log(total(counts) / total(np.exp(start)))
             logs, converged = newton(counts, start, into_model, table.tol, table.maxiter)
             table.converged &= bool(converged.all())
-            return np.exp(logs), 2 * inner(counts, np.log(counts) - logs)
+            return unit * np.exp(logs), 2 * unit * inner(counts, np.log(counts) - logs)
         dense = fit_glm(
             self.design()[self._rows],
             flat(counts)[self._rows].T,
