@@ -13,10 +13,10 @@ import pandas as pd
 from anofa.design.coding import sum_coding, term_rows
 from anofa.design.factors import Factor, shape_of
 from anofa.design.terms import cells_of, nominal_df, term_of
-from anofa.errors import LimitError, OptionError
-from anofa.inference.followups import Comparisons, SimpleEffects
-from anofa.inference.references import Verdicts
-from anofa.inference.simultaneous import scheffe_pvalues, tukey_pvalues
+from anofa.errors import LimitError, OptionError, counted
+from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
+from anofa.inference.references import LargeSample, Reference, Verdicts, draws_notes
+from anofa.inference.simultaneous import LargestT, dunnett_pvalues, limit_multiples, scheffe_pvalues, tukey_pvalues
 from anofa.inference.tables import (
     adjusted,
     check_adjust,
@@ -48,6 +48,7 @@ class Questions(NamedTuple):
     axes: list[int]
     hypotheses: Sequence[Hypothesis]
     rows: pd.Index
+    averaging: Averaging = Averaging()
 
     def each(self) -> list[tuple[int, Hypothesis]]:
         """Return each row's hypothesis, after the number of its cell of `by`."""
@@ -56,10 +57,16 @@ class Questions(NamedTuple):
 
 
 class LinearTests(ABC):
-    """What a family whose estimates are normal, exactly or nearly, supplies to its follow-ups."""
+    """What a family whose estimates are normal, exactly or nearly, supplies to its follow-ups.
+
+    With `gives_limits`, pairs get the limits that go with their adjustment.
+    """
 
     factors: list[Factor]
     error_df = math.inf
+    reference: Reference = LargeSample()
+    gives_limits = False
+    tukey_name = "Tukey"
 
     @abstractmethod
     def answer(self, questions: Questions) -> Verdicts:
@@ -72,6 +79,10 @@ class LinearTests(ABC):
     @abstractmethod
     def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
         """Add the family's own columns to a table of pairs."""
+
+    def covariances(self, questions: Questions) -> Sequence[np.ndarray]:
+        """Return the covariance, up to a scale, of the estimates in each cell of `by`."""
+        raise OptionError("Dunnett's method is not available here; use adjust='holm'.")
 
 
 def check_hypothesis_size(cells: int) -> None:
@@ -90,12 +101,14 @@ def simple_effects(tests: LinearTests, request: SimpleEffects, adjust: str | Non
         Hypothesis(term_rows(term, axes, shape), term, nominal_df(term, shape))
         for term in request.effect.terms
     ]
-    questions = Questions(request.by, axes, hypotheses, request.rows)
-    return adjusted(_table(tests, questions, request.title, adjust), adjust)
+    questions = Questions(request.by, axes, hypotheses, request.rows, request.averaging)
+    return _adjusted(tests, _table(tests, questions, request.title, adjust), adjust)
 
 
 def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-    check_adjust(adjust, ("tukey", "scheffe"))
+    check_adjust(adjust, ("tukey", "scheffe", "dunnett"))
+    if adjust == "dunnett" and (request.across or not request.control):
+        raise OptionError("Dunnett's method is for posthoc(control=...) without `across`; use 'holm' here.")
     if adjust == "tukey" and (request.across or not request.pairwise):
         raise OptionError("Tukey's method is for pairs of means; use 'holm' or 'scheffe' here.")
     axes, levels = request.axes + request.across, len(request.contrasts[0].weights)
@@ -107,24 +120,34 @@ def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None)
         Hypothesis(np.kron(contrast.weights, across), term_of(axes), rank, not request.across)
         for contrast in request.contrasts
     ]
-    questions = Questions(request.by, axes, hypotheses, request.rows)
+    questions = Questions(request.by, axes, hypotheses, request.rows, request.averaging)
     table = _table(tests, questions, request.title, adjust)
     table.attrs["notes"] += request.notes
+    families = [LargestT(own) for own in tests.covariances(questions)] if adjust == "dunnett" else []
     if not request.pairwise:
         table.attrs["notes"].append(
             "Each contrast is tested on its own: they add up to the whole effect only when "
             "they are a full orthogonal set and the groups are balanced."
         )
     elif not request.across:
+        if tests.gives_limits:
+            _add_limits(table, adjust, levels, families, tests.tukey_name)
         tests.describe_pairs(table, request, adjust)
-    unadjusted = table["pvalue"].to_numpy()
+    if adjust not in ("tukey", "scheffe", "dunnett"):
+        return _adjusted(tests, table, adjust)
+    squares, unadjusted, df = tests.squares(table), table["pvalue"].to_numpy(), error_df_of(table)
     if adjust == "tukey":
-        pvalues = tukey_pvalues(tests.squares(table), unadjusted, levels, error_df_of(table))
-        return with_pvalues(table, pvalues, f"by Tukey's method, for {levels} means")
-    if adjust == "scheffe":
-        pvalues = scheffe_pvalues(tests.squares(table), unadjusted, rank, error_df_of(table))
-        return with_pvalues(table, pvalues, f"by Scheffe's method, with rank {rank}")
-    return adjusted(table, adjust)
+        pvalues = tukey_pvalues(squares, unadjusted, levels, df)
+        how = f"by {tests.tukey_name}'s method, for {levels} means"
+    elif adjust == "scheffe":
+        pvalues = scheffe_pvalues(squares, unadjusted, rank, df)
+        how = f"by Scheffe's method, with rank {rank}"
+    else:
+        pvalues = dunnett_pvalues(squares, unadjusted, families, df)
+        how = f"by Dunnett's method, for {counted(levels - 1, 'comparison')} with the control"
+    table = with_pvalues(table, pvalues, how, adjust)
+    table.attrs["notes"] += draws_notes(tests.reference, table)
+    return table
 
 
 def with_error_df(table: pd.DataFrame, error_df: float) -> pd.DataFrame:
@@ -143,6 +166,24 @@ def error_df_of(table: pd.DataFrame) -> np.ndarray:
 
 def stacked(rows: Sequence[dict[str, float]]) -> dict[str, np.ndarray]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _adjusted(tests: LinearTests, table: pd.DataFrame, adjust: str | None) -> pd.DataFrame:
+    table = adjusted(table, adjust)
+    table.attrs["notes"] += draws_notes(tests.reference, table)
+    return table
+
+
+def _add_limits(
+    table: pd.DataFrame, adjust: str | None, levels: int, families: list[LargestT], tukey_name: str
+) -> None:
+    tests = int(table["pvalue"].notna().sum())
+    multiples, method = limit_multiples(adjust, levels, tests, error_df_of(table), families)
+    place = list(table.columns).index("se") + 1
+    table.insert(place, "lower", table["estimate"] - multiples * table["se"])
+    table.insert(place + 1, "upper", table["estimate"] + multiples * table["se"])
+    table.attrs["simultaneous"] = method != "unadjusted" and tests > 1
+    table.attrs["notes"].append(f"Limits are 95% {method.replace('Tukey', tukey_name)} intervals.")
 
 
 def _table(

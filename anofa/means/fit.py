@@ -12,7 +12,7 @@ from anofa.design.comparisons import Typ
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.linear import LinearTests
 from anofa.inference.power import Plan
-from anofa.inference.references import Findings, LargeSample, ModelPair, Reference, Verdicts
+from anofa.inference.references import Findings, LargeSample, ModelPair, Verdicts
 from anofa.means.columns import Blocks
 from anofa.means.problem import MeansProblem
 from anofa.progress import progress
@@ -37,10 +37,6 @@ class Fit(LinearTests):
     @property
     def df_resid(self) -> float:
         return self.nobs - self.rank
-
-    @property
-    def reference(self) -> Reference:
-        return LargeSample(self.error_df)
 
     @abstractmethod
     def drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
@@ -81,5 +77,5 @@ class Fit(LinearTests):
     ) -> Verdicts:
         """Return all the columns of a table of tests."""
         found = Findings(drop, df, np.full(len(drop), self.scale))
-        judged, notes = self.reference.judge(found, pairs, index)
+        judged, notes = LargeSample(self.error_df).judge(found, pairs, index)
         return Verdicts(self.columns(drop, df, judged), notes)

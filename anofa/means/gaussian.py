@@ -19,7 +19,6 @@ from anofa.inference.linear import Questions
 from anofa.inference.power import Plan
 from anofa.inference.pvalues import f_pvalue, t_quantile
 from anofa.inference.references import Verdicts
-from anofa.inference.simultaneous import simultaneous_quantile
 from anofa.inference.tables import labelled, others_note
 from anofa.means import assumptions
 from anofa.means.columns import Blocks, Columns
@@ -34,6 +33,7 @@ _BLOCK_ENTRIES = 1 << 21
 
 class GaussianFit(Fit):
     statistic, title = "sum_sq", "Analysis of variance (ANOVA)"
+    gives_limits = True
 
     def __init__(self, problem: MeansProblem, scale: float | None) -> None:
         super().__init__(problem)
@@ -63,7 +63,7 @@ class GaussianFit(Fit):
     def assumptions(self, center: str) -> pd.DataFrame:
         check_choice("center", center, ("median", "mean"))
         rows = self.problem.observations("assumptions()")
-        tests, notes = assumptions.check(rows, self._fitted_and_residuals[1], center)
+        tests, notes = assumptions.check(rows, self.fitted_and_residuals[1], center)
         for name, larger in assumptions.slope_models(
             self.problem.columns, self.problem.cells
         ).items():
@@ -72,20 +72,12 @@ class GaussianFit(Fit):
         columns = dict(zip(names, np.array(list(tests.values())).T, strict=True))
         return labelled(columns, pd.Index(list(tests), name="test"), "Checks of assumptions", notes)
 
-    def plot_residuals(self, ax: Any) -> Any:
-        from anofa.reporting.plots.curves import residual_plot
-
-        self.problem.observations("plot_residuals()")
-        return residual_plot(*self._fitted_and_residuals, ax)
-
-    def plot_qq(self, ax: Any) -> Any:
-        from anofa.reporting.plots.curves import qq_plot
-
+    def standardized_residuals(self) -> np.ndarray:
         rows = self.problem.observations("plot_qq()")
         leverage = self._for_each_row(rows, 1) ** 2
         free = leverage < 1 - 1e-9
-        residuals = self._fitted_and_residuals[1]
-        return qq_plot(residuals[free] / np.sqrt(self.scale * (1 - leverage[free])), ax)
+        residuals = self.fitted_and_residuals[1]
+        return residuals[free] / np.sqrt(self.scale * (1 - leverage[free]))
 
     def _blocks_of_rows(self, columns: Columns) -> Iterator[tuple[Sample, np.ndarray]]:
         size = max(_BLOCK_ENTRIES // columns.width, 4 * columns.width)
@@ -172,7 +164,7 @@ class GaussianFit(Fit):
         return values if rows.covariates else values[rows.cell_numbers()[0]]
 
     @cached_property
-    def _fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
+    def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
         rows = self.problem.rows
         assert rows.response is not None
         fitted = self._for_each_row(rows, 0)
@@ -200,12 +192,7 @@ class GaussianFit(Fit):
         return (table["df"] * table["F"]).to_numpy()
 
     def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
-        levels, tests = len(request.contrasts[0].weights), int(table["pvalue"].notna().sum())
-        multiple, method = simultaneous_quantile(adjust, levels, tests, self.error_df)
-        table.insert(2, "lower", table["estimate"] - multiple * table["se"])
-        table.insert(3, "upper", table["estimate"] + multiple * table["se"])
         table.attrs["not_printed"] = ["sum_sq", "df", "mean_sq", "F", "eta2", "omega2"]
-        table.attrs["notes"].append(f"Limits are 95% {method} intervals.")
 
     def intervals(self, wanted: Wanted) -> Intervals:
         axes, level, difference = wanted.axes, wanted.level, wanted.difference

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
-from anofa.data.variables import caller_scope
+from anofa.data.variables import Scope, caller_scope
+from anofa.data.survey import Sampling
+from anofa.design.formula import Formula
+from anofa.inference.model import Model
+from anofa.inference.problem import Problem
+from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
+from anofa.means.analysis import Analysis
+from anofa.means.between import Between
+from anofa.planning.generators import Seed
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
-from anofa.means.problem import pose
+from anofa.means.problem import MeansProblem, pose
 from anofa.means.results import ANOVAResults
 
+Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
 FAMILIES = ("gaussian", "binomial", "poisson", "quasibinomial", "quasipoisson")
 
 
-class ANOVA:
+class ANOVA(Model):
     """Factorial analysis of means; the arguments are those of `anofa.anova`.
 
     Attributes
@@ -26,7 +36,11 @@ class ANOVA:
     levels : dict
         The levels of each factor, in order.
     covariates : list of str
+    within : list of str
+        The within-subject factors of a Gaussian model with repeated measures.
     """
+
+    _results = ANOVAResults
 
     def __init__(
         self,
@@ -37,6 +51,11 @@ class ANOVA:
         trials: Any = None,
         exposure: Any = None,
         missing: str = "drop",
+        subject: Any = None,
+        within: Within = None,
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
     ) -> None:
         check_choice("family", family, FAMILIES)
         kind = family.removeprefix("quasi")
@@ -46,17 +65,25 @@ class ANOVA:
         ):
             if value is not None and kind != needs:
                 raise OptionError(f"{name}= is for family={needs!r}, and the family is {family!r}.")
-        parsed, data = read_formula(formula, data, (trials, exposure))
-        if len(parsed.responses) != 1:
-            raise FormulaError(
-                f"{formula!r} needs one response on the left, as in 'y ~ A*B'. For successes and "
-                "failures, give the successes there and their total as trials=."
-            )
-        outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
-        rows = load_sample(parsed.variables, outcome, data, caller_scope(), missing, False)
-        self._problem = pose(parsed, family, outcome, rows)
-        self.formula, self.family, self.levels = formula, family, self._problem.levels
-        self.covariates = list(self._problem.cells.covariates)
+        sampling = Sampling(weights, cluster, strata, subject)
+        parsed, data = read_formula(formula, data, (trials, exposure, *sampling))
+        problem: Any
+        if kind == "gaussian" and (subject is not None or within is not None):
+            if sampling._replace(subject=None).given:
+                raise OptionError(
+                    "A repeated-measures ANOVA takes no weights, cluster or strata. With those, "
+                    "give long data and drop subject= and within=: name the subjects, or the "
+                    "groups that they were sampled in, as cluster=."
+                )
+            problem = _pose_repeated(parsed, data, subject, within, caller_scope(), missing)
+        else:
+            _check_one_row_each(parsed, kind, subject, within)
+            outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
+            rows = load_sample(parsed.variables, outcome, data, caller_scope(), missing, False, sampling)
+            problem = pose(parsed, family, outcome, rows)
+        self._problem = problem
+        self.formula, self.family, self.levels = formula, family, problem.levels
+        self.covariates, self.within = problem.covariate_names, problem.within_labels
 
     @classmethod
     def from_formula(
@@ -68,11 +95,16 @@ class ANOVA:
         trials: Any = None,
         exposure: Any = None,
         missing: str = "drop",
+        subject: Any = None,
+        within: Within = None,
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
     ) -> ANOVA:
         """Build the model; the arguments are those of `anofa.anova`."""
-        return cls(formula, data, family=family, trials=trials, exposure=exposure, missing=missing)
+        return cls(formula, data, family=family, trials=trials, exposure=exposure, missing=missing, subject=subject, within=within, weights=weights, cluster=cluster, strata=strata)
 
-    def fit(self, scale: float | None = None) -> ANOVAResults:
+    def fit(self, scale: float | None = None, *, robust: bool = False, draws: int = DEFAULT_DRAWS, seed: Seed = DEFAULT_SEED) -> ANOVAResults:
         """Return the results.
 
         Parameters
@@ -80,22 +112,77 @@ class ANOVA:
         scale : float, optional
             For a Gaussian model, the error variance, when it is known and not to be estimated:
             as when the data are a table of expected means, for `power` and `sample_size`.
+        robust : bool
+            Give p-values and limits that do not lean on equal variances or large samples.
+            Gaussian: Welch-James and Games-Howell if the model has a mean for every cell, and
+            otherwise HC3. Binomial and Poisson: data simulated under each null model. Quasi
+            families: HC3. Repeated measures: no assumption of sphericity.
+        draws : int
+            The most data sets that a binomial or Poisson test simulates.
+        seed : int or Generator
 
         Returns
         -------
         ANOVAResults
         """
+        problem = self._problem
+        design_based = isinstance(problem, MeansProblem) and problem.cells.survey is not None
+        simulated = read_robust(robust, draws, seed, design_based)
+        if self.family not in ("binomial", "poisson") and (draws, seed) != (DEFAULT_DRAWS, DEFAULT_SEED):
+            raise OptionError(
+                f"`draws` and `seed` are for the binomial and Poisson families; with {self.family!r}, "
+                "robust=True simulates nothing."
+            )
         if scale is not None:
-            check_positive("scale", scale)
-        kind = self._problem.outcome.kind
-        if kind == "gaussian":
-            return ANOVAResults(self, GaussianFit(self._problem, scale))
-        if scale is not None:
-            raise OptionError(f"scale= is for Gaussian models; use family='quasi{kind}'.")
-        return ANOVAResults(self, GeneralizedFit(self._problem))
+            _check_scale(scale, problem, robust)
+        if not isinstance(problem, MeansProblem):
+            return ANOVAResults(self, _fit_repeated(problem, bool(robust)))
+        assert simulated is None and not design_based
+        fit = GaussianFit(problem, scale) if self.family == "gaussian" else GeneralizedFit(problem)
+        return ANOVAResults(self, Between(fit))
 
-    def __repr__(self) -> str:
-        return f"<ANOVA model {self.formula!r}; call .fit()>"
+
+def _pose_repeated(
+    formula: Formula, data: Any, subject: Any, within: Within, scope: Scope, missing: str
+) -> Problem:
+    raise NotImplementedError
+
+
+def _fit_repeated(problem: Problem, robust: bool) -> Analysis:
+    raise NotImplementedError
+
+
+def _check_one_row_each(formula: Formula, kind: str, subject: Any, within: Within) -> None:
+    if within is not None and subject is None:
+        raise OptionError(
+            f"With family={kind!r}, repeated measures go in long form, with subject=. For one 0/1 "
+            "column a measure, use anofa.anopa with within=."
+        )
+    if within is not None:
+        raise OptionError(
+            f"With family={kind!r}, subject= is enough: factors may vary within subjects or "
+            "between them. Drop within=."
+        )
+    if len(formula.responses) != 1:
+        several = "For successes and failures, write cbind(successes, failures)."
+        if kind == "gaussian":
+            several = "For repeated measures, one column each, name their factor with within=."
+        elif kind == "poisson":
+            several = "Repeated counts go in long form, with subject=."
+        raise FormulaError(
+            f"{formula.text!r} needs one response on the left, as in 'y ~ A*B'. {several}"
+        )
+
+
+def _check_scale(scale: float, problem: Problem, robust: bool) -> None:
+    check_positive("scale", scale)
+    if not isinstance(problem, MeansProblem):
+        raise OptionError("scale= is one error variance, and repeated measures have several.")
+    if problem.outcome.kind != "gaussian":
+        raise OptionError(f"scale= is for Gaussian models; use family='quasi{problem.outcome.kind}'.")
+    if robust or problem.cells.survey is not None:
+        source = "robust=True" if robust else "a design with weights, clusters or strata"
+        raise OptionError(f"scale= fixes the variance, and {source} takes it from the data. Drop one.")
 
 
 def anova(
@@ -106,6 +193,11 @@ def anova(
     trials: Any = None,
     exposure: Any = None,
     missing: str = "drop",
+    subject: Any = None,
+    within: Within = None,
+    weights: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
 ) -> ANOVA:
     """Analyse the means of a continuous, binary or count outcome in a factorial design.
 
@@ -123,6 +215,16 @@ def anova(
         For Poisson counts: the time or size that each was collected over.
     missing : {"drop", "raise"}
         Dropped rows are counted in the summary.
+    subject : str, optional
+        The column that says whose each row is. A Gaussian model is then a repeated-measures
+        ANOVA; in the other families the subjects are clusters.
+    within : str, list of str or dict, optional
+        The within-subject factors of a Gaussian model, as for `anofa.anopa`.
+    weights : str or array, optional
+        Sampling weights.
+    cluster, strata : str or array, optional
+        The units that were sampled or randomised, and the strata that they were drawn from. With
+        any of these or `weights`, every test is Rao and Scott's F.
 
     Returns
     -------
@@ -135,4 +237,4 @@ def anova(
     >>> res.anova_table()["F"].dropna().round(2).tolist()
     [3.77, 8.5, 4.19]
     """
-    return ANOVA(formula, data, family=family, trials=trials, exposure=exposure, missing=missing)
+    return ANOVA(formula, data, family=family, trials=trials, exposure=exposure, missing=missing, subject=subject, within=within, weights=weights, cluster=cluster, strata=strata)

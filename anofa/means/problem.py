@@ -32,6 +32,14 @@ class MeansProblem(Problem):
     def quasi(self) -> bool:
         return self.family.startswith("quasi")
 
+    @property
+    def covariate_names(self) -> list[str]:
+        return list(self.cells.covariates)
+
+    @property
+    def within_labels(self) -> list[str]:
+        return []
+
     def observations(self, verb: str) -> Sample:
         if self.rows.rows is not None:
             raise DataError(

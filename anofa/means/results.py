@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.errors import OptionError
+from anofa.design.factors import Names, find_axes
+from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.inference import linear
-from anofa.inference.followups import Comparisons, SimpleEffects
+from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.power import Plan
 from anofa.inference.results import Results
 from anofa.inference.tables import check_adjust
 from anofa.means import omnibus
-from anofa.means.fit import Fit
-from anofa.means.gaussian import GaussianFit
-from anofa.means.generalized import GeneralizedFit
-from anofa.means.problem import MeansProblem
+from anofa.means.analysis import Analysis
 from anofa.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -34,47 +32,43 @@ class ANOVAResults(Results):
     model : ANOVA
     """
 
-    _problem: MeansProblem
-
-    def __init__(self, model: ANOVA, fit: Fit) -> None:
-        self.model, self._fit, self._problem = model, fit, fit.problem
+    def __init__(self, model: ANOVA, analysis: Analysis) -> None:
+        self.model, self._analysis, self._problem = model, analysis, analysis.problem
 
     @property
     def nobs(self) -> float:
         """The number of observations; for a binomial response, of trials."""
-        return self._fit.nobs
+        return self._analysis.nobs
 
     @property
     def deviance(self) -> float:
         """The residual sum of squares, or deviance, counted on single observations."""
-        return self._fit.deviance
+        return self._analysis.deviance
 
     @property
     def null_deviance(self) -> float:
         """The `deviance` of the model with only an intercept."""
-        return self._fit.null_deviance
+        return self._analysis.null_deviance
 
     @property
     def scale(self) -> float:
         """The error variance; for the quasi families the dispersion; otherwise 1."""
-        return self._fit.scale
+        return self._analysis.scale
 
     @property
     def dispersion(self) -> float:
         """For the binomial and Poisson families: Pearson's statistic of the rows over its df."""
-        if not isinstance(self._fit, GeneralizedFit):
-            raise AttributeError("A Gaussian model has no dispersion; its variance is .scale.")
-        return self._fit.dispersion
+        return self._analysis.dispersion()
 
     @property
     def df_model(self) -> float:
         """The rank of the model, less the intercept."""
-        return self._fit.rank - 1
+        return self._analysis.df_model
 
     @property
     def df_resid(self) -> float:
         """Residual degrees of freedom, counted on single observations."""
-        return self._fit.df_resid
+        return self._analysis.df_resid
 
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
         """Test every term.
@@ -95,7 +89,7 @@ class ANOVAResults(Results):
         """
         typ = omnibus.read_type(typ)
         check_adjust(adjust)
-        return omnibus.omnibus_table(self._fit, typ, adjust)
+        return self._analysis.table(typ, adjust)
 
     def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary:
         """Format `anova_table`, with notes on anything that weakens the result.
@@ -109,8 +103,9 @@ class ANOVAResults(Results):
         -------
         Summary
         """
-        table = self.anova_table(typ, adjust=adjust)
-        return omnibus.summarise(self._fit, omnibus.read_type(typ), table)
+        typ = omnibus.read_type(typ)
+        check_adjust(adjust)
+        return self._analysis.summary(typ, adjust)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
@@ -125,7 +120,80 @@ class ANOVAResults(Results):
         DataFrame
             `null` and `alternative`, each the right side of a formula.
         """
-        return omnibus.models_compared(self._problem.lattice, omnibus.read_type(typ))
+        return self._analysis.models_compared(omnibus.read_type(typ))
+
+    def describe(self, factors: Names | None = None) -> pd.DataFrame:
+        """Give the plain statistics of the data in each cell, with no model.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            "A", "A*B" or a list; all factors by default.
+
+        Returns
+        -------
+        DataFrame
+            `n`, with `mean` and `sd` (Gaussian); `successes` and `proportion` (binomial); or
+            `events` and `mean`, or `exposure` and `rate` (Poisson). With sampling weights, `n`
+            counts the observations and the rest are weighted.
+        """
+        known = self._problem.factors
+        return self._analysis.describe(find_axes(known, factors) or list(range(len(known))))
+
+    def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Give the size of each term's effect, with confidence limits.
+
+        Parameters
+        ----------
+        typ : optional
+            As for `anova_table`.
+        level : float
+            Coverage of the intervals, which are two-sided.
+
+        Returns
+        -------
+        DataFrame
+            Gaussian: `partial_eta2`, `partial_omega2` and `cohen_f`, then `eta2` and `omega2`.
+            Otherwise `V`. The limits of a column X are `X_lower` and `X_upper`.
+        """
+        typ = omnibus.read_type(typ)
+        check_fraction("level", level)
+        return self._analysis.effect_sizes(typ, level)
+
+    def slopes(
+        self,
+        covariate: str,
+        by: Names | None = None,
+        *,
+        level: float = 0.95,
+        adjust: str | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Give the slope of a covariate, overall or in each group, and test it against zero.
+
+        Parameters
+        ----------
+        covariate : str
+        by : str or list of str, optional
+            The factors whose levels, or cells, each get a slope.
+        level : float
+            Coverage of each interval.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``, for the p-values.
+        weights, at
+            As for `estimates`. The slope of a curve is taken where the covariate is held.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `se`, `lower`, `upper` and `pvalue`, indexed by the levels of `by`. For
+            counts, on the scale of the link, with the `ratio` for one unit of the covariate.
+        """
+        check_fraction("level", level)
+        check_adjust(adjust)
+        axes, averaging = find_axes(self._problem.factors, by), Averaging.read(weights, at)
+        return self._analysis.slopes(covariate, axes, level, adjust, averaging)
 
     def assumptions(self, center: str = "median") -> pd.DataFrame:
         """Check a Gaussian model: equal variances, normal residuals and, in ANCOVA, equal slopes.
@@ -140,8 +208,8 @@ class ANOVAResults(Results):
         DataFrame
             `statistic` (F, or Shapiro and Wilk's W), `df`, `df_resid` and `pvalue`, one row a test.
         """
-        advice = "see .dispersion, and the summary's notes"
-        return self._gaussian("assumptions()", advice).assumptions(center)
+        check_choice("center", center, ("median", "mean"))
+        return self._analysis.assumptions(center)
 
     def to_ols(self) -> Any:
         """Fit the same Gaussian model as a statsmodels regression, in the formula's own coding.
@@ -150,10 +218,7 @@ class ANOVAResults(Results):
         -------
         statsmodels.regression.linear_model.RegressionResults
         """
-        from anofa.means.regression import to_ols
-
-        self._gaussian("to_ols()", "use to_glm()")
-        return to_ols(self._problem, self._problem.observations("to_ols()"))
+        return self._analysis.to_ols()
 
     def to_glm(self) -> Any:
         """Fit the same model as a statsmodels GLM, in the formula's own coding.
@@ -162,9 +227,7 @@ class ANOVAResults(Results):
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
-        from anofa.means.regression import to_glm
-
-        return to_glm(self._problem, self._problem.observations("to_glm()"), self.scale)
+        return self._analysis.to_glm()
 
     def plot_residuals(self, ax: Any = None) -> Any:
         """Draw the residuals of a Gaussian model against its fitted values.
@@ -177,8 +240,9 @@ class ANOVAResults(Results):
         -------
         Axes
         """
-        fit = self._gaussian("plot_residuals()", "use the residuals of to_glm()")
-        return fit.plot_residuals(ax)
+        from anofa.reporting.plots.curves import residual_plot
+
+        return residual_plot(*self._analysis.fitted_and_residuals(), ax)
 
     def plot_qq(self, ax: Any = None) -> Any:
         """Draw the standardized residuals of a Gaussian model against normal quantiles.
@@ -191,26 +255,29 @@ class ANOVAResults(Results):
         -------
         Axes
         """
-        return self._gaussian("plot_qq()", "use the residuals of to_glm()").plot_qq(ax)
+        from anofa.reporting.plots.curves import qq_plot
 
-    def _gaussian(self, verb: str, advice: str) -> GaussianFit:
-        if not isinstance(self._fit, GaussianFit):
-            family = self._problem.family
-            raise OptionError(f"{verb} is for Gaussian models; with {family!r}, {advice}.")
-        return self._fit
+        return qq_plot(self._analysis.standardized_residuals(), ax)
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
-        return linear.simple_effects(self._fit, request, adjust)
+        return linear.simple_effects(self._analysis.tests, request, adjust)
 
     def _compare_levels(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-        return linear.compare_levels(self._fit, request, adjust)
+        return linear.compare_levels(self._analysis.tests, request, adjust)
 
     def _intervals(self, wanted: Wanted) -> Intervals:
-        return self._fit.intervals(wanted)
+        if wanted.percent is not None:
+            raise OptionError(
+                "percent= is for frequencies, in anofa.anofa. The estimates of a binomial model "
+                "are proportions already."
+            )
+        return self._analysis.intervals(wanted)
 
     def _plan(self, typ: Typ | None) -> Plan:
-        drop, df, _ = self._fit.drops(omnibus.read_type(typ))
-        return self._fit.plan(omnibus.term_index(self._problem.lattice), drop, df)
+        return self._analysis.plan(omnibus.read_type(typ))
 
     def _compare_fits(self, fits: Sequence[ANOVAResults]) -> pd.DataFrame:
-        return omnibus.compare_fits([fit._fit for fit in fits])  # noqa: SLF001
+        analyses = [fit._analysis for fit in fits]  # noqa: SLF001
+        if len({type(analysis) for analysis in analyses}) > 1:
+            raise OptionError("compare() needs fits that all have repeated measures, or none.")
+        return self._analysis.compare(analyses)

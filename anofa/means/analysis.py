@@ -1,0 +1,91 @@
+"""What `ANOVAResults` asks of a fitted model, with or without repeated measures."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.comparisons import Typ
+from anofa.errors import OptionError
+from anofa.inference.followups import Averaging
+from anofa.inference.intervals import Intervals, Wanted
+from anofa.inference.linear import LinearTests
+from anofa.inference.power import Plan
+from anofa.inference.problem import Problem
+from anofa.reporting.summary import Summary
+
+
+class Analysis(ABC):
+    """One method for each verb, whose arguments the results have checked.
+
+    `tests` answers the follow-ups. `kind` ends the sentence "... is not available for".
+    """
+
+    problem: Problem
+    tests: LinearTests
+    kind: str
+    nobs: float
+    deviance: float
+    null_deviance: float
+    scale: float
+    df_model: float
+    df_resid: float
+
+    @abstractmethod
+    def table(self, typ: Typ, adjust: str | None) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def summary(self, typ: Typ, adjust: str | None) -> Summary: ...
+
+    @abstractmethod
+    def models_compared(self, typ: Typ) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def intervals(self, wanted: Wanted) -> Intervals: ...
+
+    @abstractmethod
+    def plan(self, typ: Typ) -> Plan: ...
+
+    @abstractmethod
+    def assumptions(self, center: str) -> pd.DataFrame: ...
+
+    def describe(self, axes: list[int]) -> pd.DataFrame:
+        raise self.refusal("describe()")
+
+    def effect_sizes(self, typ: Typ, level: float) -> pd.DataFrame:
+        raise self.refusal("effect_sizes()")
+
+    def slopes(
+        self, covariate: str, by: list[int], level: float, adjust: str | None, averaging: Averaging
+    ) -> pd.DataFrame:
+        raise self.refusal("slopes()")
+
+    def compare(self, analyses: Sequence[Any]) -> pd.DataFrame:
+        """Test nested analyses, all of this one's class."""
+        raise self.refusal("compare()")
+
+    def table_with_doubts(self, typ: Typ) -> pd.DataFrame:
+        """Return the table whose rows carry the caveats of the summary."""
+        return self.table(typ, None)
+
+    def dispersion(self) -> float:
+        raise AttributeError("A Gaussian model has no dispersion; its variance is .scale.")
+
+    def to_ols(self) -> Any:
+        raise self.refusal("to_ols()")
+
+    def to_glm(self) -> Any:
+        raise self.refusal("to_glm()")
+
+    def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
+        raise self.refusal("plot_residuals()")
+
+    def standardized_residuals(self) -> np.ndarray:
+        raise self.refusal("plot_qq()")
+
+    def refusal(self, verb: str) -> OptionError:
+        return OptionError(f"{verb} is not available for {self.kind}.")
