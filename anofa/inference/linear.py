@@ -16,7 +16,13 @@ from anofa.design.terms import cells_of, nominal_df, term_of
 from anofa.errors import LimitError, OptionError, counted
 from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.references import LargeSample, Reference, Verdicts, draws_notes
-from anofa.inference.simultaneous import LargestT, dunnett_pvalues, limit_multiples, scheffe_pvalues, tukey_pvalues
+from anofa.inference.simultaneous import (
+    LargestT,
+    dunnett_pvalues,
+    limit_multiples,
+    scheffe_pvalues,
+    tukey_pvalues,
+)
 from anofa.inference.tables import (
     adjusted,
     check_adjust,
@@ -108,7 +114,9 @@ def simple_effects(tests: LinearTests, request: SimpleEffects, adjust: str | Non
 def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None) -> pd.DataFrame:
     check_adjust(adjust, ("tukey", "scheffe", "dunnett"))
     if adjust == "dunnett" and (request.across or not request.control):
-        raise OptionError("Dunnett's method is for posthoc(control=...) without `across`; use 'holm' here.")
+        raise OptionError(
+            "Dunnett's method needs posthoc(control=...) and no `across`; use 'holm' here."
+        )
     if adjust == "tukey" and (request.across or not request.pairwise):
         raise OptionError("Tukey's method is for pairs of means; use 'holm' or 'scheffe' here.")
     axes, levels = request.axes + request.across, len(request.contrasts[0].weights)
@@ -123,7 +131,9 @@ def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None)
     questions = Questions(request.by, axes, hypotheses, request.rows, request.averaging)
     table = _table(tests, questions, request.title, adjust)
     table.attrs["notes"] += request.notes
-    families = [LargestT(own) for own in tests.covariances(questions)] if adjust == "dunnett" else []
+    families = (
+        [LargestT(own) for own in tests.covariances(questions)] if adjust == "dunnett" else []
+    )
     if not request.pairwise:
         table.attrs["notes"].append(
             "Each contrast is tested on its own: they add up to the whole effect only when "

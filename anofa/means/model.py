@@ -7,20 +7,20 @@ from typing import Any
 
 from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
-from anofa.data.variables import Scope, caller_scope
 from anofa.data.survey import Sampling
+from anofa.data.variables import Scope, caller_scope
 from anofa.design.formula import Formula
+from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.inference.model import Model
 from anofa.inference.problem import Problem
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
 from anofa.means.analysis import Analysis
 from anofa.means.between import Between
-from anofa.planning.generators import Seed
-from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.problem import MeansProblem, pose
 from anofa.means.results import ANOVAResults
+from anofa.planning.generators import Seed
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
 FAMILIES = ("gaussian", "binomial", "poisson", "quasibinomial", "quasipoisson")
@@ -79,7 +79,9 @@ class ANOVA(Model):
         else:
             _check_one_row_each(parsed, kind, subject, within)
             outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
-            rows = load_sample(parsed.variables, outcome, data, caller_scope(), missing, False, sampling)
+            rows = load_sample(
+                parsed.variables, outcome, data, caller_scope(), missing, False, sampling
+            )
             problem = pose(parsed, family, outcome, rows)
         self._problem = problem
         self.formula, self.family, self.levels = formula, family, problem.levels
@@ -102,9 +104,28 @@ class ANOVA(Model):
         strata: Any = None,
     ) -> ANOVA:
         """Build the model; the arguments are those of `anofa.anova`."""
-        return cls(formula, data, family=family, trials=trials, exposure=exposure, missing=missing, subject=subject, within=within, weights=weights, cluster=cluster, strata=strata)
+        return cls(
+            formula,
+            data,
+            family=family,
+            trials=trials,
+            exposure=exposure,
+            missing=missing,
+            subject=subject,
+            within=within,
+            weights=weights,
+            cluster=cluster,
+            strata=strata,
+        )
 
-    def fit(self, scale: float | None = None, *, robust: bool = False, draws: int = DEFAULT_DRAWS, seed: Seed = DEFAULT_SEED) -> ANOVAResults:
+    def fit(
+        self,
+        scale: float | None = None,
+        *,
+        robust: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = DEFAULT_SEED,
+    ) -> ANOVAResults:
         """Return the results.
 
         Parameters
@@ -128,10 +149,13 @@ class ANOVA(Model):
         problem = self._problem
         design_based = isinstance(problem, MeansProblem) and problem.cells.survey is not None
         simulated = read_robust(robust, draws, seed, design_based)
-        if self.family not in ("binomial", "poisson") and (draws, seed) != (DEFAULT_DRAWS, DEFAULT_SEED):
+        if self.family not in ("binomial", "poisson") and (draws, seed) != (
+            DEFAULT_DRAWS,
+            DEFAULT_SEED,
+        ):
             raise OptionError(
-                f"`draws` and `seed` are for the binomial and Poisson families; with {self.family!r}, "
-                "robust=True simulates nothing."
+                f"`draws` and `seed` are for the binomial and Poisson families; with "
+                f"{self.family!r}, robust=True simulates nothing."
             )
         if scale is not None:
             _check_scale(scale, problem, robust)
@@ -179,10 +203,14 @@ def _check_scale(scale: float, problem: Problem, robust: bool) -> None:
     if not isinstance(problem, MeansProblem):
         raise OptionError("scale= is one error variance, and repeated measures have several.")
     if problem.outcome.kind != "gaussian":
-        raise OptionError(f"scale= is for Gaussian models; use family='quasi{problem.outcome.kind}'.")
+        raise OptionError(
+            f"scale= is for Gaussian models; use family='quasi{problem.outcome.kind}'."
+        )
     if robust or problem.cells.survey is not None:
         source = "robust=True" if robust else "a design with weights, clusters or strata"
-        raise OptionError(f"scale= fixes the variance, and {source} takes it from the data. Drop one.")
+        raise OptionError(
+            f"scale= fixes the variance, and {source} takes it from the data. Drop one."
+        )
 
 
 def anova(
@@ -237,4 +265,16 @@ def anova(
     >>> res.anova_table()["F"].dropna().round(2).tolist()
     [3.77, 8.5, 4.19]
     """
-    return ANOVA(formula, data, family=family, trials=trials, exposure=exposure, missing=missing, subject=subject, within=within, weights=weights, cluster=cluster, strata=strata)
+    return ANOVA(
+        formula,
+        data,
+        family=family,
+        trials=trials,
+        exposure=exposure,
+        missing=missing,
+        subject=subject,
+        within=within,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+    )
