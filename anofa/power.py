@@ -5,6 +5,8 @@ For every term of a factorial design, use ``results.power`` and ``results.sample
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,23 +16,32 @@ from anofa.errors import OptionError, check_fraction
 from anofa.planning.effects import (
     f2_frequencies,
     f2_proportions,
+    f_means,
     sufficient_nobs,
     v_binary,
     v_count,
 )
-from anofa.planning.equations import checked_array, solve_power, solve_power_v
+from anofa.planning.equations import checked_array, solve_power, solve_power_f, solve_power_v
 
 __all__ = [
     "calculator",
     "f2_frequencies",
     "f2_proportions",
+    "f_means",
     "plot_curves",
     "solve_power",
+    "solve_power_f",
     "solve_power_v",
     "sufficient_nobs",
     "v_binary",
     "v_count",
 ]
+
+_EFFECTS: dict[str, tuple[Callable[..., Any], str]] = {
+    "f2": (solve_power, "f²"),
+    "v": (solve_power_v, "V"),
+    "f": (solve_power_f, "f"),
+}
 
 
 def plot_curves(
@@ -42,6 +53,7 @@ def plot_curves(
     nobs: ArrayLike | None = None,
     alpha: float = 0.05,
     ax: Any = None,
+    f: ArrayLike | None = None,
 ) -> Any:
     """Draw power against the total sample size, one curve for each effect size.
 
@@ -55,25 +67,36 @@ def plot_curves(
         By default, up to where the smallest effect has a power of 0.95.
     alpha : float
     ax : Axes, optional
+    f : float or list of float, optional
+        Or Cohen's f, with `k_groups` and perhaps `df`, as for `solve_power_f`.
 
     Returns
     -------
     Axes
     """
-    given = [value is not None for value in (f2, df, v, k_groups)]
-    if given not in ([True, True, False, False], [False, False, True, True]):
-        raise OptionError("Give either f2 and df, or v and k_groups.")
+    arguments = {"f2": f2, "v": v, "f": f, "df": df, "k_groups": k_groups}
+    design: dict[str, Any] = {name: x for name, x in arguments.items() if x is not None}
+    if set(design) not in (
+        {"f2", "df"},
+        {"v", "k_groups"},
+        {"f", "k_groups"},
+        {"f", "k_groups", "df"},
+    ):
+        raise OptionError("Give either f2 and df, or v and k_groups, or f and k_groups.")
     check_fraction("alpha", alpha)
-    solve, name, design = (solve_power, "f2", df) if v is None else (solve_power_v, "v", k_groups)
-    effects = checked_array(name, f2 if v is None else v).ravel()
+    name = next(name for name in _EFFECTS if name in design)
+    effects = checked_array(name, design.pop(name)).ravel()
+    equation, symbol = _EFFECTS[name]
+    solve = functools.partial(equation, alpha=alpha, **design)
     if nobs is None:
-        top = solve(effects.min(), design, None, alpha, max(0.95, (1 + alpha) / 2))
-        nobs = np.linspace(top / 200, top, 100)
+        top = solve(effects.min(), power=max(0.95, (1 + alpha) / 2))
+        least = design["k_groups"] + 1 if name == "f" else 0
+        nobs = np.linspace(max(top / 200, least), max(top, 2 * least), 100)
     sizes = checked_array("nobs", nobs).ravel()
     from anofa.reporting.plots.curves import power_plot
 
-    curves = {f"{effect:.4g}": solve(effect, design, sizes, alpha) for effect in effects}
-    return power_plot(sizes, curves, 0.8, f"{'f²' if v is None else 'V'} (α = {alpha:g})", ax)
+    curves = {f"{effect:.4g}": solve(effect, nobs=sizes) for effect in effects}
+    return power_plot(sizes, curves, 0.8, f"{symbol} (α = {alpha:g})", ax)
 
 
 def calculator() -> Any:

@@ -19,6 +19,7 @@ class Plan(NamedTuple):
     """How the power of each term depends on the sample size, which must exceed `least`.
 
     `test` takes (row, noncentrality, nobs, alpha) to the power, where that is not chi-square's.
+    `group_sizes` are those of the fitted study's groups, if its design sets any.
     """
 
     terms: pd.Index
@@ -27,6 +28,7 @@ class Plan(NamedTuple):
     notes: Sequence[str] = ()
     least: float = 0.0
     test: Callable[[int, float, float, float], float] | None = None
+    group_sizes: ArrayLike | None = None
 
     def power(self, row: int, nobs: float, alpha: float) -> float:
         size, df = self.noncentrality(nobs)[row], self.df[row]
@@ -70,5 +72,26 @@ def sample_size_table(plan: Plan, power: float, alpha: float) -> pd.DataFrame:
     if np.isinf(sizes).any():
         notes.append(f"No effect to detect in {listing(plan.terms[np.isinf(sizes)])}.")
     columns = {"df": plan.df, "nobs": sizes, "nobs_needed": np.ceil(sizes)}
+    if plan.group_sizes is not None:
+        groups = np.ravel(plan.group_sizes)
+        more_columns, more_notes = _by_group(sizes, groups[groups > 0])
+        columns, notes = columns | more_columns, notes + more_notes
     title = f"Sample size for power {power:g} at alpha = {alpha:g}"
     return labelled(columns, plan.terms, title, notes)
+
+
+def _by_group(totals: np.ndarray, groups: np.ndarray) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Divide each total among the groups, in the shares on which its power rests."""
+    if len(groups) < 2:
+        return {}, []
+    columns = {"nobs_per_group": np.ceil(totals / len(groups))}
+    if np.allclose(groups, groups[0]):
+        return columns, [f"nobs_per_group is for {len(groups):,} equal groups."]
+    shares = groups / groups.sum()
+    columns["smallest_group"] = np.ceil(totals * shares.min())
+    columns["largest_group"] = np.ceil(totals * shares.max())
+    shown = listing([f"{100 * share:.3g}%" for share in shares], quote=False)
+    return columns, [
+        f"The {len(groups):,} groups keep their shares of the fitted data ({shown}), so "
+        "nobs_per_group is their mean. To plan equal groups, fit a table of equal ones."
+    ]

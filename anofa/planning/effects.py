@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import kl_div
 
-from anofa.errors import OptionError, is_number
+from anofa.errors import OptionError, check_positive, is_number
 
 
 def anscombe(successes: Any, trials: Any) -> np.ndarray:
@@ -17,7 +17,7 @@ def anscombe(successes: Any, trials: Any) -> np.ndarray:
 
 
 def f2_frequencies(probabilities: ArrayLike, null: ArrayLike | None = None) -> float:
-    """Return f2 = G / N for expected class probabilities (Eq. 4 of the frequencies paper).
+    """Return f2 = G / N for expected class probabilities (Laurencelle and Cousineau 2023).
 
     Parameters
     ----------
@@ -40,7 +40,9 @@ def f2_frequencies(probabilities: ArrayLike, null: ArrayLike | None = None) -> f
 
 
 def f2_proportions(proportions: ArrayLike, group_size: float, correlation: float = 0.0) -> float:
-    """Return f2 for expected proportions (Eq. 17 of the proportions paper).
+    """Return f2 for expected proportions (Laurencelle and Cousineau 2023).
+
+    It is four times the variance of the proportions on Anscombe's arcsine scale.
 
     Parameters
     ----------
@@ -57,8 +59,7 @@ def f2_proportions(proportions: ArrayLike, group_size: float, correlation: float
     float
     """
     expected = read_values("proportions", proportions, 1)
-    if not is_number(group_size) or not 0 < group_size < math.inf:
-        raise OptionError(f"group_size must be a positive number, not {group_size!r}.")
+    check_positive("group_size", group_size)
     least = -1 / (expected.size - 1)
     if not is_number(correlation) or not least <= correlation < 1:
         raise OptionError(f"correlation must be from {least:.3g} to below 1, not {correlation!r}.")
@@ -66,7 +67,7 @@ def f2_proportions(proportions: ArrayLike, group_size: float, correlation: float
 
 
 def v_binary(proportions: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """Return Mai and Zhang's V for the expected proportions of several groups.
+    """Return V (Mai and Zhang 2017) for the expected proportions of several groups.
 
     Parameters
     ----------
@@ -83,7 +84,7 @@ def v_binary(proportions: ArrayLike, weights: ArrayLike | None = None) -> float:
 
 
 def v_count(means: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """Return Mai and Zhang's V for the expected Poisson means of several groups.
+    """Return V (Mai and Zhang 2017) for the expected Poisson means of several groups.
 
     Parameters
     ----------
@@ -101,8 +102,32 @@ def v_count(means: ArrayLike, weights: ArrayLike | None = None) -> float:
     return math.sqrt(max(deviance, 0) / (expected.size - 1))
 
 
+def f_means(means: ArrayLike, sd: float, weights: ArrayLike | None = None) -> float:
+    """Return Cohen's f: the standard deviation of the groups' expected means, over `sd`.
+
+    Parameters
+    ----------
+    means : array
+    sd : float
+        The standard deviation within a group.
+    weights : array, optional
+        Relative group sizes; equal by default.
+
+    Returns
+    -------
+    float
+    """
+    expected = read_values("means", means, least=-math.inf)
+    check_positive("sd", sd)
+    shares = read_shares("weights", weights, expected.shape)
+    return math.sqrt((shares * (expected - (shares * expected).sum()) ** 2).sum()) / sd
+
+
 def sufficient_nobs(proportions: ArrayLike) -> int:
-    """Return the total sample size at which ANOPA holds its level (Eq. 7 of its paper).
+    """Return the total sample size at which ANOPA is no longer conservative.
+
+    This is the rule of thumb of Laurencelle and Cousineau (2023): 20 a group, and more as the most
+    extreme proportion moves away from a half.
 
     Parameters
     ----------
@@ -118,17 +143,21 @@ def sufficient_nobs(proportions: ArrayLike) -> int:
     return math.ceil(round(20 * expected.size + 50 * extreme, 9))
 
 
-def read_values(name: str, values: Any, most: float = math.inf, fewest: int = 2) -> np.ndarray:
+def read_values(
+    name: str, values: Any, most: float = math.inf, fewest: int = 2, least: float = 0.0
+) -> np.ndarray:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise OptionError(f"{name} must be an array of numbers.") from None
     if array.size < fewest:
         raise OptionError(f"{name} needs at least {fewest} values.")
-    wrong = ~np.isfinite(array) | (array < 0) | (array > most)
+    if not np.isfinite(array).all():
+        raise OptionError(f"{name} must be finite, not {array[~np.isfinite(array)][0]:g}.")
+    wrong = (array < least) | (array > most)
     if wrong.any():
-        bounds = "0 or more" if math.isinf(most) else f"from 0 to {most:g}"
-        raise OptionError(f"{name} must be finite and {bounds}, not {array[wrong][0]:g}.")
+        bounds = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
+        raise OptionError(f"{name} must be {bounds}, not {array[wrong][0]:g}.")
     return array
 
 

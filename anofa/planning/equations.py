@@ -14,6 +14,7 @@ from anofa.errors import OptionError, listing
 
 _DOMAINS: dict[str, tuple[Callable[[np.ndarray], Any], str]] = {
     "f2": (lambda x: x >= 0, "0 or more"),
+    "f": (lambda x: x >= 0, "0 or more"),
     "v": (lambda x: x >= 0, "0 or more"),
     "df": (lambda x: x >= 1, "1 or more"),
     "k_groups": (lambda x: x >= 2, "2 or more"),
@@ -21,6 +22,8 @@ _DOMAINS: dict[str, tuple[Callable[[np.ndarray], Any], str]] = {
     "alpha": (lambda x: (x > 0) & (x < 1), "between 0 and 1"),
     "power": (lambda x: (x > 0) & (x < 1), "between 0 and 1"),
 }
+# With less than one degree of freedom for error, there is no F test.
+_LEAST_ERROR_DF = 1
 
 
 def chi2_power(noncentrality: float, df: float, alpha: float) -> float:
@@ -95,7 +98,7 @@ def solve_power_v(
     alpha: ArrayLike | None = 0.05,
     power: ArrayLike | None = None,
 ) -> Any:
-    """Solve the power equation of Mai and Zhang for the argument left as None.
+    """Solve the power equation of Mai and Zhang (2017) for the argument left as None.
 
     The noncentrality is nobs * (k_groups - 1) * v**2. Arrays broadcast, to give curves.
 
@@ -117,6 +120,50 @@ def solve_power_v(
         The missing argument, unrounded.
     """
     return _broadcast(_solve_v, v=v, k_groups=k_groups, nobs=nobs, alpha=alpha, power=power)
+
+
+def solve_power_f(
+    f: ArrayLike | None = None,
+    k_groups: ArrayLike | None = None,
+    nobs: ArrayLike | None = None,
+    alpha: ArrayLike | None = 0.05,
+    power: ArrayLike | None = None,
+    *,
+    df: ArrayLike | None = None,
+) -> Any:
+    """Solve the power equation of an F test of means for the argument left as None.
+
+    The noncentrality is nobs * f**2, and the error has nobs - k_groups degrees of freedom. Arrays
+    broadcast, to give curves.
+
+    Parameters
+    ----------
+    f : float or array
+        Cohen's f, from `f_means`. It is half of Cohen's d for two groups, and
+        sqrt(eta2 / (1 - eta2)) for a partial eta squared.
+    k_groups : float or array
+        Number of groups: in a factorial design, all of its cells.
+    nobs : float or array
+        Total number of observations; at least one more than the groups.
+    alpha : float or array
+        Significance level.
+    power : float or array
+    df : float or array, optional
+        The degrees of freedom of a term in a factorial design; k_groups - 1 by default.
+
+    Returns
+    -------
+    float or ndarray
+        The missing argument, unrounded.
+
+    Examples
+    --------
+    >>> from anofa import power
+    >>> round(power.solve_power_f(f=0.25, k_groups=4, power=0.8), 1)
+    178.4
+    """
+    term = {} if df is None else {"df": checked_array("df", df)}
+    return _broadcast(_solve_f, f=f, k_groups=k_groups, nobs=nobs, alpha=alpha, power=power, **term)
 
 
 def checked_array(name: str, value: Any) -> np.ndarray:
@@ -159,8 +206,7 @@ def _solve_f2(f2: Any, df: Any, nobs: Any, alpha: Any, power: Any) -> float:
         critical = crossing(lambda x: -_tail(x, df, nobs * f2), -power)
         return float(chdtrc(df, critical))
     check_above_alpha(power, alpha)
-    if f2 == 0:
-        raise OptionError("With an effect size of 0, power equals alpha at any sample size.")
+    _check_some_effect(f2)
     if df is None:
         most = chi2_power(nobs * f2, 1, alpha)
         if most < power:
@@ -170,6 +216,11 @@ def _solve_f2(f2: Any, df: Any, nobs: Any, alpha: Any, power: Any) -> float:
         return crossing(lambda x: -chi2_power(nobs * f2, x, alpha), -power, 1)
     noncentrality = crossing(lambda x: chi2_power(x, df, alpha), power)
     return noncentrality / (nobs if f2 is None else f2)
+
+
+def _check_some_effect(size: float | None) -> None:
+    if size == 0:
+        raise OptionError("With an effect size of 0, power equals alpha at any sample size.")
 
 
 def _tail(value: float, df: float, noncentrality: float) -> float:
@@ -198,3 +249,39 @@ def _solve_v(v: Any, k_groups: Any, nobs: Any, alpha: Any, power: Any) -> float:
             f"Power stays below {power:g} even with one observation a group. Raise nobs or v."
         )
     return crossing(reached, power, 2)
+
+
+def _solve_f(f: Any, k_groups: Any, nobs: Any, alpha: Any, power: Any, df: Any = None) -> float:
+    from scipy.optimize import brentq
+
+    def reached(f: float, groups: float, nobs: float, alpha: float) -> float:
+        return f_power(nobs * f**2, df or groups - 1, nobs - groups, alpha)
+
+    fewest_groups = (df or 1) + 1
+    if k_groups is not None and k_groups < fewest_groups:
+        raise OptionError(f"df={df:g} needs k_groups of {fewest_groups:g} or more: all the cells.")
+    least = (k_groups or fewest_groups) + _LEAST_ERROR_DF
+    if nobs is not None and nobs < least:
+        raise OptionError(f"nobs is the total, and must be {least:g} or more for these groups.")
+    if power is None:
+        return reached(f, k_groups, nobs, alpha)
+    if alpha is None:
+        # In terms of the odds of alpha, which may be any positive number.
+        odds = crossing(lambda x: reached(f, k_groups, nobs, x / (1 + x)), power)
+        return odds / (1 + odds)
+    check_above_alpha(power, alpha)
+    _check_some_effect(f)
+    if f is None:
+        return math.sqrt(
+            crossing(lambda x: reached(math.sqrt(x / nobs), k_groups, nobs, alpha), power) / nobs
+        )
+    if nobs is None:
+        return crossing(lambda x: reached(f, k_groups, x, alpha), power, least)
+    ends = fewest_groups, nobs - _LEAST_ERROR_DF
+    best, worst = (reached(f, groups, nobs, alpha) for groups in ends)
+    if not worst <= power <= best:
+        raise OptionError(
+            f"Power falls from {best:.3g} with {ends[0]:g} groups to {worst:.3g} with {ends[1]:g}, "
+            f"so no number of groups gives {power:g}. Change nobs."
+        )
+    return float(brentq(lambda groups: reached(f, groups, nobs, alpha) - power, *ends))
