@@ -1,89 +1,98 @@
-"""Repeated binary measures, from long or wide data, as one row a subject."""
+"""Repeated measures, from long or wide data, as one row a subject.
+
+The `kind` of response is "binomial" for proportions, where every variable is a factor and each
+measure is a single 0 or 1; or "gaussian", where numbers are covariates and replicates are averaged.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from anofa.data.levels import check_levels, read_factors
+from anofa.data import subjects
+from anofa.data.columns import argument_values
+from anofa.data.dtypes import as_numbers
+from anofa.data.levels import check_levels, is_factor, read_factors
 from anofa.data.loading import as_frame
-from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome, text_advice
+from anofa.data.outcomes import Extremes, Outcome, check_outcome
+from anofa.data.predictors import Predictors
+from anofa.data.responses import read_responses
 from anofa.data.sample import Sample, without_unused_levels
-from anofa.data.variables import Scope, Variable, column, evaluate
+from anofa.data.screening import factor_gaps, screen
+from anofa.data.subjects import Ids, cell_numbers
+from anofa.data.variables import Scope, Variable, evaluate
 from anofa.design.factors import Factor, cell_text, check_cells, find_axes, shape_of
-from anofa.errors import DataError, OptionError, check_choice, counted, listing, warn
+from anofa.design.names import plain_column, quoted
+from anofa.errors import DataError, LimitError, OptionError, check_choice, counted, listing
 from anofa.files.notes import FILE_NOTES
+
+# Subjects by cells, as floats, take 8 bytes each.
+_MOST_MEASURES = 200_000_000
 
 
 class Subjects(NamedTuple):
-    """Each complete subject's group and measures, both numbered in the order of the factors."""
+    """Each complete subject's group and measures, both numbered in the order of the factors.
+
+    `between` has the subjects' own factors and covariates, with their mean as its response. `used`
+    marks the rows of the data that went into the measures.
+    """
 
     factors: list[Factor]
     within: list[int]
     groups: np.ndarray
     measures: np.ndarray
     notes: list[str]
+    between: Sample
+    used: np.ndarray
+
+
+class _Reading(NamedTuple):
+    frame: pd.DataFrame
+    scope: Scope
+    missing: str
+    kind: str
 
 
 def long_subjects(
     variables: Sequence[str],
     response: str,
-    subject: str,
+    subject: Any,
     within: Any,
     data: Any,
     scope: Scope,
     missing: str,
+    kind: str = "binomial",
 ) -> Subjects:
-    frame = _frame(data, variables, missing)
-    ids, names = pd.factorize(column(frame, subject, "subject="))
-    rows, unplaced = _rows(frame, variables, scope)
-    if subject in [factor.label for factor in rows.factors]:
-        raise OptionError(f"{subject!r} names the subjects, so it cannot be in the formula too.")
-    rows.response = _measure(response, frame, scope)
-    unplaced |= ids < 0
-    _note_unplaced(rows, unplaced, missing)
-    rows, ids = _checked(rows.take(~unplaced)), ids[~unplaced]
-    factors = rows.factors
-    varying = [axis for axis, codes in enumerate(rows.codes) if _varies(ids, codes)]
+    """Read one row a measure. Gaussian data may name in `within` a column outside the formula."""
     if isinstance(within, Mapping):
         raise OptionError("With subject=, `within` is the name of a factor or a list of them.")
-    repeated = varying if within is None else sorted(find_axes(factors, within))
-    between = [axis for axis in range(len(factors)) if axis not in repeated]
-    groups, _ = _numbers(rows, between)
-    cells, size = _numbers(rows, repeated)
-    people, first = _people(ids, groups)
-    twice = np.flatnonzero(pd.Series(people * size + cells).duplicated())
-    if len(twice):
-        raise DataError(
-            f"Subject {names[ids[twice[0]]]} is measured twice in the cell "
-            f"{cell_text(factors, [codes[twice[0]] for codes in rows.codes])}. Remove the "
-            "duplicate, or add the factor that tells the rows apart; if subject numbers restart "
-            "in each group, add the group to the formula and name the repeated factors in within=."
-        )
-    if within is None and len(repeated) > 1:
-        rows.notes.append(_ambiguity_note(rows, ids, repeated, subject))
-    elif within is None and len(first) * size > 2 * len(rows):
-        raise DataError(
-            f"Most subjects lack most levels of {factors[repeated[0]].label!r}. If it is a "
-            f"between-subject factor, make {subject!r} unique to each person, or drop subject=."
-        )
-    elif within is None and repeated:
-        rows.notes.append(
-            f"{factors[repeated[0]].label} varies inside {subject}, so it is taken as repeated "
-            f"measures of the same people. If {subject} restarts in each group, drop subject=."
-        )
-    elif restarted := [factors[axis].label for axis in varying if axis in between]:
-        rows.notes.append(
-            f"{subject} repeats across {listing(restarted, quote=False)}; the same number in "
-            "different groups is taken for different people."
-        )
-    measures = np.full((len(first), size), np.nan)
-    measures[people, cells] = rows.response
-    return _complete(Subjects(factors, repeated, groups[first], measures, rows.notes), missing)
+    named = _named_within(within)
+    outside = _outside_formula(named, variables, data) if kind == "gaussian" else []
+    variables = [*variables, *outside]
+    reading = _Reading(_frame(data, variables, [response], subject, missing), scope, missing, kind)
+    name = subject if isinstance(subject, str) else "subject"
+    if isinstance(subject, str) and name in [plain_column(code, [name]) for code in variables]:
+        raise OptionError(f"{name!r} names the subjects, so it cannot be in the formula too.")
+    labels = argument_values("subject", subject, reading.frame)
+    (people,), (codes,) = read_factors([Variable(name, name, labels)], crossed=False)
+    ids = Ids(codes.astype(np.int64), people.levels, name)
+
+    def is_repeated(variable: Variable) -> bool:
+        if named is not None:
+            return variable.name in named or variable.label in named
+        plain = plain_column(variable.name, reading.frame.columns) is not None
+        return plain and subjects.is_crossed(ids.codes, pd.factorize(variable.values)[0])
+
+    def read(kept: np.ndarray | None) -> tuple[Subjects, bool]:
+        rows, learns = _rows(variables, [response], reading, kept, is_repeated, ids)
+        return _from_long(rows, ids._replace(codes=rows.of_kept(ids.codes)), named, reading), learns
+
+    return _learning_from_used(read)
 
 
 def wide_subjects(
@@ -93,113 +102,180 @@ def wide_subjects(
     data: Any,
     scope: Scope,
     missing: str,
+    kind: str = "binomial",
 ) -> Subjects:
-    frame = _frame(data, variables, missing)
+    """Read one row a subject, with a response for each cell of the factors in `within`."""
     repeated = _within_factors(within, responses)
-    if clash := [factor.name for factor in repeated if factor.name in variables]:
+    written = [plain_column(code, [f.name for f in repeated]) for code in variables]
+    if clash := [factor.name for factor in repeated if factor.name in written]:
         raise OptionError(
             f"{listing(clash)} is named in `within`, and is crossed with the right side of the "
             "formula for you; leave it out of the formula."
         )
-    rows, unplaced = _rows(frame, variables, scope)
-    measures = np.column_stack([_measure(name, frame, scope) for name in responses])
-    rows.response = measures
-    _note_unplaced(rows, unplaced, missing)
-    rows = _checked(rows.take(~unplaced))
-    groups, _ = _numbers(rows, range(len(variables)))
-    axes = list(range(len(variables), len(variables) + len(repeated)))
-    subjects = Subjects(rows.factors + repeated, axes, groups, measures[~unplaced], rows.notes)
-    return _complete(subjects, missing)
+    reading = _Reading(_frame(data, variables, responses, None, missing), scope, missing, kind)
+
+    def read(kept: np.ndarray | None) -> tuple[Subjects, bool]:
+        rows, learns = _rows(variables, responses, reading, kept, lambda _: False, None)
+        assert rows.response is not None
+        axes = list(range(len(rows.factors), len(rows.factors) + len(repeated)))
+        each = np.arange(len(rows))
+        found = _complete(rows, rows.factors + repeated, axes, rows.response, each, each, reading)
+        return found, learns
+
+    return _learning_from_used(read)
 
 
-def _frame(data: Any, variables: Sequence[str], missing: str) -> pd.DataFrame:
+def _learning_from_used(read: Callable[[Any], tuple[Subjects, bool]]) -> Subjects:
+    """Only a first reading shows which rows center(), poly() and the like may learn from."""
+    found, learns = read(None)
+    return read(found.used)[0] if learns and not found.used.all() else found
+
+
+def _frame(
+    data: Any, variables: Sequence[str], responses: Sequence[str], subject: Any, missing: str
+) -> pd.DataFrame:
     check_choice("missing", missing, ("drop", "raise"))
     frame = as_frame(data, variables)
     if frame is None:
-        raise DataError(
-            "Repeated measures need every subject's rows, so they cannot be pushed down to "
-            f"another engine. Convert the {type(data).__name__} to a pandas DataFrame first."
-        )
+        from anofa.data.engines.whole_rows import whole_rows
+
+        return whole_rows(data, [*responses, *variables], subject)
     return frame
 
 
-def _rows(frame: pd.DataFrame, names: Sequence[str], scope: Scope) -> tuple[Sample, np.ndarray]:
-    """Code the factors, and mark the rows where one is missing."""
-    variables: list[Variable] = [evaluate(name, frame, scope) for name in names]
-    factors, codes = read_factors(variables)
-    unplaced = np.zeros(len(frame), dtype=bool)
-    for variable, coded in zip(variables, codes, strict=True):
-        unplaced |= (coded < 0) | (False if variable.missing is None else variable.missing)
-    return Sample(factors, codes, None, notes=list(frame.attrs.get(FILE_NOTES, ()))), unplaced
+def _named_within(within: Any) -> list[str] | None:
+    if within is None:
+        return None
+    names = [within] if isinstance(within, str) or not np.iterable(within) else list(within)
+    if not all(isinstance(name, str) for name in names):
+        raise OptionError(f"`within` is the name of a factor or a list of them, not {within!r}.")
+    return names
 
 
-def _note_unplaced(rows: Sample, unplaced: np.ndarray, missing: str) -> None:
-    if unplaced.any():
-        what = f"{counted(unplaced.sum(), 'row')} with a missing subject or factor"
-        if missing == "raise" or unplaced.all():
-            raise DataError(f"The data have {what}. Fill them, or remove them.")
-        rows.notes.append(f"Dropped {what}.")
+def _outside_formula(named: list[str] | None, variables: Sequence[str], data: Any) -> list[str]:
+    """Return, as variables, the columns that `within` names and the formula does not."""
+    frame = as_frame(data)
+    if frame is None:
+        from anofa.data.engines.frames import column_names
+
+        columns = column_names(data)
+    else:
+        columns = [*frame.columns, *frame.index.names]
+    inside = {*variables, *(plain_column(code, columns) for code in variables)}
+    return [quoted(name) for name in named or () if name in columns and name not in inside]
 
 
-def _checked(rows: Sample) -> Sample:
-    rows = without_unused_levels(rows)
+def _rows(
+    names: Sequence[str],
+    responses: Sequence[str],
+    reading: _Reading,
+    kept: np.ndarray | None,
+    is_repeated: Callable[[Variable], bool],
+    ids: Ids | None,
+) -> tuple[Sample, bool]:
+    """Return the rows that can be placed, with a column of response for each of `responses`.
+
+    The flag says whether a transform learnt from the rows.
+    """
+    frame, scope, missing, kind = reading
+    variables = [evaluate(name, frame, scope, kept) for name in names]
+    marks = [kind == "binomial" or is_factor(v) or is_repeated(v) for v in variables]
+    factors, codes = read_factors([v for v, mark in zip(variables, marks, strict=True) if mark])
+    left = read_responses(responses, kind, frame, scope, kept)
+    if left.size is not None:
+        raise OptionError(
+            "Repeated measures need each subject's own 0/1 values, so cbind(successes, failures) "
+            "does not go with subject= or within=. Use anofa.anova with family='binomial'."
+        )
+    for name, values in zip(responses, left.values.T, strict=True):
+        present, outcome = values[~np.isnan(values)], Outcome(kind, name)
+        if not len(present):
+            raise DataError(f"{name!r} is missing in every row.")
+        check_outcome(outcome, Extremes.of(outcome, present, None))
+    notes = [*frame.attrs.get(FILE_NOTES, ()), *left.notes]
+    rows = Sample(factors, codes, left.values, notes=notes)
+    gaps = factor_gaps(rows)
+    for variable, categorical in zip(variables, marks, strict=True):
+        if not categorical:
+            values = as_numbers(variable.name, variable.values).reshape(len(frame), -1)
+            if np.isinf(values).any():
+                raise DataError(f"{variable.name} holds an infinite value; remove those rows.")
+            rows.covariates[variable.name] = values
+            gaps[variable.label] = np.isnan(values).any(axis=1)
+        if variable.missing is not None:
+            gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
+    if ids is not None:
+        gaps[ids.name] = ids.codes < 0
+    rows.predictors = Predictors(variables, frame)
+    rows = without_unused_levels(screen(rows, gaps, Outcome(kind, None), missing))
     for factor in rows.factors:
         rows.notes += check_levels(factor)
-    return rows
+    return rows, left.learns or any(variable.lessons for variable in variables)
 
 
-def _measure(name: str, frame: pd.DataFrame, scope: Scope) -> np.ndarray:
-    variable, outcome = evaluate(name, frame, scope), Outcome("binomial", name)
-    values = as_numbers(repr(name), variable.values, text_advice(outcome))
-    if variable.missing is not None:
-        values[variable.missing] = np.nan
-    present = values[~np.isnan(values)]
-    if len(present):
-        check_outcome(outcome, Extremes.of(outcome, present, None))
-    return values
+def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Reading) -> Subjects:
+    assert rows.response is not None
+    if named is None:
+        within = subjects.guess_within(rows, ids)
+    else:
+        within = sorted({axis for name in named for axis in find_axes(rows.factors, name)})
+        varying = subjects.varying_axes(rows, ids)
+        if steady := [rows.factors[axis].label for axis in within if axis not in varying]:
+            raise DataError(
+                f"No value of {ids.name!r} occurs under two levels of {steady[0]!r}, so it is not "
+                "a within-subject factor. Take it out of within=, or check the subjects' labels."
+            )
+    people, first = subjects.find_people(rows, ids, within)
+    subjects.check_covariates(rows, ids, first[people])
+    size = math.prod(shape_of(rows.factors[axis] for axis in within))
+    if len(first) * size > _MOST_MEASURES:
+        raise LimitError(
+            f"{len(first):,} subjects by {size:,} within-subject cells are too many measures. "
+            "Check subject= and within=, or merge levels."
+        )
+    slots, values = people * size + cell_numbers(rows, within), rows.response[:, 0]
+    present = ~np.isnan(values)
+    counts = np.bincount(slots[present], minlength=len(first) * size)
+    if counts.max() > 1:
+        rows.notes.append(_replicates_note(rows, ids, counts, slots, reading.kind))
+    sums = np.bincount(slots[present], values[present], len(counts))
+    measures = (sums / np.where(counts > 0, counts, np.nan)).reshape(len(first), size)
+    if spared := np.count_nonzero(counts[slots[~present]]):
+        what = f"{counted(spared, 'row')} with a missing response"
+        if reading.missing == "raise":
+            raise DataError(f"The data have {what}. Fill them, or use missing='drop'.")
+        rows.notes.append(f"Dropped {what}, in cells that have other rows.")
+    return _complete(rows, rows.factors, within, measures, people, first, reading)
 
 
-def _varies(ids: np.ndarray, codes: np.ndarray) -> bool:
-    one_level = np.empty(ids.max() + 1, dtype=codes.dtype)
-    one_level[ids] = codes
-    return bool((one_level[ids] != codes).any())
-
-
-def _numbers(rows: Sample, axes: Sequence[int]) -> tuple[np.ndarray, int]:
-    numbers, count = np.zeros(len(rows), dtype=np.int64), 1
-    for axis in axes:
-        size = len(rows.factors[axis].levels)
-        numbers, count = numbers * size + rows.codes[axis], count * size
-    return numbers, count
-
-
-def _people(ids: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    keys = groups * (ids.max() + 1) + ids
-    _, first, people = np.unique(keys, return_index=True, return_inverse=True)
-    return people, first
-
-
-def _ambiguity_note(rows: Sample, ids: np.ndarray, repeated: list[int], subject: str) -> str:
-    """Numbers that restart in each group look just like people measured in every group."""
-    labels = [rows.factors[axis].label for axis in repeated]
-    advice = (
-        f"If {subject!r} restarts in each group, name only the repeated factors, as in "
-        f"within={labels[-1]!r}; if they are the same people, say within={labels!r}."
+def _replicates_note(
+    rows: Sample, ids: Ids, counts: np.ndarray, slots: np.ndarray, kind: str
+) -> str:
+    if kind == "gaussian":
+        return (
+            f"Rows of one subject and cell are averaged: up to {counts.max():,}, in "
+            f"{np.count_nonzero(counts > 1):,} of {np.count_nonzero(counts):,} such cells. If "
+            f"they are different people, make {ids.name} unique to each."
+        )
+    row = int(np.argmax(counts[slots] > 1))
+    raise DataError(
+        f"{ids.of_row(row)} is measured twice in the cell "
+        f"{cell_text(rows.factors, [codes[row] for codes in rows.codes])}. Remove the "
+        "duplicate, or add the factor that tells the rows apart; if subject numbers restart "
+        "in each group, add the group to the formula and name the repeated factors in within=. "
+        "For many trials a subject, use anofa.anova with family='binomial' and subject=."
     )
-    for axis, label in zip(repeated, labels, strict=True):
-        size = len(rows.factors[axis].levels)
-        if len(np.unique(ids * size + rows.codes[axis])) < size * len(np.unique(ids)):
-            raise DataError(f"Only some subjects appear under every level of {label!r}. {advice}")
-    return warn(f"{listing(labels)} were all taken as within-subject factors. {advice}")
 
 
 def _within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
+    if isinstance(within, list | tuple) and len(within) == 1:
+        within = within[0]
     if isinstance(within, str):
-        within = {within: responses}
+        within = {within: [plain_column(code) or code for code in responses]}
     if not isinstance(within, Mapping) or not within:
         raise OptionError(
             "With several responses, name the factor that they differ by, as in within='time', "
-            "or give a dict of factor to levels."
+            "or give a dict of factor to levels. For long data, give subject=."
         )
     factors = []
     for name, levels in within.items():
@@ -218,15 +294,55 @@ def _within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
     return factors
 
 
-def _complete(subjects: Subjects, missing: str) -> Subjects:
-    check_cells([factor.label for factor in subjects.factors], shape_of(subjects.factors))
-    partial = np.isnan(subjects.measures).any(axis=1)
-    if not partial.any():
-        return subjects
+def _complete(
+    rows: Sample,
+    factors: list[Factor],
+    within: list[int],
+    measures: np.ndarray,
+    people: np.ndarray,
+    first: np.ndarray,
+    reading: _Reading,
+) -> Subjects:
+    """Keep the people who have every measure; `first` is one row of each."""
+    assert rows.response is not None
+    check_cells([factor.label for factor in factors], shape_of(factors))
+    whole = ~np.isnan(measures).any(axis=1)
+    if not whole.all():
+        rows.notes.append(_incomplete_note([factors[a] for a in within], measures, rows, reading))
+    axes = [axis for axis in range(len(factors)) if axis not in within]
+    own = replace(rows, factors=[factors[a] for a in axes], codes=[rows.codes[a] for a in axes])
+    between = replace(own.take(first[whole]), response=measures[whole].mean(axis=1))
+    between = without_unused_levels(between)
+    factors = list(factors)
+    for axis, factor in zip(axes, between.factors, strict=True):
+        if len(factor.levels) < 2:
+            raise DataError(
+                f"Only {factor.label}={factor.levels[0]!r} has subjects with every measure. Take "
+                f"{factor.label} out of the formula, or leave out the measures that the rest lack."
+            )
+        factors[axis] = factor
+    used = np.zeros(len(reading.frame), dtype=bool)
+    used[rows.of_kept(np.arange(len(used)))] = whole[people] & ~np.isnan(rows.response).any(axis=1)
+    groups = cell_numbers(between, range(len(axes)))
+    return Subjects(factors, within, groups, measures[whole], between.notes, between, used)
+
+
+def _incomplete_note(
+    within: list[Factor], measures: np.ndarray, rows: Sample, reading: _Reading
+) -> str:
+    lacking = np.isnan(measures)
+    partial = lacking.any(axis=1)
     what = f"{counted(partial.sum(), 'subject')} with missing measures"
-    if missing == "raise":
+    if reading.missing == "raise":
         raise DataError(f"The data have {what}. Fill them, or use missing='drop'.")
-    if partial.all():
-        raise DataError("No subject has a measure in every cell of the within-subject factors.")
-    subjects.notes.append(f"Dropped {what}, of {len(partial):,}.")
-    return subjects._replace(groups=subjects.groups[~partial], measures=subjects.measures[~partial])
+    if not partial.all():
+        return f"Dropped {what}, of {len(partial):,}."
+    worst = int(lacking.sum(axis=0).argmax())
+    cell = cell_text(within, np.unravel_index(worst, shape_of(within) or 1)[: len(within)])
+    dropped = "".join(f" {note}" for note in rows.notes if note.startswith("Dropped"))
+    raise DataError(
+        "No subject has a measure in every cell of the within-subject factors: "
+        f"{lacking[:, worst].sum():,} of {len(partial):,} lack {cell}.{dropped} Leave out the "
+        "levels that are lacking; or use every row, by anofa.anova on long data with cluster= in "
+        "place of subject= and within=."
+    )

@@ -94,7 +94,6 @@ def test_tables_levels_and_nulls_agree_with_pandas(rows, foreign, build):
     [
         (lambda d: anofa.anofa("~ A*I(y > 0)", d), "cannot be pushed down"),
         (lambda d: anofa.anova("count ~ A + y", d), "covariate"),
-        (lambda d: anofa.anopa("flag ~ A", d, subject="k"), "cannot be pushed down"),
         (lambda d: anofa.anova("y ~ A", d).fit().assumptions(), "needs the rows"),
         (lambda d: anofa.anofa("~ a", d), "Did you mean 'A'"),
         (lambda d: anofa.anofa("A ~ k", d), "must hold numbers"),

@@ -1,0 +1,157 @@
+"""Work out, from long rows, who the subjects are and which factors are repeated inside them.
+
+Numbers that restart in each group look just like people who are measured in every group. So a
+*person* is a label together with a group, and whatever has to be guessed is said in a note.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anofa.data.cells import number_cells, one_row_each
+from anofa.data.sample import Sample
+from anofa.design.factors import cell_text, shape_of
+from anofa.errors import DataError, listing, warn
+
+# If numbers restart, nearly all those of the second largest group recur; below this they are slips.
+_SHARE_RESTARTED = 0.5
+# poly() and the splines may give equal rows values that differ by rounding.
+_SAME_VALUE = 1e-9
+
+
+class Ids(NamedTuple):
+    """Each row's label as a code, the labels, and the name of the column that holds them."""
+
+    codes: np.ndarray
+    labels: Any
+    name: str
+
+    def of_row(self, row: int) -> str:
+        return f"Subject {self.labels[self.codes[row]]}"
+
+
+def cell_numbers(rows: Sample, axes: Sequence[int]) -> np.ndarray:
+    """Number each row's cell among all those of some factors, the last changing fastest."""
+    if not axes:
+        return np.zeros(len(rows), dtype=np.int64)
+    shape = shape_of(rows.factors[axis] for axis in axes)
+    return np.ravel_multi_index([rows.codes[axis] for axis in axes], shape)
+
+
+def varying_axes(rows: Sample, ids: Ids) -> list[int]:
+    one = one_row_each(ids.codes, len(ids.labels))[ids.codes]
+    return [axis for axis, codes in enumerate(rows.codes) if (codes != codes[one]).any()]
+
+
+def is_crossed(ids: np.ndarray, codes: np.ndarray) -> bool:
+    """Say whether the subjects hold, on average, more than half of two or more levels."""
+    known = (ids >= 0) & (codes >= 0)
+    ids, codes = ids[known], codes[known]
+    if not len(ids):
+        return False
+    subjects, levels = (np.count_nonzero(np.bincount(coded)) for coded in (ids, codes))
+    pairs = number_cells([ids, codes], [int(ids.max()) + 1, int(codes.max()) + 1], len(ids))[1]
+    return levels > 1 and 2 * pairs > subjects * levels and 2 * pairs > 3 * subjects
+
+
+def guess_within(rows: Sample, ids: Ids) -> list[int]:
+    """Take the factors that vary inside a subject as repeated, and say so."""
+    axes = varying_axes(rows, ids)
+    labels = [rows.factors[axis].label for axis in axes]
+    subjects = np.count_nonzero(np.bincount(ids.codes))
+    for axis, label in zip(axes, labels, strict=True):
+        size = len(rows.factors[axis].levels)
+        pairs = number_cells([ids.codes, rows.codes[axis]], [len(ids.labels), size], len(rows))[1]
+        if 2 * pairs < 3 * subjects:
+            _check_one_group(rows, ids, [axis], [other for other in axes if other != axis])
+        if len(axes) > 1 and pairs < size * subjects:
+            advice = _naming_advice(labels, ids.name)
+            raise DataError(f"Only some subjects appear under every level of {label!r}. {advice}")
+        if 2 * pairs < size * subjects:
+            raise DataError(
+                f"Most subjects lack most levels of {label!r}. If it is a between-subject factor, "
+                f"make {ids.name!r} unique to each person, or drop subject=."
+            )
+    if len(axes) > 1:
+        advice = _naming_advice(labels, ids.name)
+        rows.notes.append(
+            warn(f"{listing(labels)} were all taken as within-subject factors. {advice}")
+        )
+    elif axes:
+        rows.notes.append(
+            f"{labels[0]} varies inside {ids.name}, so it is taken as repeated measures of the "
+            f"same people. If {ids.name} restarts in each group, drop subject=."
+        )
+    return axes
+
+
+def find_people(rows: Sample, ids: Ids, within: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's person, and one row of each person."""
+    shared = [axis for axis in varying_axes(rows, ids) if axis not in within]
+    if shared:
+        _check_one_group(rows, ids, shared, within)
+        labels = listing([rows.factors[axis].label for axis in shared], quote=False)
+        rows.notes.append(
+            f"{ids.name} repeats across {labels}; the same number in different groups is taken "
+            f"for different people. If they are the same people, name {labels} in within= too."
+        )
+    people, count = _people(rows, ids, shared)
+    return people, one_row_each(people, count)
+
+
+def check_covariates(rows: Sample, ids: Ids, one_row: np.ndarray) -> None:
+    """Refuse a covariate that changes inside a person; `one_row` is a row of each row's person."""
+    for name, values in rows.covariates.items():
+        changed = np.abs(values - values[one_row]) > _SAME_VALUE * np.ptp(values, axis=0)
+        if changed.any():
+            raise DataError(
+                f"{name} is a number that varies within subjects "
+                f"({ids.of_row(changed.any(axis=1).argmax())} has several values), and a covariate "
+                "of repeated measures needs one value a subject. If it is a within-subject "
+                "factor, name it in within=. Otherwise use each subject's mean or first value; or "
+                f"keep it as it is, with cluster={ids.name!r} in place of subject= and within=."
+            )
+
+
+def _people(rows: Sample, ids: Ids, axes: Sequence[int]) -> tuple[np.ndarray, int]:
+    codes = [*(rows.codes[axis] for axis in axes), ids.codes]
+    shape = [*shape_of(rows.factors[axis] for axis in axes), len(ids.labels)]
+    return number_cells(codes, shape, len(rows))
+
+
+def _check_one_group(rows: Sample, ids: Ids, axes: Sequence[int], within: Sequence[int]) -> None:
+    """Refuse labels that lie in several groups, unless the numbering plainly restarts."""
+    people, count = _people(rows, ids, axes)
+    first = one_row_each(people, count)
+    groups_of_label = np.bincount(ids.codes[first], minlength=len(ids.labels))
+    shared = groups_of_label > 1
+    second_largest = np.sort(np.bincount(cell_numbers(rows, axes)[first]))[-2]
+    restarts = shared.sum() >= max(_SHARE_RESTARTED * second_largest, 2)
+    if restarts and within:
+        # Different people meet in some cell; one who changes group has each cell only once.
+        once_in_group = one_row_each(*_people(rows, ids, [*axes, *within]))
+        once = one_row_each(*_people(rows, ids, within))
+        cells = [np.bincount(ids.codes[r], minlength=len(shared)) for r in (once_in_group, once)]
+        restarts = (cells[0] > cells[1])[shared].mean() > _SHARE_RESTARTED
+    if restarts:
+        return
+    own = first[ids.codes[first] == shared.argmax()]
+    factors = [rows.factors[axis] for axis in axes]
+    groups = [cell_text(factors, [rows.codes[axis][row] for axis in axes]) for row in own[:2]]
+    others = f", and so are {shared.sum() - 1:,} more" if shared.sum() > 1 else ""
+    raise DataError(
+        f"{ids.of_row(own[0])} is in two groups ({' and '.join(groups)}){others}. Correct the "
+        f"group, or give different people different values of {ids.name!r}. If the factor is "
+        "repeated, name it in within=; if only some people change group, use anofa.anova with "
+        f"cluster={ids.name!r} in place of subject= and within=."
+    )
+
+
+def _naming_advice(labels: list[str], subject: str) -> str:
+    return (
+        f"If {subject!r} restarts in each group, name only the repeated factors, as in "
+        f"within={labels[-1]!r}; if they are the same people, say within={labels!r}."
+    )
