@@ -1,4 +1,4 @@
-"""A problem together with its fitter and its way to p-values: what every verb works from."""
+"""A problem together with its fitters and its way to p-values: what every verb works from."""
 
 from __future__ import annotations
 
@@ -9,27 +9,33 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.terms import Generators
-from anofa.errors import ConvergenceWarning, warn
+from anofa.errors import ConvergenceWarning, OptionError, warn
 from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings, ModelPair, Reference, Verdicts
+from anofa.inference.references import Findings, ModelPair, Reference, Verdicts, draws_notes
+from anofa.inference.tables import adjusted, labelled
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`table` keeps the fits that it has made, so smaller models of one problem share it."""
-
     problem: TableProblem
-    table: LogLinear
+    fitters: Fitters
     correction: str | None
     reference: Reference
 
     @property
     def nobs(self) -> float:
-        return float(self.table.nobs[0])
+        survey = self.problem.survey
+        return self.problem.data.total if survey is None else survey.nobs
+
+    @property
+    def table(self) -> LogLinear:
+        """The fitter of the whole table, which may be too large to build."""
+        return self.fitters.whole
 
     def on_margin(self, axes: Sequence[int]) -> LogLinear:
-        return self.table.on_margin(axes)
+        return self.fitters.on_margin(axes)
 
     def fitted(self, model: Generators) -> np.ndarray:
         fit = self.table.fitted(model)[..., 0]
@@ -48,19 +54,41 @@ class Analysis:
     ) -> Verdicts:
         """Return all the columns of a table of effects: those, the correction and eta squared."""
         columns, notes = self.judge(found, pairs, index)
-        if self.problem.family == "g":
-            corrected = {
-                "correction": found.divisor,
-                "G_corrected": found.statistic / found.divisor,
-            }
-            columns = {"G": found.statistic, "df": found.df} | corrected | columns
-        return Verdicts(columns | {"eta2": found.statistic / (self.nobs + found.statistic)}, notes)
+        g, df, divisor = found
+        if self.problem.family == "g" and self.problem.survey is None:
+            columns = {
+                "G": g,
+                "df": df,
+                "correction": divisor,
+                "G_corrected": g / divisor,
+            } | columns
+        return Verdicts(columns | {"eta2": g / (self.nobs + g)}, notes)
+
+    def tabulate(
+        self,
+        verdicts: Verdicts,
+        index: pd.Index,
+        title: str,
+        adjust: str | None,
+        family: np.ndarray | bool = True,
+    ) -> pd.DataFrame:
+        """Make the table of some tests, with their p-values adjusted over the marked rows."""
+        table = adjusted(labelled(verdicts.columns, index, title, verdicts.notes), adjust, family)
+        table.attrs["notes"] += draws_notes(self.reference, table)
+        return table
+
+    def needs_independence(self, what: str, advice: str) -> None:
+        if self.problem.survey is not None:
+            raise OptionError(
+                f"{what} takes the observations as independent, and with weights, clusters, "
+                f"strata or subjects they are not. {advice}"
+            )
 
     def convergence_notes(self) -> list[str]:
-        if self.table.converged:
+        if self.fitters.converged:
             return []
         message = (
-            f"A fit did not converge within maxiter={self.table.maxiter}, so the numbers may be "
+            f"A fit did not converge within maxiter={self.fitters.maxiter}, so the numbers may be "
             "wrong. Raise maxiter."
         )
         return [warn(message, ConvergenceWarning)]

@@ -9,17 +9,20 @@ import pandas as pd
 
 from anofa.design.factors import find_effect
 from anofa.design.terms import Generators, Term, closure, maximal
-from anofa.errors import OptionError
+from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import leverages
 from anofa.fitting.loglinear.margins import flat
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.fitted import pearson_residuals
-from anofa.frequencies.hypotheses import Nested
+from anofa.frequencies.hypotheses import Nested, term_columns
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings
-from anofa.inference.tables import adjusted, cell_index, labelled, unadjusted_note
+from anofa.inference.references import Findings, Verdicts
+from anofa.inference.survey import tested_columns
+from anofa.inference.tables import cell_index, unadjusted_note
+
+_MAX_DESIGN_CELLS = 4000
 
 
 def read_null(problem: TableProblem, null: str | None) -> list[Term]:
@@ -48,12 +51,19 @@ def cell_table(analysis: Analysis, null: str | None, adjust: str | None) -> pd.D
     )
     test = _EachCell(0, 1, problem.margins.observed, model, (table.everything,))
     index = cell_index(problem.factors)
-    verdicts = analysis.reference.judge(found, [TablePair(test, table, table, fit.size)], index)
+    pairs = [_CellPairs(test, table, analysis.fitters, rows=fit.size)]
+    judged, notes = analysis.reference.judge(found, pairs, index)
+    if "design_effect" in judged:
+        effects = judged["design_effect"].reshape(fit.shape)
+        standard /= np.sqrt(np.where(effects > 0, effects, np.nan))
     columns = {"observed": counts, "fitted": fit, "resid_pearson": pearson}
-    columns |= {"resid_adjusted": standard} | verdicts.columns
+    if problem.data.unknown is not None:
+        columns = {k: np.where(problem.data.unknown, np.nan, v) for k, v in columns.items()}
+    columns |= {"resid_adjusted": standard} | judged
     title = f"Cells under the model {problem.describe(terms)}"
-    notes = verdicts.notes + unadjusted_note(adjust)
-    return adjusted(labelled(columns, index, title, notes), adjust)
+    return analysis.tabulate(
+        Verdicts(columns, notes + unadjusted_note(adjust)), index, title, adjust
+    )
 
 
 @dataclass
@@ -63,3 +73,25 @@ class _EachCell(Nested):
     def statistic(self, table: LogLinear) -> np.ndarray:
         fit = self.null_fit(table, exact=False)
         return flat(pearson_residuals(table.counts, fit) ** 2).T
+
+
+class _CellPairs(TablePair):
+    test: _EachCell
+
+    def design_effects(self) -> list[np.ndarray]:
+        """Return each residual's variance under the design, over that for independent rows."""
+        table, axes = self.table, list(range(len(self.table.shape)))
+        if self.rows > _MAX_DESIGN_CELLS:
+            raise LimitError(
+                f"Design-based residuals are limited to {_MAX_DESIGN_CELLS:,} cells, and this "
+                f"table has {self.rows:,}. Use fewer factors."
+            )
+        counts, fit = table.counts.ravel(), self.test.null_fit(table).ravel()
+        null = term_columns(closure(self.test.null), axes, table.shape)
+        basis = tested_columns(null[:, :0], null, fit)
+        # Column i: how far an observation in each cell moves the residual of cell i.
+        influence = np.eye(self.rows) - basis @ (basis.T * fit)
+        independent = counts @ influence**2 - (counts @ influence) ** 2 / counts.sum()
+        influence -= counts @ influence / counts.sum()
+        designed = self.fitters.scores(axes).variances(influence)
+        return list((designed / np.where(independent > 1e-12, independent, np.nan))[:, None])

@@ -16,6 +16,7 @@ from anofa.design.terms import nominal_df
 from anofa.errors import FormulaError, LimitError
 from anofa.fitting.linalg import MAX_ORDER, gram_null_space, pivoted_cholesky
 from anofa.fitting.loglinear.support import chunks
+from anofa.inference.survey import Scores
 
 
 class Coefficients:
@@ -66,11 +67,16 @@ class Coefficients:
             blocks.append(block[number])
         return sparse.hstack(blocks, "csr")
 
-    def estimate(self, fitted: np.ndarray, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return coefficients and standard errors, NaN where the positive cells do not fix them."""
+    def estimate(
+        self, fitted: np.ndarray, offset: np.ndarray, scores: Scores | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return coefficients and standard errors, NaN where the positive cells do not fix them.
+
+        With `scores`, the errors are design-based.
+        """
         from scipy.linalg import cho_solve
 
-        if self.size == math.prod(self.shape) and fitted.all():
+        if self.size == math.prod(self.shape) and fitted.all() and scores is None:
             return self._saturated(fitted, offset)
         if self.size > MAX_ORDER:
             raise self._too_many()
@@ -89,7 +95,12 @@ class Coefficients:
         values[kept] = (
             cho_solve((factor[:, : len(kept)], False), (moments * scale)[kept]) * scale[kept]
         )
-        errors[kept] = np.sqrt(np.linalg.inv(information[np.ix_(kept, kept)]).diagonal())
+        inverse = np.linalg.inv(information[np.ix_(kept, kept)])
+        errors[kept] = np.sqrt(inverse.diagonal())
+        if scores is not None:
+            influence = self.rows(np.arange(fitted.size))[:, kept] @ inverse
+            influence -= np.average(influence, axis=0, weights=fitted.ravel())  # N is fixed
+            errors[kept] = np.sqrt(scores.variances(influence))
         if len(kept) < self.size:
             unknown = np.abs(gram_null_space(gram)).max(axis=1) > 1e-8
             values[unknown] = errors[unknown] = np.nan

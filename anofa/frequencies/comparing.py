@@ -15,6 +15,7 @@ from anofa.frequencies.fitted import ModelFit
 from anofa.frequencies.hypotheses import run
 from anofa.frequencies.omnibus import judge_tests
 from anofa.inference.comparing import check_nested
+from anofa.inference.survey import same_design
 from anofa.inference.tables import labelled
 
 
@@ -32,7 +33,7 @@ def compare_fits(fits: Sequence[ModelFit]) -> pd.DataFrame:
     else:
         columns = {
             name: np.array([getattr(fit, name) for fit in fits])
-            for name in ("df_resid", "deviance", "aic", "bic")
+            for name in ("df_resid", "deviance", *fits[-1].criteria)
         }
     steps = [rows.several(*pair) for pair in itertools.pairwise(models)]
     tested, notes = judge_tests(largest, steps, index[1:])
@@ -61,6 +62,11 @@ def _terms_in(target: Analysis, other: Analysis) -> list[Term]:
 
     if ours.levels != theirs.levels or not same(ours.counts, theirs.counts):
         raise OptionError("compare() needs fits of the same data, with the same order of levels.")
+    if not same_design(ours.survey, theirs.survey) or target.reference != other.reference:
+        raise OptionError(
+            "compare() needs fits with the same weights, clusters, strata and subjects, and the "
+            "same robust, draws and seed."
+        )
     observed = sorted(order.index(axis) for axis in theirs.margins.observed)
     if observed != ours.margins.observed or not same(
         target.table.offset()[..., 0], other.table.offset()

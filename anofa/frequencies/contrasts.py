@@ -22,19 +22,21 @@ from anofa.fitting.loglinear.leverage import reciprocal
 from anofa.fitting.loglinear.margins import TINY
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.designed import Designed
-from anofa.frequencies.hypotheses import williams
+from anofa.frequencies.estimates import NO_AVERAGING
+from anofa.frequencies.hypotheses import Test, williams
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.rows import Rows
 from anofa.frequencies.slices import Slices, slice_notes
 from anofa.inference.followups import Comparisons
-from anofa.inference.references import Findings
-from anofa.inference.tables import adjusted, labelled, unadjusted_note
+from anofa.inference.references import Findings, Verdicts
+from anofa.inference.tables import unadjusted_note
 from anofa.progress import progress
 
 _MAX_SCORE_ENTRIES = 20_000_000
 
 
 def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None) -> pd.DataFrame:
+    request.averaging.refuse(NO_AVERAGING)
     problem = analysis.problem
     alone = len(request.axes) == 1 and not request.by and not request.across
     if alone and request.axes[0] in problem.margins.fixed:
@@ -44,7 +46,7 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
         )
     slices = Slices(analysis, request.by, request.axes + request.across)
     shape = len(slices.counts), len(request.contrasts[0].weights), -1
-    grid = _Grid(analysis, slices.counts.reshape(shape), slices.expected.reshape(shape))
+    grid = _Grid(analysis, slices, slices.counts.reshape(shape), slices.expected.reshape(shape))
     tests = _tests(grid, request.contrasts)
 
     values = np.empty((3, len(grid.counts), len(tests)))
@@ -61,11 +63,13 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
     notes = list(request.notes)
     if not request.pairwise:
         notes += _additivity_notes(request.contrasts, problem.family, grid.across)
+        if not request.across:
+            columns |= _differences(grid, request.contrasts)
     elif not request.across:
         columns = _differences(grid, request.contrasts) | columns
     notes += slice_notes(analysis, request.axes, request.by, request.across, found.df)
     notes += judged + unadjusted_note(adjust)
-    return adjusted(labelled(columns, request.rows, request.title, notes), adjust)
+    return analysis.tabulate(Verdicts(columns, notes), request.rows, request.title, adjust)
 
 
 @dataclass
@@ -73,6 +77,7 @@ class _Grid:
     """Counts, and weights in proportion to their null values, as (slices, levels, across)."""
 
     analysis: Analysis
+    slices: Slices
     counts: np.ndarray
     expected: np.ndarray
 
@@ -85,14 +90,20 @@ class _Grid:
         return self.analysis.problem.family == "pearson"
 
     def williams(self, pools: bool) -> np.ndarray:
-        _, levels, width = self.counts.shape
-        if self.across and pools:
-            levels = 2
-        return williams(levels * width, (levels - 1) * max(width - 1, 1), self.analysis.table.nobs)
+        """A contrast takes the correction of its term, or of its pooled table."""
+        levels = [self.counts.shape[1]]
+        if self.across:
+            used = [int(self.counts.any(axis=(0, other)).sum()) for other in (2, 1)]
+            levels = [2 if pools else used[0], used[1]]
+        return williams(levels, self.analysis.nobs)
+
+    def pair(
+        self, test: Test, table: LogLinear, number: int, pooling: np.ndarray | None = None
+    ) -> TablePair:
+        return TablePair(test, table, self.analysis.fitters, self.slices.cut(number, pooling))
 
     def table(self, counts: np.ndarray, shares: list[np.ndarray] | None = None) -> LogLinear:
-        whole = self.analysis.table
-        return LogLinear(counts[None], shares, None, whole.tol, whole.maxiter)
+        return self.analysis.fitters.of(counts[None], shares)
 
 
 @dataclass
@@ -131,7 +142,8 @@ class _Pools:
         rows = Rows(
             Lattice.saturated([""] * len(table.shape)), table.shape, observed, problem.family
         )
-        return TablePair(rows.test(table.everything, "marginal"), table, grid.analysis.table)
+        pooling = np.kron(self.members.T, np.eye(counts.shape[1]))
+        return grid.pair(rows.test(table.everything, "marginal"), table, number, pooling)
 
 
 class _Score:
@@ -155,7 +167,7 @@ class _Score:
                 values[:2, number] = pair.test.statistic(pair.table)[0], df
                 if self.grid.analysis.correction == "bartlett":
                     values[2, number] = pair.test.shift(pair.table)[0]
-            pair.whole.converged &= pair.table.converged
+            pair.fitters.done_with(pair.table)
         return values
 
     def pair(self, number: int) -> TablePair:
@@ -171,7 +183,7 @@ class _Score:
         null, alternative = np.hstack(blocks), np.hstack([*blocks, in_each_column(self.score)])
         offset = (grid.expected[number] * used).ravel()
         test = Designed(0, max(width - 1, 1), (), null, alternative, offset, grid.pearson)
-        return TablePair(test, grid.table(grid.counts[number] * used), grid.analysis.table)
+        return grid.pair(test, grid.table(grid.counts[number] * used), number)
 
 
 def _tests(grid: _Grid, contrasts: Sequence[Contrast]) -> list[_Pools | _Score]:
@@ -191,10 +203,16 @@ def _tests(grid: _Grid, contrasts: Sequence[Contrast]) -> list[_Pools | _Score]:
 
 
 def _differences(grid: _Grid, contrasts: Sequence[Contrast]) -> dict[str, np.ndarray]:
-    weights = np.array([contrast.weights for contrast in contrasts]).T
-    difference, both = grid.counts[..., 0] @ weights, grid.counts[..., 0] @ np.abs(weights)
-    error = np.sqrt(np.maximum(both - difference**2 / grid.analysis.nobs, 0))
-    return {"estimate": difference, "se": error}
+    """Return the weighted sums of the counts, with their standard errors."""
+    weights, analysis = np.array([contrast.weights for contrast in contrasts]).T, grid.analysis
+    difference = grid.counts[..., 0] @ weights
+    variance = grid.counts[..., 0] @ weights**2 - difference**2 / analysis.nobs
+    if analysis.problem.survey is not None:
+        scores = analysis.fitters.scores(grid.slices.axes)
+        for number, sums in enumerate(difference):
+            influence = grid.slices.cut(number).spread(weights) - sums / analysis.nobs
+            variance[number] = scores.variances(influence)
+    return {"estimate": difference, "se": np.sqrt(np.maximum(variance, 0))}
 
 
 def _additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[str]:

@@ -16,7 +16,7 @@ from anofa.fitting.linalg import column_space, unit_columns
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import dense_shift, reciprocal
 from anofa.fitting.loglinear.margins import flat
-from anofa.frequencies.hypotheses import Test
+from anofa.frequencies.hypotheses import Matrices, Test
 
 
 @dataclass
@@ -55,6 +55,10 @@ class Designed(Test):
 
     def fits(self, table: LogLinear) -> tuple[np.ndarray, np.ndarray]:
         return self.null_fit(table), self._fitted_table(self.alternative, table, True)
+
+    def matrices(self, table: LogLinear) -> Matrices:
+        fit = self._fitted_table(self.alternative, table, True).ravel()
+        return Matrices(list(range(len(table.shape))), self.null, self.alternative, fit)
 
     def dependence(self, table: LogLinear) -> tuple[Term, Term]:
         return table.everything, table.everything if matrix_rank(self.null) > 1 else 0

@@ -15,7 +15,7 @@ from anofa.errors import LimitError, OptionError, is_number
 from anofa.fitting.loglinear import support
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.coefficients import Coefficients
-from anofa.inference.pvalues import chi2_pvalue
+from anofa.inference.pvalues import chi2_pvalue, t_quantile
 from anofa.inference.tables import cell_index
 
 _MAX_GLM_ENTRIES = 100_000_000
@@ -56,6 +56,8 @@ class ModelFit:
 
     @cached_property
     def llf(self) -> float:
+        advice = "Compare models by anofa.compare, or choose one by select('p')."
+        self.analysis.needs_independence("The likelihood, and so AIC and BIC,", advice)
         counts = self.problem.counts
         saturated = (xlogy(counts, counts) - counts - gammaln(counts + 1)).sum()
         return float(saturated - self.deviance / 2)
@@ -75,8 +77,24 @@ class ModelFit:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         offset = self.analysis.table.offset()[..., 0]
-        values, errors = self.coefficients.estimate(self.fitted, offset)
+        scores = None
+        if self.problem.survey is not None:
+            scores = self.analysis.fitters.scores(range(self.fitted.ndim))
+        values, errors = self.coefficients.estimate(self.fitted, offset, scores)
         return pd.DataFrame({"params": values, "bse": errors}, self.coefficients.names())
+
+    @property
+    def criteria(self) -> tuple[str, ...]:
+        """The measures of fit that hold for these data."""
+        return ("aic", "bic") if self.problem.survey is None else ()
+
+    def conf_int(self, alpha: float) -> pd.DataFrame:
+        df = math.inf if self.problem.survey is None else self.problem.survey.df
+        params, arm = (
+            self.estimates["params"],
+            t_quantile(1 - alpha / 2, df) * self.estimates["bse"],
+        )
+        return pd.DataFrame({0: params - arm, 1: params + arm})
 
     def by_cell(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values.flatten(), cell_index(self.problem.factors), name=name)
@@ -91,6 +109,8 @@ def deviance_residuals(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
 
 
 def cressie_read(fit: ModelFit, lambda_: float) -> pd.Series:
+    advice = "The Residual row of anova_table() tests the fit."
+    fit.analysis.needs_independence("cressie_read()", advice)
     if not is_number(lambda_) or not math.isfinite(lambda_):
         raise OptionError(f"lambda_ must be a finite number, not {lambda_!r}.")
     counts, fitted = fit.problem.counts[fit.fitted > 0], fit.fitted[fit.fitted > 0]
@@ -111,6 +131,8 @@ def to_glm(fit: ModelFit) -> Any:
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
+    advice = "params, bse and conf_int() allow for the design."
+    fit.analysis.needs_independence("A Poisson GLM", advice)
     offset = fit.analysis.table.offset().ravel()
     cells = np.flatnonzero(offset)
     if len(cells) * fit.coefficients.size > _MAX_GLM_ENTRIES:

@@ -6,24 +6,29 @@ simulated ones.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from anofa.design.coding import term_rows
 from anofa.design.terms import (
     Generators,
     Term,
     axes_of,
     cells_of,
+    closure,
     holds,
     maximal,
+    nominal_df,
     renumber,
     subterms,
     term_of,
     union,
 )
-from anofa.errors import OptionError, check_choice
+from anofa.errors import LimitError, OptionError, check_choice
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import bartlett_shift, dense_shift
 from anofa.fitting.loglinear.margins import flat
@@ -31,21 +36,64 @@ from anofa.fitting.loglinear.pearson import Partition
 from anofa.fitting.loglinear.type3 import SumCoded
 from anofa.inference.references import Findings
 
+_MAX_DESIGN_ENTRIES = 30_000_000
 
-def read_correction(correction: str | None, family: str) -> str | None:
+
+def read_correction(correction: str | None, family: str, design_based: bool = False) -> str | None:
     if isinstance(correction, str) and correction == "default":
-        return "williams" if family == "g" else None
+        return "williams" if family == "g" and not design_based else None
     check_choice("correction", correction, ("williams", "bartlett", None))
     if correction is not None and family == "pearson":
         raise OptionError(
             f"correction={correction!r} is for G, and Pearson's statistic takes none. For a small "
-            "sample, use anova_table(draws=9999)."
+            "sample, use fit(robust=True)."
+        )
+    if correction is not None and design_based:
+        raise OptionError(
+            f"correction={correction!r} is for independent rows. With weights, clusters, strata or "
+            "subjects, F allows for the size of the sample by itself; leave correction out."
         )
     return correction
 
 
-def williams(cells: int, df: int, nobs: np.ndarray) -> np.ndarray:
-    return 1 + (cells**2 - 1) / (6 * df) / nobs
+class Size(NamedTuple):
+    """What Williams's correction takes from the whole table: N, and each factor's used levels."""
+
+    nobs: np.ndarray | float
+    levels: Sequence[np.ndarray | int]
+
+    @classmethod
+    def of(cls, table: LogLinear) -> Size:
+        if table.positive:
+            return cls(table.nobs, table.shape)
+        margins = (flat(table.margins[1 << axis]) for axis in range(len(table.shape)))
+        return cls(table.nobs, [np.count_nonzero(margin, axis=0) for margin in margins])
+
+
+def williams(levels: Sequence[np.ndarray | int], nobs: np.ndarray | float) -> np.ndarray:
+    """Return the correction of a term whose factors have these numbers of levels."""
+    cells, df = math.prod(levels), math.prod([size - 1 for size in levels])
+    return 1 + (cells**2 - 1) / (6 * np.maximum(df, 1)) / nobs
+
+
+class Matrices(NamedTuple):
+    """A test on the cells of a margin: the null's columns, those added, and the larger fit."""
+
+    axes: list[int]
+    null: np.ndarray
+    added: np.ndarray
+    fit: np.ndarray
+
+
+def term_columns(terms: Collection[Term], axes: list[int], shape: Sequence[int]) -> np.ndarray:
+    """Return the design matrix of some terms, over the cells of the margin on `axes`."""
+    entries = cells_of(term_of(axes), shape) * sum(nominal_df(term, shape) for term in terms)
+    if entries > _MAX_DESIGN_ENTRIES:
+        raise LimitError(
+            f"This design-based test needs a matrix of {entries:,} entries, and the limit is "
+            f"{_MAX_DESIGN_ENTRIES:,}. Use fewer factors, or merge rare levels."
+        )
+    return np.concatenate([term_rows(term, axes, shape) for term in sorted(terms)]).T
 
 
 @dataclass
@@ -74,22 +122,38 @@ class Test:
         """Return the amount by which the mean of G exceeds its df, to first order."""
         raise NotImplementedError
 
+    def matrices(self, table: LogLinear) -> Matrices:
+        """Return what a design-based test needs to know of the two models."""
+        raise NotImplementedError
+
+    def on_own_margin(self) -> Test | None:
+        """If the test is defined on the margin of its term, return it as a test of that table."""
+        return None
+
     def localised(self, table: LogLinear) -> tuple[Test, LogLinear]:
         """Return the same test on the table that it is defined on."""
-        return self, table
+        own = self.on_own_margin()
+        return (self, table) if own is None else (own, table.on_margin(axes_of(self.term)))
 
     def fixes_jointly(self) -> bool:
         """Say whether the joint margin of the observed factors is a statistic of the null model."""
         return False
 
     def correction(
-        self, table: LogLinear, df: np.ndarray, method: str | None, nobs: np.ndarray
+        self, table: LogLinear, df: np.ndarray, method: str | None, size: Size | None
     ) -> np.ndarray:
         if method is None or not self.term:
             return np.ones(table.batch)
-        if method == "williams":
-            return williams(cells_of(self.term, table.shape), self.nominal, nobs)
-        return 1 + np.where(df > 0, self.shift(table), 0) / np.maximum(df, 1)
+        if method == "bartlett":
+            return 1 + np.where(df > 0, self.shift(table), 0) / np.maximum(df, 1)
+        nobs, used = size or Size.of(table)
+        axes = axes_of(self.term)
+        # A level that never occurs still tells against equal shares, but is in no interaction.
+        levels = [used[axis] for axis in axes] if len(axes) > 1 else [table.shape[axes[0]]]
+        return np.ones(table.batch) * williams(levels, nobs)
+
+    def _observed_among(self, axes: list[int]) -> list[int]:
+        return [axes.index(axis) for axis in self.observed if axis in axes]
 
 
 @dataclass
@@ -100,17 +164,17 @@ class Nested(Test):
     alternative: Generators
     marginal: bool = False
 
-    def localised(self, table: LogLinear) -> tuple[Nested, LogLinear]:
+    def on_own_margin(self) -> Nested | None:
         if not self.marginal:
-            return self, table
+            return None
         axes = axes_of(self.term)
         term, null = renumber(self.term, axes), tuple(renumber(t, axes) for t in self.null)
-        observed = [axes.index(axis) for axis in self.observed if axis in axes]
-        return Nested(term, self.nominal, observed, null, (term,)), table.on_margin(axes)
+        return Nested(term, self.nominal, self._observed_among(axes), null, (term,))
 
     def _on(self, table: LogLinear) -> tuple[Nested, LogLinear]:
         # Without structural zeros, the fitter finds the margin by itself.
-        return (self, table) if table.allowed is None else self.localised(table)
+        own = None if table.allowed is None else self.on_own_margin()
+        return (self, table) if own is None else (own, table.on_margin(axes_of(self.term)))
 
     def statistic(self, table: LogLinear) -> np.ndarray:
         test, local = self._on(table)
@@ -144,6 +208,16 @@ class Nested(Test):
         fit = table.fitted(null, table.span(alternative))
         return bartlett_shift(table, alternative, fit) - bartlett_shift(table, null, fit)
 
+    def matrices(self, table: LogLinear) -> Matrices:
+        test, local = self._on(table)
+        null, alternative = local.collapse(test.null, test.alternative)
+        span = local.span(alternative)
+        held, axes = closure(null), axes_of(span)
+        columns = (term_columns(t, axes, local.shape) for t in (held, closure(alternative) - held))
+        null_columns, added = columns
+        fit = local.fitted(alternative, span).ravel()
+        return Matrices(axes if local is table else axes_of(self.term), null_columns, added, fit)
+
     def fixes_jointly(self) -> bool:
         return holds(self.null, term_of(self.observed))
 
@@ -174,6 +248,11 @@ class DroppedUnder(Test):
         null, full = (SumCoded(table, t).design() for t in (self.others, [*self.others, self.term]))
         return dense_shift(full, fit) - dense_shift(null, fit)
 
+    def matrices(self, table: LogLinear) -> Matrices:
+        axes = axes_of(table.everything)
+        null, added = (term_columns(t, axes, table.shape) for t in ([0, *self.others], [self.term]))
+        return Matrices(axes, null, added, table.fitted(maximal([*self.others, self.term])).ravel())
+
     def fixes_jointly(self) -> bool:
         return {0, *self.others}.issuperset(subterms(term_of(self.observed)))
 
@@ -191,13 +270,21 @@ class ClosedForm(Test):
         return sum(parts, np.zeros(table.batch))
 
     def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
-        raise OptionError(
-            "typ='anofa' has no null model for terms of three or more factors, so it takes "
-            "neither draws nor the Bartlett correction. Use typ='marginal'."
-        )
+        raise self._no_models()
 
     def shift(self, table: LogLinear) -> np.ndarray:
-        return self.null_fit(table)
+        raise self._no_models()
+
+    def matrices(self, table: LogLinear) -> Matrices:
+        raise self._no_models()
+
+    @staticmethod
+    def _no_models() -> OptionError:
+        return OptionError(
+            "typ='anofa' has no null model for terms of three or more factors, so it takes "
+            "neither draws nor robust=True, the Bartlett correction, or a sampling design. Use "
+            "typ='marginal'."
+        )
 
 
 @dataclass
@@ -232,21 +319,25 @@ class PearsonPart(Test):
     def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
         return table.fitted(maximal(1 << axis for axis in self.observed))
 
-    def localised(self, table: LogLinear) -> tuple[Test, LogLinear]:
+    def on_own_margin(self) -> PearsonPart | None:
         if not self.term:
-            return self, table
+            return None
         axes = axes_of(self.term)
-        observed = [axes.index(axis) for axis in self.observed if axis in axes]
-        return replace(self, term=renumber(self.term, axes), observed=observed), table.on_margin(
-            axes
-        )
+        return replace(self, term=renumber(self.term, axes), observed=self._observed_among(axes))
+
+    def matrices(self, table: LogLinear) -> Matrices:
+        """A part has the design effects of the G test that it equals in large samples."""
+        if self.term:
+            null, alternative = maximal(list(subterms(self.term))[:-1]), maximal([self.term])
+        else:
+            held = [*self.taken, *(1 << axis for axis in self.observed)]
+            added = [table.everything] if self.added is None else self.added
+            null, alternative = maximal(held), maximal([*held, *added])
+        return Nested(self.term, self.nominal, self.observed, null, alternative).matrices(table)
 
 
-def run(
-    test: Test, table: LogLinear, correction: str | None, nobs: np.ndarray | None = None
-) -> Findings:
-    """Run a test on each table of a batch; `nobs` is the N of Williams's correction."""
+def run(test: Test, table: LogLinear, correction: str | None, size: Size | None = None) -> Findings:
+    """Run a test on each table of a batch; `size` is that of the table that they were cut from."""
     df = test.df(table)
     statistic = test.statistic(table) * (df > 0) if df.any() else np.zeros(table.batch)
-    divisor = test.correction(table, df, correction, table.nobs if nobs is None else nobs)
-    return Findings(statistic, df, divisor)
+    return Findings(statistic, df, test.correction(table, df, correction, size))

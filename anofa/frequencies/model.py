@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import keyword
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,8 +10,10 @@ import numpy as np
 
 from anofa.data.counts import CountTable, table_from_array, table_from_rows
 from anofa.data.loading import read_formula
-from anofa.data.variables import caller_scope, plain_column, unknown_column
+from anofa.data.survey import Sampling
+from anofa.data.variables import caller_scope, unknown_column
 from anofa.design.formula import MAX_CROSSED, Formula, parse
+from anofa.design.names import marks_factor, plain_column, quoted
 from anofa.errors import (
     FormulaError,
     LimitError,
@@ -20,8 +21,9 @@ from anofa.errors import (
     check_positive,
     check_whole,
 )
-from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL, LogLinear
+from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
 from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.hypotheses import read_correction
 from anofa.frequencies.problem import TableProblem, pose
 from anofa.frequencies.results import ANOFAResults
@@ -30,7 +32,14 @@ from anofa.frequencies.settings import (
     StructuralZeros,
 )
 from anofa.inference.model import Model
-from anofa.inference.references import LargeSample
+from anofa.inference.references import (
+    DEFAULT_DRAWS,
+    DEFAULT_SEED,
+    DesignBased,
+    LargeSample,
+    read_robust,
+)
+from anofa.planning.generators import Seed
 
 
 class ANOFA(Model):
@@ -66,7 +75,7 @@ class ANOFA(Model):
         if formula is None:
             if len(counted.factors) > MAX_CROSSED:
                 raise LimitError(f"At most {MAX_CROSSED} factors can be crossed; give a formula.")
-            formula = "count ~ " + "*".join(_quoted(f.name) for f in counted.factors)
+            formula = "count ~ " + "*".join(quoted(f.name) for f in counted.factors)
             parsed = parse(formula.replace("count ~", "~", 1))
         else:
             parsed = parse(formula)
@@ -85,13 +94,18 @@ class ANOFA(Model):
         margins: MarginsArgument = None,
         structural_zeros: StructuralZeros = None,
         missing: str = "drop",
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
+        subject: Any = None,
     ) -> ANOFA:
         """Build the model from a formula and data; the arguments are those of `anofa.anofa`."""
         check_choice("family", family, ("g", "pearson"))
-        parsed, data = read_formula(formula, data)
+        sampling = Sampling(weights, cluster, strata, subject)
+        parsed, data = read_formula(formula, data, sampling)
         _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
-        table = table_from_rows(parsed.variables, response, data, caller_scope(), missing)
+        table = table_from_rows(parsed.variables, response, data, caller_scope(), missing, sampling)
         return cls._posed(pose(table, parsed, family, margins, structural_zeros))
 
     @classmethod
@@ -125,6 +139,10 @@ class ANOFA(Model):
         correction: str | None = "default",
         tol: float = DEFAULT_TOL,
         maxiter: int = DEFAULT_MAXITER,
+        *,
+        robust: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = DEFAULT_SEED,
     ) -> ANOFAResults:
         """Return the results; each table is computed when first asked for.
 
@@ -136,16 +154,25 @@ class ANOFA(Model):
             The error allowed in the deviance of each iterative fit.
         maxiter : int
             The most cycles of one fit; a fit that needs more warns.
+        robust : bool
+            Take every p-value from tables simulated under its own null model, as sparse tables
+            need. Odds ratios are then exact.
+        draws : int
+            With `robust`, the most tables drawn for a test; drawing stops once the answer is clear.
+        seed : int or numpy.random.Generator
+            With `robust`; the same seed gives the same p-values.
 
         Returns
         -------
         ANOFAResults
         """
         check_positive("tol", tol)
-        problem, limits = self._problem, (tol, check_whole("maxiter", maxiter))
-        chosen = read_correction(correction, problem.family)
-        table = LogLinear(problem.counts[None], problem.margins.shares, problem.allowed, *limits)
-        return ANOFAResults(self, Analysis(problem, table, chosen, LargeSample()))
+        problem, survey = self._problem, self._problem.survey
+        fitters = Fitters(problem, tol, check_whole("maxiter", maxiter))
+        chosen = read_correction(correction, problem.family, survey is not None)
+        default = LargeSample() if survey is None else DesignBased(survey.df)
+        reference = read_robust(robust, draws, seed, survey is not None) or default
+        return ANOFAResults(self, Analysis(problem, fitters, chosen, reference))
 
 
 def anofa(
@@ -156,6 +183,10 @@ def anofa(
     margins: MarginsArgument = None,
     structural_zeros: StructuralZeros = None,
     missing: str = "drop",
+    weights: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
+    subject: Any = None,
 ) -> ANOFA:
     """Analyse frequencies: test every term of a table of counts.
 
@@ -168,13 +199,21 @@ def anofa(
         Columns that the formula does not name are summed over.
     family : {"g", "pearson"}
         Likelihood-ratio tests, or the partition of Pearson's chi-square.
-    margins : str or dict, optional
-        "uniform", "observed", or a dict from factor to one of those or to {level: probability}.
+    margins : str, dict or list, optional
+        "uniform", "observed", or a dict from factor to one of those, to {level: probability}, or
+        to ratios such as [9, 3, 3, 1]. With one factor, its name may be left out.
         By default uniform for G, and observed for Pearson with two or more factors.
     structural_zeros : list of dict, optional
         Cells that cannot occur, such as ``[{"Class": "Crew", "Age": "Child"}]``.
     missing : {"drop", "raise"}
-        Dropped rows are counted in the summary.
+        Dropped rows are counted in the summary. A missing count is left out as unknown.
+    weights : str or array, optional
+        Sampling weights, on any scale. Counts still go on the left of the formula.
+    cluster, strata : str or array, optional
+        The units that were sampled or assigned whole, and the strata that they were drawn from.
+    subject : str, optional
+        The column that names people who answer more than once, with a row for each answer.
+        With any of these four, the tests are Rao and Scott's F.
 
     Returns
     -------
@@ -194,6 +233,10 @@ def anofa(
         margins=margins,
         structural_zeros=structural_zeros,
         missing=missing,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+        subject=subject,
     )
 
 
@@ -205,21 +248,17 @@ def _check_sides(formula: Formula) -> None:
         )
 
 
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
-
-
 def _select(table: CountTable, variables: Sequence[str]) -> CountTable:
     """Sum a table over the factors that the formula leaves out."""
     names = [factor.name for factor in table.factors]
     axes = []
     for variable in variables:
         name = plain_column(variable, names)
-        if name is None or (variable.startswith("C(") and variable not in names):
+        if name is None or marks_factor(variable, names):
             raise FormulaError(f"The formula of a table names its factors as they are: {variable}.")
         if name not in names:
             raise unknown_column(name, names, "The factor ")
         axes.append(names.index(name))
-    kept = np.einsum(table.counts, list(range(len(names))), axes)
-    factors = [table.factors[a]._replace(name=v) for a, v in zip(axes, variables, strict=True)]
-    return CountTable(np.ascontiguousarray(kept), factors, table.notes)
+    kept = table.select(axes)
+    kept.factors = [f._replace(name=v) for f, v in zip(kept.factors, variables, strict=True)]
+    return kept

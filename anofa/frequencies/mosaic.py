@@ -28,7 +28,7 @@ def draw_mosaic(analysis: Analysis, factors: Names | None, null: str | None, ax:
     model, saturated = maximal(renumber(term, axes) for term in terms), (margin.everything,)
     fit = margin.fitted(model)[..., 0]
     misfit = margin.g(model, saturated)[0], margin.df(model, saturated)[0]
-    analysis.table.converged &= margin.converged
+    analysis.fitters.done_with(margin)
     analysis.convergence_notes()
     counts = margin.counts[..., 0]
     residuals = pearson_residuals(counts, fit)

@@ -6,29 +6,63 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.errors import OptionError
-from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.sampler import check_whole_counts
+from anofa.frequencies.slices import hidden_zeros_notes
+from anofa.inference.linear import with_error_df
+from anofa.inference.pvalues import f_pvalue, t_quantile
+from anofa.inference.references import Simulated
 from anofa.inference.tables import adjusted, cell_index, labelled, others_note, unadjusted_note
+
+_SIGNS = np.array([1, -1, -1, 1])
 
 
 def odds_ratios(
     analysis: Analysis, names: Names | None, by: Names | None, level: float, adjust: str | None
 ) -> pd.DataFrame:
-    factors = analysis.problem.factors
+    factors, survey = analysis.problem.factors, analysis.problem.survey
     slices = find_axes(factors, by)
     axes = find_axes(factors, names) or [a for a in range(len(factors)) if a not in slices]
     check_apart(factors, factors=axes, by=slices)
     if len(axes) != 2:
         raise OptionError("Odds ratios need two factors, as in odds_ratios('A*B', by='C').")
-    columns = _local_ratios(analysis.on_margin(slices + axes), level)
+    margin = analysis.on_margin(slices + axes)
+    cells = _corners(np.arange(margin.counts.size).reshape(margin.shape))
+    blocks = margin.counts.ravel()[cells]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = blocks[0] * blocks[3] / (blocks[1] * blocks[2])
+        if margin.allowed is not None:
+            ratio[~margin.allowed.ravel()[cells].all(axis=0)] = np.nan
+        logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
+    error[np.isnan(ratio)] = np.nan
+    error_df, exact = np.inf, np.isinf(logged)
+    method = "Woolf intervals, or exact where a cell is empty"
+    if survey is not None:
+        error = _design_errors(analysis, slices + axes, cells, blocks)
+        error_df, exact = survey.df, np.zeros_like(exact)
+        method = "design-based intervals; a ratio with an empty cell has none"
+    elif isinstance(analysis.reference, Simulated):
+        check_whole_counts(blocks)
+        exact, method = ~np.isnan(ratio), "exact intervals, and the tests are Fisher's"
+    with np.errstate(invalid="ignore"):
+        pvalues = f_pvalue((logged / error) ** 2, 1, error_df)
+        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, error_df))
+    for i in np.flatnonzero(exact):
+        limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
+
+    columns = {"estimate": ratio, "lower": limits[0], "upper": limits[1]}
+    columns |= {"log_estimate": logged, "log_se": error, "pvalue": pvalues}
     index = cell_index([factors[axis] for axis in slices] + [_steps(factors[a]) for a in axes])
-    notes = [f"Limits are {100 * level:g}% Woolf intervals, or exact where a cell is empty."]
-    notes += others_note("Summed", factors, slices + axes) + unadjusted_note(adjust)
-    return adjusted(labelled(columns, index, "Odds ratios", notes), adjust)
+    notes = [f"Limits are {100 * level:g}% {method}."]
+    notes += others_note("Summed", factors, slices + axes)
+    if analysis.problem.data.unknown is not None:
+        notes += hidden_zeros_notes(analysis.problem, slices + axes)
+    table = labelled(columns, index, "Odds ratios", notes + unadjusted_note(adjust))
+    table.attrs["level"] = level
+    return adjusted(with_error_df(table, error_df), adjust)
 
 
 def _steps(factor: Factor) -> Factor:
@@ -36,34 +70,24 @@ def _steps(factor: Factor) -> Factor:
     return factor._replace(levels=steps)
 
 
-def _local_ratios(margin: LogLinear, level: float) -> dict[str, np.ndarray]:
-    """Take the odds ratio of every 2x2 block of neighbours on the last two axes."""
+def _corners(table: np.ndarray) -> np.ndarray:
+    """Return the four corners of every 2x2 block of neighbours on the last two axes."""
+    ends = slice(None, -1), slice(1, None)
+    return np.array([table[..., row, column].ravel() for row in ends for column in ends])
 
-    def corners(table: np.ndarray) -> np.ndarray:
-        ends = slice(None, -1), slice(1, None)
-        return np.array([table[..., row, column].ravel() for row in ends for column in ends])
 
-    blocks = corners(margin.counts[..., 0])
-    a, b, c, d = blocks
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = a * d / (b * c)
-        if margin.allowed is not None:
-            ratio[~corners(margin.allowed).all(axis=0)] = np.nan
-        logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
-        z = logged / error
-        limits = np.exp(logged + np.outer([-1, 1], error) * ndtri((1 + level) / 2))
-    pvalues = 2 * ndtr(-np.abs(z))
-    for i in np.flatnonzero(np.isinf(logged)):
-        limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
-    error[np.isnan(ratio)] = np.nan
-    return {
-        "estimate": ratio,
-        "lower": limits[0],
-        "upper": limits[1],
-        "log_estimate": logged,
-        "log_se": error,
-        "pvalue": pvalues,
-    }
+def _design_errors(
+    analysis: Analysis, axes: list[int], cells: np.ndarray, blocks: np.ndarray
+) -> np.ndarray:
+    """An observation moves a log odds ratio by its weight over its cell's count, up or down."""
+    filled = blocks.all(axis=0)
+    influence = np.zeros((cells.max() + 1, blocks.shape[1]))
+    influence[cells, np.arange(blocks.shape[1])] = _SIGNS[:, None] / np.where(
+        filled, blocks, np.inf
+    )
+    variances = analysis.fitters.scores(axes).variances(influence)
+    independent = (np.abs(influence)).sum(axis=0)
+    return np.sqrt(np.where(variances > 1e-9 * independent, variances, np.nan))
 
 
 def _exact(block: np.ndarray, level: float) -> tuple[tuple[float, float], float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from anofa.data.counts import CountTable
-from anofa.design.factors import shape_of
-from anofa.design.formula import Formula, parse
+from anofa.data.survey import Survey
+from anofa.design.factors import check_cells
+from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term
 from anofa.errors import OptionError
@@ -24,19 +26,49 @@ from anofa.frequencies.settings import (
 )
 from anofa.inference.problem import Problem
 
+# Past this many cells, with fewer than this share of them occupied, a table is mostly empty.
+_MANY_CELLS = 10_000
+_FEW_OCCUPIED = 0.1
+
 
 @dataclass(frozen=True)
 class TableProblem(Problem):
-    """`allowed` marks the cells that can occur, and is None if all can."""
+    """`allowed` marks the cells that can occur and whose count is known; None if all are."""
 
-    counts: np.ndarray
+    data: CountTable
     family: str
     margins: MarginSettings
     allowed: np.ndarray | None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The full table, which may be too large to build."""
+        counts = self.data.counts
+        counts.flags.writeable = False
+        return counts
+
+    @property
+    def survey(self) -> Survey | None:
+        return self.data.survey
+
     @cached_property
     def rows(self) -> Rows:
-        return Rows(self.lattice, shape_of(self.factors), self.margins.observed, self.family)
+        return Rows(self.lattice, self.shape, self.margins.observed, self.family)
+
+    @cached_property
+    def mostly_empty(self) -> bool:
+        """Whether margins are better counted from the occupied cells than from the full table."""
+        cells = math.prod(self.shape)
+        if cells <= _MANY_CELLS or self.allowed is not None or self.rows.saturated:
+            return False
+        if not self.data.fits_in_memory:
+            return True
+        enough = _FEW_OCCUPIED * cells
+        return self.data.total < enough and len(self.data.cells.counts) < enough
 
     def describe(self, terms: Iterable[Term]) -> str:
         return self.lattice.describe(list(terms), hierarchical=True)
@@ -44,9 +76,9 @@ class TableProblem(Problem):
     def keeping(self, terms: Iterable[Term]) -> TableProblem:
         """Return a smaller model of the same table."""
         lattice = self.lattice.keeping(terms)
-        left = "".join(parse(self.formula).responses)
+        left = self.formula.partition("~")[0] if "~" in self.formula else ""
         right = lattice.describe(lattice.terms, hierarchical=True)
-        return replace(self, lattice=lattice, formula=f"{left} ~ {right}".strip())
+        return replace(self, lattice=lattice, formula=f"{left.strip()} ~ {right}".strip())
 
 
 def pose(
@@ -56,18 +88,26 @@ def pose(
     margins: MarginsArgument,
     structural_zeros: StructuralZeros,
 ) -> TableProblem:
-    table.counts.flags.writeable = False
     lattice = Lattice.hierarchical(formula)
+    if not table.fits_in_memory:
+        for axes in lattice.written.values():
+            check_cells([table.factors[a].label for a in axes], [table.shape[a] for a in axes])
     settings = read_margins(margins, table.factors, family)
-    allowed = read_structural_zeros(structural_zeros, table.factors, table.counts)
+    allowed = None
+    if structural_zeros is not None:
+        allowed = read_structural_zeros(structural_zeros, table.factors, table.counts)
+    if table.unknown is not None:
+        allowed = ~table.unknown if allowed is None else allowed & ~table.unknown
     if allowed is not None and family == "pearson":
+        cause = "structural_zeros" if table.unknown is None else "a missing count"
         raise OptionError(
-            "Pearson's partition needs a complete table, so it cannot take structural_zeros. "
+            f"Pearson's partition needs a complete table, so it cannot take {cause}. "
             "Use family='g'."
         )
-    notes = table.notes + lattice.restored_notes(formula) + _absent_notes(table, allowed)
+    notes = table.notes + lattice.restored_notes(formula) + settings.notes
+    notes += _absent_notes(table, allowed)
     return TableProblem(
-        formula.text, table.factors, lattice, notes, table.counts, family, settings, allowed
+        formula.text, table.factors, lattice, notes, table, family, settings, allowed
     )
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
-from scipy.special import ndtri
 
 from anofa.design.comparisons import Typ
 from anofa.design.factors import Names
@@ -88,7 +87,8 @@ class ANOFAResults(Results):
         adjust : str, optional
             A method of statsmodels' ``multipletests``, applied over the terms.
         draws : int, optional
-            Take `pvalue` from this many tables simulated under each row's null model.
+            Take `pvalue` from exactly this many tables simulated under each row's null model.
+            ``fit(robust=True)`` does that for every verb, and is quicker.
         seed : int or numpy.random.Generator, optional
             Makes the draws repeatable.
 
@@ -96,11 +96,14 @@ class ANOFAResults(Results):
         -------
         DataFrame
             `G`, `df`, `correction`, `G_corrected`, `pvalue` and `eta2`; for Pearson's partition
-            `chi2`, `df`, `pvalue` and `eta2`. Residual and Total are not corrected.
+            `chi2`, `df`, `pvalue` and `eta2`. Residual and Total are not corrected. With a
+            sampling design, `design_effect`, `F`, `df_num` and `df_den` stand in for the
+            correction. Simulated p-values come after `pvalue_asymptotic`.
         """
         typ, analysis = self._problem.rows.read_typ(typ), self._analysis
         check_adjust(adjust)
         if draws is not None:
+            analysis.needs_independence("`draws`", "Leave it out: F allows for the design.")
             reference = Simulated.seeded(draws, seed, stop_early=False)
             analysis = replace(analysis, reference=reference)
         elif seed is not None:
@@ -127,7 +130,7 @@ class ANOFAResults(Results):
         Summary
         """
         table = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed)
-        return summarise(self._fit, table, self._problem.rows.read_typ(typ), self._omnibus)
+        return summarise(self._fit, table, self._problem.rows.read_typ(typ), adjust, self._omnibus)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
@@ -142,7 +145,7 @@ class ANOFAResults(Results):
         DataFrame
             `null` and `alternative`, each the right side of a formula.
         """
-        return omnibus.models_compared(self._problem, self._problem.rows.read_typ(typ))
+        return omnibus.models_compared(self._analysis, self._problem.rows.read_typ(typ))
 
     def kway_table(self, *, adjust: str | None = None) -> pd.DataFrame:
         """Test all the formula's terms of each degree k together, as SPSS HILOGLINEAR does.
@@ -320,8 +323,9 @@ class ANOFAResults(Results):
     @property
     def converged(self) -> bool:
         """Whether the model, and every other fit made so far, reached the tolerance."""
-        _ = self._fit.deviance  # fits the model, if nothing has yet
-        return self._analysis.table.converged
+        if not self._problem.mostly_empty:
+            _ = self._fit.deviance  # fits the model, if nothing has yet
+        return self._analysis.fitters.converged
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -364,8 +368,7 @@ class ANOFAResults(Results):
             The lower limit in column 0 and the upper in column 1, as in statsmodels.
         """
         check_fraction("alpha", alpha)
-        arm = -ndtri(alpha / 2) * self.bse
-        return pd.DataFrame({0: self.params - arm, 1: self.params + arm})
+        return self._fit.conf_int(alpha)
 
     def cressie_read(self, lambda_: float = 2 / 3) -> pd.Series:
         """Test the fit by the power-divergence statistic of Cressie and Read.
@@ -406,9 +409,7 @@ class ANOFAResults(Results):
         return count_intervals(self._analysis, wanted)
 
     def _plan(self, typ: Typ | None) -> Plan:
-        table = self.anova_table(typ).iloc[: len(self._problem.rows.terms)]
-        per_observation = table.iloc[:, 0].to_numpy() / self.nobs
-        return Plan(table.index, table["df"].to_numpy(), lambda nobs: per_observation * nobs)
+        return omnibus.plan(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
 
     def _compare_fits(self, fits: Sequence[ANOFAResults]) -> pd.DataFrame:
         return compare_fits([fit._fit for fit in fits])  # noqa: SLF001

@@ -13,8 +13,9 @@ from anofa.design.terms import Term
 from anofa.errors import listing
 from anofa.fitting.loglinear import support
 from anofa.frequencies.fitted import ModelFit
-from anofa.frequencies.omnibus import judge_tests
+from anofa.frequencies.omnibus import fixed_by_design, judge_tests
 from anofa.frequencies.problem import TableProblem
+from anofa.inference.references import LargeSample
 from anofa.inference.tables import labelled
 from anofa.progress import progress
 
@@ -23,9 +24,12 @@ _CAVEAT = "Tests in a model that was chosen on the same data have p-values that 
 
 def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem, pd.DataFrame]:
     """Return the model that is left, and a row for each step."""
+    if criterion != "p":
+        start.analysis.needs_independence(f"criterion={criterion!r}", "Use select('p').")
+    kept = [] if start.problem.survey is None else fixed_by_design(start.analysis)
     fits, dropped, tests = [start], [""], [(math.nan,) * 3]
     for _ in progress(itertools.count(), "Terms dropped"):
-        weakest = _weakest(fits[-1], criterion, alpha)
+        weakest = _weakest(fits[-1], criterion, alpha, kept)
         if weakest is None:
             break
         analysis, term = fits[-1].analysis, weakest[0]
@@ -34,7 +38,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
         dropped.append(start.problem.lattice.name(term))
         tests.append(weakest[1])
     columns = dict(zip(("G", "df", "pvalue"), np.array(tests).T, strict=True))
-    for name in ("deviance", "df_resid", "aic", "bic"):
+    for name in ("deviance", "df_resid", *start.criteria):
         columns[name] = np.array([getattr(fit, name) for fit in fits])
     index = pd.RangeIndex(len(fits), name="step")
     path = labelled(columns, index, f"Backward elimination by {criterion}", [_CAVEAT])
@@ -46,7 +50,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
 
 
 def _weakest(
-    fit: ModelFit, criterion: str, alpha: float
+    fit: ModelFit, criterion: str, alpha: float, kept: list[Term]
 ) -> tuple[Term, tuple[float, float, float]] | None:
     """Return the highest term that is most worth dropping with its G, df and p, if any is."""
     analysis, rows = fit.analysis, fit.problem.rows
@@ -55,10 +59,13 @@ def _weakest(
         return None
     tests = [rows.test(term, 3) for term in terms]  # both are hierarchical, for a highest term
     index = pd.Index([rows.name(term) for term in terms])
+    if criterion != "p":  # no choice rests on the p-values, so none is simulated
+        analysis = replace(analysis, reference=LargeSample())
     columns = judge_tests(analysis, tests, index, analysis.correction).columns
     g, df, pvalues = columns["G"], columns["df"], columns["pvalue"]
     if criterion == "p":
         merits = np.where(df > 0, pvalues, 2) - alpha  # a term with no df goes first
+        merits[np.isnan(merits) | np.isin(terms, kept)] = -1
     else:
         penalty = 2 if criterion == "aic" else math.log(analysis.nobs)
         lost = [_parameters_lost(fit, test.term, test.nominal) for test in tests]

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anofa.design.factors import Factor, cell_text, find_axis, shape_of
-from anofa.errors import DataError, OptionError, check_choice, is_number, listing
+from anofa.design.order import is_numeric
+from anofa.errors import DataError, OptionError, check_choice, is_number, listing, warn
 
-MarginsArgument = str | Mapping[str, Any] | None
+MarginsArgument = str | Mapping[Any, Any] | Sequence[float] | None
 StructuralZeros = Sequence[Mapping[str, Any]] | None
 
 
@@ -20,6 +21,7 @@ class MarginSettings(NamedTuple):
     shares: list[np.ndarray | None]
     observed: list[int]
     defaulted: list[int]
+    notes: list[str]
 
     @property
     def fixed(self) -> list[int]:
@@ -39,17 +41,8 @@ class MarginSettings(NamedTuple):
 def read_margins(
     margins: MarginsArgument, factors: Sequence[Factor], family: str
 ) -> MarginSettings:
-    given: dict[int, Any] = {}
-    if isinstance(margins, Mapping):
-        given = {find_axis(factors, name): setting for name, setting in margins.items()}
-    elif isinstance(margins, str):
-        given = dict.fromkeys(range(len(factors)), margins)
-    elif margins is not None:
-        raise OptionError(
-            "margins must be 'uniform', 'observed', or a dict from factor to one of those or to "
-            "{level: probability}."
-        )
-    settings = MarginSettings([None] * len(factors), [], [])
+    given = _by_axis(margins, factors)
+    settings = MarginSettings([None] * len(factors), [], [], [])
     for axis, factor in enumerate(factors):
         if axis not in given:
             if family == "pearson" and len(factors) > 1:
@@ -60,7 +53,10 @@ def read_margins(
             if given[axis] == "observed":
                 settings.observed.append(axis)
         else:
-            settings.shares[axis] = _shares(factor, given[axis])
+            by_level = given[axis]
+            if not hasattr(by_level, "items"):
+                by_level = _in_level_order(factor, by_level, settings.notes)
+            settings.shares[axis] = _shares(factor, by_level)
     if len(factors) == 1 and settings.observed:
         raise OptionError(
             f"With {factors[0].label!r} as the only factor, an observed margin leaves nothing to "
@@ -69,22 +65,59 @@ def read_margins(
     return settings
 
 
+def _by_axis(margins: Any, factors: Sequence[Factor]) -> dict[int, Any]:
+    """Return each factor's own setting; that of a lone factor need not be keyed by its name."""
+    if margins is None:
+        return {}
+    if isinstance(margins, str):
+        return dict.fromkeys(range(len(factors)), margins)
+    keyed = hasattr(margins, "items")
+    if keyed and not (len(factors) == 1 and all(is_number(v) for _, v in margins.items())):
+        return {find_axis(factors, name): setting for name, setting in margins.items()}
+    if len(factors) > 1 or is_number(margins):
+        raise OptionError(
+            "margins must be 'uniform', 'observed', or a dict from factor to one of those, to "
+            f"{{level: probability}} or to ratios, as in {{{factors[0].label!r}: "
+            f"{[1] * min(len(factors[0].levels), 12)}}}."
+        )
+    return {0: margins} if len(margins) else {}
+
+
+def _in_level_order(factor: Factor, ratios: Any, notes: list[str]) -> dict[Any, Any]:
+    if np.ndim(ratios) != 1 or len(ratios) != len(factor.levels):
+        raise OptionError(
+            f"The margin of {factor.label!r} must be a dict from level to probability, or a list "
+            f"with one number for each of {listing(factor.levels)}; got {ratios!r}."
+        )
+    by_level = dict(zip(factor.levels, ratios, strict=True))
+    if not factor.order_chosen and len(set(ratios)) > 1:
+        met = listing([f"{level}: {ratio}" for level, ratio in by_level.items()], 12, quote=False)
+        note = f"The margin of {factor.label} was read in sorted order, as {met}."
+        if not is_numeric(factor):
+            note = warn(f"{note} If that is not what you meant, give a dict from level to share.")
+        notes.append(note)
+    return by_level
+
+
 def _shares(factor: Factor, given: Any) -> np.ndarray:
+    """Return probabilities, from those or from ratios such as 9:3:3:1."""
     where = f"The probabilities of {factor.label!r}"
-    if not hasattr(given, "items"):
-        raise OptionError(f"{where} must be a dict from level to probability.")
     shares = np.full(len(factor.levels), np.nan)
     for level, share in given.items():
-        if not is_number(share) or not 0 < share < 1:
+        if not is_number(share) or not 0 < share < np.inf:
             raise OptionError(
-                f"{where} must lie between 0 and 1, and {level!r} has {share!r}. For a level that "
-                "cannot occur, remove it or use structural_zeros."
+                f"{where} must lie between 0 and 1, or be positive ratios, and {level!r} has "
+                f"{share!r}. For a level that cannot occur, remove it or use structural_zeros."
             )
         shares[factor.position(level)] = share
     if lacking := [factor.levels[i] for i in np.flatnonzero(np.isnan(shares))]:
         raise OptionError(f"{where} miss {listing(lacking)}; give one for every level.")
-    if abs(shares.sum() - 1) > 1e-6:
-        raise OptionError(f"{where} sum to {shares.sum():.7g}; they must sum to 1.")
+    # Numbers that are all below 1 were meant as probabilities, so another sum is a slip.
+    if shares.max() < 1 and abs(shares.sum() - 1) > 1e-6:
+        raise OptionError(
+            f"{where} sum to {shares.sum():.7g}; they must sum to 1. Or give ratios, such as 3 "
+            "and 1."
+        )
     return shares / shares.sum()
 
 

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from anofa.design.lattice import Lattice
 from anofa.design.terms import renumber
 from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import run
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.rows import Rows
 from anofa.frequencies.slices import Slices, slice_notes
 from anofa.inference.followups import SimpleEffects
-from anofa.inference.references import Findings
-from anofa.inference.tables import adjusted, labelled, unadjusted_note
+from anofa.inference.references import Findings, Verdicts
+from anofa.inference.tables import unadjusted_note
 from anofa.progress import progress
 
 
 def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
-    problem, whole, axes = analysis.problem, analysis.table, request.axes
+    request.averaging.refuse(NO_AVERAGING)
+    problem, axes = analysis.problem, request.axes
     slices, masked = Slices(analysis, request.by, axes), problem.family == "g"
     observed = []
     if problem.family == "pearson" and len(axes) > 1:
@@ -34,13 +38,17 @@ def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | Non
     for which in slices.groups():
         batch = slices.tables(which, masked)
         for column, test in progress(list(enumerate(tests)), "Terms", len(tests)):
-            outcome = run(test, batch, analysis.correction, whole.nobs)
+            outcome = run(test, batch, analysis.correction, slices.size)
             values[:, which, column] = np.broadcast_arrays(*outcome)
-        whole.converged &= batch.converged
+        analysis.fitters.done_with(batch)
     found = Findings(*values.reshape(3, -1))
 
-    tables = (slices.tables([number], masked) for number in range(len(slices.counts)))
-    pairs = (TablePair(test, table, whole) for table in tables for test in tests)
-    columns, judged = analysis.judge_effects(found, pairs, index)
+    def pairs() -> Iterator[TablePair]:
+        for number in range(len(slices.counts)):
+            table = slices.tables([number], masked)
+            for test in tests:
+                yield TablePair(test, table, analysis.fitters, slices.cut(number))
+
+    columns, judged = analysis.judge_effects(found, pairs(), index)
     notes = slice_notes(analysis, axes, request.by, [], found.df) + judged + unadjusted_note(adjust)
-    return adjusted(labelled(columns, index, request.title, notes), adjust)
+    return analysis.tabulate(Verdicts(columns, notes), index, request.title, adjust)

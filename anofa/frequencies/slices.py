@@ -11,6 +11,10 @@ from anofa.errors import warn
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
 from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.hypotheses import Size
+from anofa.frequencies.pairs import Cut
+from anofa.frequencies.problem import TableProblem
+from anofa.inference.pvalues import chi2_pvalue
 from anofa.inference.tables import others_note
 
 
@@ -18,7 +22,9 @@ class Slices:
     """The margin of `axes` inside each cell of `by`, and the shares to test it against."""
 
     def __init__(self, analysis: Analysis, by: Sequence[int], axes: Sequence[int]) -> None:
-        self.margin = margin = analysis.on_margin([*by, *axes])
+        self.fitters, self.axes = analysis.fitters, [*by, *axes]
+        margin = analysis.on_margin(self.axes)
+        self.size = Size(analysis.nobs, Size.of(margin).levels[len(by) :])
         self.shape = margin.shape[len(by) :]
         self.counts = margin.counts.reshape(-1, *self.shape)
         self.allowed = np.ones(self.counts.shape, dtype=bool)
@@ -49,7 +55,10 @@ class Slices:
         """Return slices of one group as a batch; if `masked`, without cells that cannot occur."""
         shares = [each[which[0]] for each in self.shares]
         allowed = self.expected[which[0]] > 0 if masked else None
-        return LogLinear(self.counts[which], shares, allowed, self.margin.tol, self.margin.maxiter)
+        return self.fitters.of(self.counts[which], shares, allowed)
+
+    def cut(self, number: int, pooling: np.ndarray | None = None) -> Cut:
+        return Cut(self.axes, number, len(self.counts), pooling)
 
 
 def slice_notes(
@@ -58,37 +67,51 @@ def slice_notes(
     """Say what a follow-up sums over, and what it tests against."""
     factors, margins = analysis.problem.factors, analysis.problem.margins
     notes = others_note("Summed", factors, axes + by + across)
-    notes += _hidden_zeros_notes(analysis.problem.allowed, axes + by + across)
+    notes += hidden_zeros_notes(analysis.problem, axes + by + across)
     if not across and (analysis.problem.family == "g" or len(axes) == 1):
         for axis in axes:
             shares = "equal" if margins.shares[axis] is None else "its prescribed"
             if axis in margins.fixed:
                 shares = "its overall observed"
             notes.append(f"{factors[axis].label} is tested against {shares} shares.")
+            if by and shares == "equal" and _plainly_unequal(analysis, axis):
+                notes.append(
+                    f"The totals of {factors[axis].label} are unequal, which alone can make every "
+                    "row significant. To test for differences from those totals, build the model "
+                    f"with margins={{{factors[axis].label!r}: 'observed'}}."
+                )
     if not df.all():
         notes.append("A row with df 0 has too few counts to test.")
     return notes
+
+
+def _plainly_unequal(analysis: Analysis, axis: int) -> bool:
+    margin = analysis.on_margin([axis])
+    totals, g = margin.counts.ravel(), margin.g((0,), (1,))[0]
+    return bool(totals.max() >= 1.5 * totals.min() or chi2_pvalue(g, len(totals) - 1) < 0.05)
 
 
 def _observed_shares(analysis: Analysis, by: Sequence[int], axis: int) -> np.ndarray:
     """Return the factor's overall shares; with structural zeros, those that each slice can have."""
     margin, own = analysis.on_margin([*by, axis]), 1 << len(by)
     fit = margin.fitted(maximal([own - 1, own])).reshape(-1, margin.shape[-1])
-    analysis.table.converged &= margin.converged
+    analysis.fitters.done_with(margin)
     return fit / np.maximum(fit.sum(axis=1, keepdims=True), TINY)
 
 
-def _hidden_zeros_notes(allowed: np.ndarray | None, axes: Sequence[int]) -> list[str]:
+def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
     """Warn when the cells of a summed table stand for unequal numbers of possible cells."""
+    allowed = problem.allowed
     if allowed is None:
         return []
     possible = allowed.sum(tuple(a for a in range(allowed.ndim) if a not in axes))
     if len(np.unique(possible[possible > 0])) == 1:
         return []
+    cause = "structural zeros" if problem.data.unknown is None else "missing counts"
     return [
         warn(
-            "These tests are on a table summed over structural zeros, and do not allow for them: "
-            "they match typ='marginal', and no other type. Put the other factors in `by` to "
-            "compare like with like."
+            f"These tests are on a table summed over {cause}, and do not allow for them: they "
+            "match typ='marginal', and no other type. Put the other factors in `by` to compare "
+            "like with like."
         )
     ]

@@ -2,84 +2,88 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.errors import LimitError, counted, listing
+from anofa.errors import counted, listing
 from anofa.frequencies.analysis import Analysis
-from anofa.frequencies.cells import read_null
 from anofa.frequencies.fitted import ModelFit
-from anofa.frequencies.omnibus import Omnibus
-from anofa.frequencies.problem import TableProblem
+from anofa.frequencies.omnibus import Omnibus, by_margins, omnibus_table
+from anofa.frequencies.sparseness import sparseness
+from anofa.inference.doubts import ALPHA, add_doubt
 from anofa.inference.references import LargeSample
+from anofa.inference.survey import design_facts
 from anofa.reporting.summary import Summary
 
-_ALPHA = 0.05
+# A note should cost little beside its table, so past these sizes it names the call instead.
+_MOST_WORK_FOR_TYPE_II = 40_000  # terms times cells
+_MOST_WORK_FOR_PARAMETERS = 300_000  # parameters times cells
 
 
 def summarise(
-    fit: ModelFit, table: pd.DataFrame, typ: Typ, omnibus: Callable[[Typ], Omnibus]
+    fit: ModelFit,
+    table: pd.DataFrame,
+    typ: Typ,
+    adjust: str | None,
+    omnibus: Callable[[Typ], Omnibus],
 ) -> Summary:
     """`table` is the omnibus table of `typ`, and `omnibus` gives the findings of any type."""
-    analysis, problem = fit.analysis, fit.problem
-    notes = list(table.attrs["notes"])
+    analysis, problem, rows = fit.analysis, fit.problem, omnibus(typ).rows
     if problem.family == "pearson":
-        notes += _partition(problem, table)
+        table.attrs["notes"] += _partition(rows, table)
     elif typ == 1:
-        notes += _order_dependence(table.index, omnibus)
-    if "pvalue_asymptotic" not in table:
-        notes += _small_expected(analysis)
-    notes += _unestimable(fit) + analysis.convergence_notes()
-    return Summary("Analysis of frequencies (ANOFA)", table, notes, _facts(analysis, table))
+        table.attrs["notes"] += _order_dependence(analysis, omnibus)
+    if problem.survey is None and "pvalue_asymptotic" not in table:
+        add_doubt(table, sparseness(analysis, omnibus(typ)), adjust, np.array(rows) > 0)
+    notes = table.attrs["notes"] + analysis.convergence_notes()
+    if not by_margins(problem, typ):
+        notes += _unestimable(fit)
+    return Summary("Analysis of frequencies (ANOFA)", table, notes, _facts(analysis, table, rows))
 
 
-def _facts(analysis: Analysis, table: pd.DataFrame) -> list[tuple[str, str]]:
-    problem = analysis.problem
-    size = f"{analysis.nobs:,.15g} in {problem.counts.size:,} cells"
-    size += f" ({' x '.join(map(str, problem.counts.shape))})"
+def _facts(analysis: Analysis, table: pd.DataFrame, rows: list[int]) -> list[tuple[str, str]]:
+    problem, unknown = analysis.problem, analysis.problem.data.unknown
+    size = f"{analysis.nobs:,.15g} in {math.prod(problem.shape):,} cells"
+    size += f" ({' x '.join(map(str, problem.shape))})"
     if problem.allowed is not None:
-        size += f", of which {(~problem.allowed).sum():,} are structural zeros"
-    facts = [
-        ("Formula", problem.formula),
-        ("Observations", size),
+        missing = 0 if unknown is None else int(unknown.sum())
+        kinds = {"structural zeros": (~problem.allowed).sum() - missing, "unknown": missing}
+        size += ", of which " + " and ".join(f"{n:,} are {kind}" for kind, n in kinds.items() if n)
+    facts = [("Formula", problem.formula), ("Observations", size)]
+    if problem.survey is not None:
+        facts += design_facts(problem.survey)
+        if fixed := [problem.rows.name(term) for term in problem.rows.terms if term not in rows]:
+            facts.append(("Fixed by design", ", ".join(fixed)))
+    facts += [
         ("Tests", table.attrs["title"]),
         ("Margins", problem.margins.describe(problem.factors)),
     ]
-    if problem.family == "g":
+    if "correction" in table:
         facts.append(("Correction", (analysis.correction or "none").capitalize()))
-    if not analysis.table.converged:
+    if not analysis.fitters.converged:
         facts.append(("Converged", "No"))
     return facts
 
 
-def _small_expected(analysis: Analysis) -> list[str]:
-    problem = analysis.problem
-    terms = problem.rows.fixed if problem.family == "pearson" else read_null(problem, None)
-    fit = analysis.fitted(problem.lattice.generators(terms))
-    expected = fit[fit > 0]
-    small = np.count_nonzero(expected < 5)
-    if not small:
-        return []
-    return [
-        f"Small expected counts: {small:,} of {counted(len(expected), 'cell')} expect fewer than 5 "
-        f"(least {expected.min():.2g}) under the model {problem.describe(terms)}, so p-values "
-        "may be off. anova_table(draws=9999) simulates them."
-    ]
-
-
-def _order_dependence(names: pd.Index, omnibus: Callable[[Typ], Omnibus]) -> list[str]:
+def _order_dependence(analysis: Analysis, omnibus: Callable[[Typ], Omnibus]) -> list[str]:
     """Name the terms whose Type I verdict is not their Type II verdict."""
-    try:
-        first, second = omnibus(1).found, omnibus(2).found
-    except LimitError:
-        return ["Type I tests depend on the order of the terms, and typ=2 is too large to check."]
-    here, there = (LargeSample().pvalues(found) < _ALPHA for found in (first, second))
+    problem = analysis.problem
+    terms = problem.lattice.terms
+    if problem.allowed is None and (len(problem.shape) < 3 or len(terms) <= len(problem.shape) + 1):
+        return []  # with at most one interaction, the types agree
+    if len(terms) * math.prod(problem.shape) > _MOST_WORK_FOR_TYPE_II:
+        return ["Type I tests depend on the order of the terms, and those of typ=2 do not."]
+    if problem.survey is None:
+        analysis = replace(analysis, reference=LargeSample())
+    first, second = (omnibus_table(analysis, omnibus(typ), None) for typ in (1, 2))
     changed = [
-        f"{names[i]} (G = {first.statistic[i]:.1f} here, {second.statistic[i]:.1f} there)"
-        for i in np.flatnonzero(here != there)
+        f"{name} (G = {first.at[name, 'G']:.1f} here, {second.at[name, 'G']:.1f} there)"
+        for name in first.index[(first["pvalue"] < ALPHA) != (second["pvalue"] < ALPHA)]
     ]
     if not changed:
         return []
@@ -90,13 +94,16 @@ def _order_dependence(names: pd.Index, omnibus: Callable[[Typ], Omnibus]) -> lis
 
 
 def _unestimable(fit: ModelFit) -> list[str]:
-    if fit.analysis.table.positive or fit.fitted.all():
+    table = fit.analysis.table
+    if table.positive:
         return []
-    opening = f"The fit is zero in {counted((fit.fitted == 0).sum(), 'cell')}, so"
-    try:
-        params = fit.estimates["params"]
-    except LimitError:
-        return [f"{opening} some parameters cannot be estimated."]
+    kept = np.broadcast_to(table.support(fit.generators)[..., 0], table.shape)
+    if kept.all():
+        return []
+    opening = f"The fit is zero in {counted(int((~kept).sum()), 'cell')}, so"
+    if fit.coefficients.size * kept.size > _MOST_WORK_FOR_PARAMETERS:
+        return [f"{opening} some parameters may be beyond estimation; they are NaN in .params."]
+    params = fit.estimates["params"]
     names = params.index[params.isna()]
     if not len(names):
         return []
@@ -104,16 +111,16 @@ def _unestimable(fit: ModelFit) -> list[str]:
         f"{opening} {len(names):,} of {len(params):,} parameters cannot be estimated and are NaN "
         f"in .params: {listing(names, 12, False)}."
     )
-    if not fit.fitted.flat[0]:
+    if not kept.flat[0]:
         note += " The reference cell is empty: put well-filled levels first."
     return [note]
 
 
-def _partition(problem: TableProblem, table: pd.DataFrame) -> list[str]:
+def _partition(shown: list[int], table: pd.DataFrame) -> list[str]:
     """Every part of Pearson's partition takes complete independence as its null."""
-    terms = problem.rows.terms
+    terms = [row for row in shown if row > 0]
     rows = dict(zip(terms, table.index, strict=False))
-    rejected = [t for t, p in zip(terms, table["pvalue"], strict=False) if p < _ALPHA]
+    rejected = [t for t, p in zip(terms, table["pvalue"], strict=False) if p < ALPHA]
     notes = []
     margins = [t for t in rejected if t.bit_count() == 1 and any(t & u and u != t for u in terms)]
     if margins:

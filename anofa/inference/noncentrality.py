@@ -22,7 +22,7 @@ def noncentrality_limits(
     """
     tail = (1 - level) / 2
     rows = np.broadcast(statistic, df, error_df)
-    limits = [[_solve(*row, chance) for chance in (tail, 1 - tail)] for row in rows]
+    limits = [[_solve(x, q, nu, chance) for chance in (tail, 1 - tail)] for x, q, nu in rows]
     return np.moveaxis(np.reshape(limits, (*rows.shape, 2)), -1, 0)
 
 

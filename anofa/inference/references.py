@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from anofa.design.factors import level_text
 from anofa.errors import OptionError, check_flag, check_whole, listing, warn
 from anofa.inference.draws import NullSampler, simulated_pvalues
 from anofa.inference.pvalues import f_pvalue
@@ -115,7 +116,7 @@ class Simulated:
         if calibrated.any():
             note += ", calibrated for sparseness by a second round"
             if not calibrated[found.df > 0].all():
-                note += f" for {listing(index[calibrated], quote=False)}"
+                note += f" for {listing(map(level_text, index[calibrated]), quote=False)}"
         columns = {
             "pvalue_asymptotic": LargeSample().pvalues(found),
             "pvalue": np.where(found.df > 0, pvalues, np.nan),
@@ -145,7 +146,12 @@ class DesignBased:
         df_num = found.df * mean**2 / mean_square
         columns = {"design_effect": design_effect, "F": ratio, "df_num": df_num}
         columns["df_den"] = self.df * df_num
-        return Verdicts(columns | {"pvalue": f_pvalue(ratio, df_num, columns["df_den"])}, [])
+        columns["pvalue"] = f_pvalue(ratio, df_num, columns["df_den"])
+        if not (design_effect == 0).any():
+            return Verdicts(columns, [])
+        names = listing(map(level_text, index[design_effect == 0]), 6, quote=False)
+        note = f"No test of {names}: every cluster or subject shows the same, so there is no error."
+        return Verdicts(columns, [note])
 
 
 def draws_notes(reference: Reference, table: pd.DataFrame) -> list[str]:
@@ -160,6 +166,10 @@ def draws_notes(reference: Reference, table: pd.DataFrame) -> list[str]:
         f"With {reference.draws:,} draws and {tests:,} tests, adjustment leaves a row little or no "
         f"room to be significant. Use draws={wanted}."
     ]
+
+
+def is_fixed_by_design(effects: np.ndarray) -> bool:
+    return bool(len(effects) and effects.mean() < _NO_VARIANCE)
 
 
 def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Simulated | None:

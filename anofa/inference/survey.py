@@ -91,12 +91,20 @@ def tested_columns(null: np.ndarray, added: np.ndarray, weights: np.ndarray) -> 
     return standard
 
 
+def same_design(first: Survey | None, second: Survey | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    names = ("weights_name", "cluster_name", "strata_name", "nobs")
+    same_names = all(getattr(first, name) == getattr(second, name) for name in names)
+    return same_names and np.array_equal(first.clusters, second.clusters)
+
+
 def design_facts(survey: Survey) -> list[tuple[str, str]]:
     """State the design for a summary."""
     parts = []
     if survey.cluster_name is not None:
         units = "subjects" if survey.subjects else "clusters"
-        parts.append(f"{survey.clusters.sum():,.0f} {units} ({survey.cluster_name})")
+        parts.append(f"{survey.df + len(survey.clusters):,.0f} {units} ({survey.cluster_name})")
     if survey.strata_name is not None:
         parts.append(f"{len(survey.clusters):,} strata ({survey.strata_name})")
     if survey.weights_name is not None:

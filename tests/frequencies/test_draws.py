@@ -12,8 +12,9 @@ import anofa
 from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.pairs import TableSampler
+from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.rows import Rows
+from anofa.frequencies.sampler import TableSampler
 from anofa.inference.draws import simulated_pvalues
 
 
@@ -73,7 +74,7 @@ def test_sparse_tables_are_calibrated_to_hold_their_level(quiet):
     chances = np.einsum("i,j,k->ijk", [0.2, 0.3, 0.5], [0.25, 0.75], [0.25, 0.75])
     test = Rows(Lattice.saturated("ABC"), (3, 2, 2), [], "g").test(0b111, 1)
     tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 250, 0)]
-    samplers = [TableSampler(test, table, table) for table in tables]
+    samplers = [TableSampler(test, table, Fitters(None, 1e-7, 1000)) for table in tables]
     pvalues = np.array(
         [simulated_pvalues(s, test.statistic(s.table), 99, i) for i, s in enumerate(samplers)]
     )

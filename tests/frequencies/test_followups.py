@@ -100,7 +100,7 @@ def test_a_set_that_does_not_add_up_says_so():
     for contrasts in (orthogonal, "simple", "repeated", "deviation"):
         with pytest.warns(anofa.AnofaWarning, match="do not add up"):
             assert len(results.contrasts("A", contrasts)) == 3
-    assert "1 of 3 df" in results.contrasts("A", {"a": [1, -1, 0, 0]}).attrs["notes"][0]
+    assert "1 of 3 df" in results.contrasts("A", {"a": [1, -1, 0, 0]}).attrs["notes"][1]
 
 
 def test_linear_trend_is_a_logistic_slope_and_in_pearson_cochran_armitage():

@@ -95,7 +95,7 @@ def test_titanic_has_no_nan_and_no_df_for_its_top_term():
     assert np.isnan(table["pvalue"].iloc[-2])
     notes = " ".join(results.summary().notes)
     assert "Class:Sex:Age:Survived (0 of 3)" in notes and "Class[T.Crew]" in notes
-    assert "draws=" in notes
+    assert "fit(robust=True)" in notes
 
 
 def test_structural_zeros_leave_the_table():
@@ -180,7 +180,8 @@ def test_summary_tells_when_the_order_matters(admissions):
 def test_summary_counts_dropped_rows_and_absent_cells():
     data = load("landis").iloc[1:].astype({"count": float})
     data.loc[5, "count"] = np.nan
-    notes = " ".join(anofa.anofa("count ~ source*program", data).fit().summary().notes)
+    with pytest.warns(anofa.AnofaWarning, match="missing count"):
+        notes = " ".join(anofa.anofa("count ~ source*program", data).fit().summary().notes)
     assert "Dropped 1 row with missing values in count" in notes
     assert "taken as zero counts: 2 of 15" in notes
 

@@ -1,0 +1,131 @@
+"""Which rows of the omnibus table rest on counts too small for chi-square, and what then holds.
+
+Two things go wrong. Small expected counts make a statistic lumpy. And in a large table G runs
+above its df even with five or more in every cell: by about the sum of 1 / (6 x expected) over the
+tested cells, and by a share that grows with the parameters fitted for each observation. That excess
+is small beside the df but not beside G's standard deviation, the root of 2 df.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.terms import axes_of, cells_of, maximal, subterms
+from anofa.fitting.loglinear.support import n_parameters
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.hypotheses import DroppedUnder, Nested
+from anofa.frequencies.omnibus import Omnibus, row_pair
+from anofa.frequencies.pairs import TablePair
+from anofa.inference.doubts import Doubt
+from anofa.inference.pvalues import chi2_pvalue
+from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Findings, LargeSample, Simulated
+
+# Cochran's rule: no expected count under 1, and at most a fifth under 5.
+_SMALL, _TINY, _MOST_SMALL = 5, 1, 0.2
+# An excess of this many standard deviations lifts a level of .05 to about .065.
+_MOST_EXCESS = 0.13
+# Sparseness does not triple a statistic, so a row that a third of it would decide is safe.
+_SAFE_SHARE, _DECISIVE = 1 / 3, 1e-4
+# With more rows, the observed margins stand in for the fitted ones.
+_MOST_ROWS_FITTED = 64
+# The work allowed, in simulated cells: about a second. One that IPF must fit counts many times.
+_BUDGET = 1.2e7
+_ITERATIVE_COST = 14
+_FEWER_DRAWS = (1999, 999)
+
+
+def sparseness(analysis: Analysis, omnibus: Omnibus) -> Doubt | None:
+    problem, (typ, rows, found, _) = analysis.problem, omnibus
+    undecided = chi2_pvalue(found.statistic * _SAFE_SHARE, found.df) > _DECISIVE
+    pairs, least = {}, math.inf
+    for i in np.flatnonzero(undecided).tolist():
+        if typ == "anofa" and rows[i].bit_count() > 2:
+            continue  # no test at all, as its own warning says
+        pair = row_pair(analysis, rows[i], typ)
+        expected = _expected(analysis, pair, fit=len(rows) <= _MOST_ROWS_FITTED)
+        lumpy = expected.min() < _TINY or np.mean(expected < _SMALL) > _MOST_SMALL
+        excess = 0.0
+        if problem.family == "g":
+            excess = _excess(pair, expected, found.df[i]) - found.df[i] * (found.divisor[i] - 1)
+        if lumpy or excess > _MOST_EXCESS * math.sqrt(2 * found.df[i]):
+            pairs[i], least = pair, min(least, expected.min())
+    if not pairs:
+        return None
+    doubtful = np.isin(range(len(rows)), list(pairs))
+    reason = "the table is sparse for so many df"
+    if least < _SMALL:
+        reason = f"expected counts are small (least {least:.2g})"
+    pvalues = np.full(len(rows), np.nan)
+    chosen = Findings(*(values[doubtful] for values in found))
+    reference = _affordable(list(pairs.values()), chosen)
+    if reference is None:
+        return Doubt(doubtful, reason, None)
+    verdicts = reference.judge(chosen, pairs.values(), pd.Index(pairs))
+    pvalues[doubtful] = verdicts.columns["pvalue"]
+    return Doubt(doubtful, reason, pvalues)
+
+
+def _expected(analysis: Analysis, pair: TablePair, fit: bool) -> np.ndarray:
+    """Return the null's counts in the cells that a row tests, leaving out those it keeps empty."""
+    test, table = pair.test, pair.table
+    if not test.term:
+        expected = test.null_fit(table, exact=False)
+    elif analysis.problem.family == "pearson":
+        own, margin = test.localised(table)
+        expected = own.null_fit(margin)
+    else:
+        margin = table.on_margin(axes_of(test.term))
+        expected = np.maximum(margin.counts, 1 / 2)
+        if test.term.bit_count() < 3 or (fit and margin.counts.min() < 4 * _SMALL):
+            null = maximal(list(subterms(margin.everything))[:-1])
+            expected = margin.fitted(null, exact=False)
+    return expected[expected > 1e-9 * expected.max()]
+
+
+def _excess(pair: TablePair, expected: np.ndarray, df: float) -> float:
+    """Estimate how far the mean of G lies above its df."""
+    test, table = pair.test, pair.table
+    # Below one expected count, a cell adds no more to the mean.
+    excess = float((1 / (6 * np.maximum(expected, _TINY))).sum())
+    if isinstance(test, Nested) and test.term and not test.marginal:
+        null, _ = table.collapse(test.null, test.alternative)
+        excess += df * n_parameters(table.shape, null) / (2 * table.nobs[0])
+    elif isinstance(test, DroppedUnder):
+        # Type III weighs every cell alike, so the thinnest ones decide.
+        cells = table.counts if table.allowed is None else table.counts[table.allowed]
+        excess += df * float(np.mean(1 / np.maximum(cells, 1 / 2))) / 2
+    return excess
+
+
+def _affordable(pairs: list[TablePair], found: Findings) -> Simulated | None:
+    """Return the reference with the most draws that the budget allows, if it allows enough."""
+    if any((pair.table.counts != np.rint(pair.table.counts)).any() for pair in pairs[:1]):
+        return None
+    costs = np.array([_cost(pair) for pair in pairs])
+    for draws in (DEFAULT_DRAWS, *_FEWER_DRAWS):
+        reference = Simulated.seeded(draws, DEFAULT_SEED)
+        # A row stops after about enough / p draws; its true p may be a third of the rough one.
+        rough = LargeSample().pvalues(found) / 3
+        needed = np.minimum(draws, (reference.enough_hits or draws) / np.maximum(rough, 1e-9))
+        if costs @ needed <= _BUDGET:
+            return reference
+    return None
+
+
+def _cost(pair: TablePair) -> float:
+    """Return the work of one draw: the cells drawn, and those that are fitted by iteration."""
+    test, table = pair.test.localised(pair.table)
+    cells = math.prod(table.shape)
+    iterated = 0
+    if isinstance(test, Nested):
+        models = table.collapse(test.null, test.alternative)
+        cores = [core for model in models for core in table.split(model).cores]
+        iterated = sum(cells_of(table.span(core), table.shape) for core in cores)
+    elif isinstance(test, DroppedUnder):
+        iterated = cells * cells // 4  # a dense Newton fit
+    if len(test.observed) > 1 and not test.fixes_jointly():
+        iterated += cells
+    return 3 * cells + _ITERATIVE_COST * iterated
