@@ -58,6 +58,8 @@ def sparseness(analysis: Analysis, omnibus: Omnibus) -> Doubt | None:
     reason = "the table is sparse for so many df"
     if least < _SMALL:
         reason = f"expected counts are small (least {least:.2g})"
+    if (problem.data.cells.counts % 1).any():
+        return Doubt(doubtful, reason, None, "No better one can be drawn for fractional counts.")
     pvalues = np.full(len(rows), np.nan)
     chosen = Findings(*(values[doubtful] for values in found))
     reference = _affordable(list(pairs.values()), chosen)
@@ -102,8 +104,6 @@ def _excess(pair: TablePair, expected: np.ndarray, df: float) -> float:
 
 def _affordable(pairs: list[TablePair], found: Findings) -> Simulated | None:
     """Return the reference with the most draws that the budget allows, if it allows enough."""
-    if any((pair.table.counts != np.rint(pair.table.counts)).any() for pair in pairs[:1]):
-        return None
     costs = np.array([_cost(pair) for pair in pairs])
     for draws in (DEFAULT_DRAWS, *_FEWER_DRAWS):
         reference = Simulated.seeded(draws, DEFAULT_SEED)

@@ -18,7 +18,9 @@ def design_plan(table: pd.DataFrame, survey: Survey) -> Plan:
     for_each = table["F"].to_numpy() * df_num / size
 
     def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
-        design_df = max(clusters * nobs / size - strata, 0.5)
+        growth = nobs / size
+        # A smaller study has fewer strata too, since each needs two clusters.
+        design_df = max(clusters * growth - max(strata * min(growth, 1), 1), 0.5)
         return f_power(noncentrality, df_num[row], design_df * df_num[row], alpha)
 
     note = "The design effects are taken to stay as they are."
@@ -26,7 +28,7 @@ def design_plan(table: pd.DataFrame, survey: Survey) -> Plan:
         note = f"nobs counts subjects. {note}"
     elif survey.cluster is not None:
         note = f"nobs counts rows, in clusters of {size / clusters:,.4g} on average. {note}"
-    least = size * strata / clusters
+    least = size / clusters
     return Plan(
         table.index, table["df"].to_numpy(), lambda nobs: for_each * nobs, [note], least, test
     )

@@ -18,12 +18,14 @@ class Doubt(NamedTuple):
     """`reason` is a clause, such as "counts are small", that bears on the marked `rows`.
 
     `pvalues` are the robust ones, unadjusted, with one for every row of the table; only those of
-    the marked rows are read. They are None where they would take too long, or cannot be had.
+    the marked rows are read. They are None where they would take too long, or cannot be had;
+    the note then gives the `advice`.
     """
 
     rows: np.ndarray
     reason: str
     pvalues: np.ndarray | None
+    advice: str = "fit(robust=True) gives p-values that hold."
 
 
 def add_doubt(
@@ -40,7 +42,7 @@ def add_doubt(
     opening += f", so pvalue may be off for {listing(names, 6, quote=False)}."
     caveats = table.attrs.setdefault("caveats", {})
     if doubt.pvalues is None:
-        table.attrs["notes"].append(f"{opening} fit(robust=True) gives p-values that hold.")
+        table.attrs["notes"].append(f"{opening} {doubt.advice}")
         for name in names:
             caveats.setdefault(row_key(name), []).append(f"{doubt.reason}, so p may be off")
         return

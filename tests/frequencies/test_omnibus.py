@@ -182,8 +182,8 @@ def test_summary_counts_dropped_rows_and_absent_cells():
     data.loc[5, "count"] = np.nan
     with pytest.warns(anofa.AnofaWarning, match="missing count"):
         notes = " ".join(anofa.anofa("count ~ source*program", data).fit().summary().notes)
-    assert "Dropped 1 row with missing values in count" in notes
-    assert "taken as zero counts: 2 of 15" in notes
+    assert "Left out 1 cell with a missing count" in notes
+    assert "taken as zero counts: 1 of 15" in notes
 
 
 @pytest.mark.parametrize("maxiter", [1, 2])
