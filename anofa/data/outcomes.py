@@ -39,6 +39,11 @@ class Outcome(NamedTuple):
         """Whether the rows have sizes, from an argument or from cbind(successes, failures)."""
         return self.size is not None or bool(bound_columns(self.response))
 
+    @property
+    def adds_up(self) -> bool:
+        """Whether a row can be the total of others: not so with measurements, or 0/1 rows."""
+        return self.grouped or (self.kind in ("count", "poisson") and self.response is not None)
+
 
 class Extremes(NamedTuple):
     """All that the checks need to know of the rows, so that an engine can supply it too."""

@@ -18,7 +18,7 @@ from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
 from anofa.data.units import read_draws
-from anofa.data.unused import counting_notes, spare_codes, unused_columns
+from anofa.data.unused import columns_with_totals, counting_notes, spare_codes, unused_columns
 from anofa.data.variables import Scope, evaluate
 from anofa.errors import DataError, is_number
 from anofa.files.notes import FILE_NOTES
@@ -46,7 +46,9 @@ def read_rows(
     drawn = None if draws is None else _units_a_row(sample, outcome)
     if outcome.kind == "count" and sample.response is not None:
         sample.notes += check_counts(outcome, sample.response, gaps)
-    sample = screen(sample, gaps, outcome, missing, draws, drawn)
+    unused = unused_columns(frame, names, outcome, sampling)
+    summed_over = columns_with_totals(frame, unused) if outcome.adds_up else []
+    sample = screen(sample, gaps, outcome, missing, draws, drawn, summed_over)
     if sample.response is not None and outcome.kind != "count":
         sample.notes += check_outcome(outcome, Extremes.of(outcome, sample.response, sample.size))
         if outcome.kind == "gaussian":
@@ -56,7 +58,6 @@ def read_rows(
         weights, held = sample.of_kept(draws.weights), sample.observations(outcome.kind)
         weights = weights / weights.max()  # so that their sum cannot overflow
         sample.weights = weights * (held.sum() / (weights @ held))
-    unused = unused_columns(frame, names, outcome, sampling)
     if outcome.kind == "count":
         sample.notes += counting_notes(sample, outcome, frame, unused)
     elif outcome.kind == "poisson" or outcome.grouped:

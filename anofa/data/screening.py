@@ -13,7 +13,7 @@ from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample
 from anofa.data.totals import find_totals
 from anofa.data.units import Draws, place_units
-from anofa.design.factors import cell_text
+from anofa.design.factors import Factor, cell_text
 from anofa.errors import DataError, counted, listing, warn
 
 Gaps = Mapping[str, np.ndarray]
@@ -31,11 +31,13 @@ def screen(
     missing: str,
     draws: Draws | None = None,
     drawn: np.ndarray | None = None,
+    summed_over: Sequence[tuple[Factor, np.ndarray]] = (),
 ) -> Sample:
     """Leave out incomplete rows, zero weights, totals and unknown cells; then place the units.
 
     `gaps` marks the missing values by column, but for missing counts, which are NaN in the sample.
-    `drawn` is the number of sampling units that each row stands for.
+    `drawn` is the number of sampling units that each row stands for. `summed_over` has other
+    columns in which to look for totals.
     """
     gaps = {**gaps, **(draws.gaps() if draws else {})}
     counts = sample.response if outcome.kind == "count" else None
@@ -44,7 +46,11 @@ def screen(
     sample = _without_gaps(sample, gaps, missing, outcome)
     if draws is not None and draws.weights is not None:
         sample = _without_zero_weights(sample, sample.of_kept(draws.weights) == 0, draws)
-    totals = find_totals(sample.factors, sample.codes, _amounts(sample, outcome))
+    totals = find_totals(
+        [*sample.factors, *(factor for factor, _ in summed_over)],
+        [*sample.codes, *(sample.of_kept(codes) for _, codes in summed_over)],
+        _amounts(sample, outcome),
+    )
     sample.notes += [note for note in totals.doubts if note not in sample.notes]
     if totals.rows is not None:
         sample.notes += map(warn, totals.left_out)
@@ -60,12 +66,10 @@ def screen(
 
 
 def _amounts(sample: Sample, outcome: Outcome) -> list[np.ndarray]:
-    """Return the columns that a row of totals would add up; means and 0/1 rows have none."""
-    if sample.response is None or outcome.response is None or outcome.kind == "gaussian":
+    """Return the columns that a row of totals would add up."""
+    if not outcome.adds_up:
         return []
-    if outcome.grouped and sample.size is not None:
-        return [sample.response, sample.size]
-    return [] if outcome.kind == "binomial" else [sample.response]
+    return [values for values in (sample.response, sample.size) if values is not None]
 
 
 def _count_rows(sample: Sample, marked: np.ndarray) -> str:

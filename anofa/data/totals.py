@@ -89,10 +89,15 @@ def find_totals(
                 f"{name} is the sum of the other levels, so it is left out as a total. If it is a "
                 "real level, rename it."
             )
-        elif surely or (amounts and table.is_near_sum(own)):
+        elif surely or (amounts and not _is_a_scale(factors[axis]) and table.is_near_sum(own)):
             why = " does not equal the sum of the others, so it" if amounts else ""
             doubts.append(warn(f"{name}{why} is kept as a group. If it is a total, remove it."))
     return Totals(~table.kept[cell] if left_out else None, left_out, doubts)
+
+
+def _is_a_scale(factor: Factor) -> bool:
+    """Beside None or Some, All is an answer."""
+    return any(str(level).lower() in ("none", "some", "most") for level in factor.levels)
 
 
 class _Table:
@@ -102,7 +107,9 @@ class _Table:
         self.shape, self.codes, self.amounts = shape_of(factors), codes, amounts
         self.kept = np.ones(len(codes), dtype=bool)
         named = [np.isin(codes[:, axis], total_levels(f)) for axis, f in enumerate(factors)]
-        blank = [np.array([v == "" for v in f.levels])[codes[:, a]] for a, f in enumerate(factors)]
+        blank = [
+            np.array([str(v) == "" for v in f.levels])[codes[:, a]] for a, f in enumerate(factors)
+        ]
         self.plain = ~np.any(named, axis=0)
         # The cell (Total, Total) sums over both factors, and so does a pivot table's (All, "").
         self.summed_over = np.column_stack(named) | np.column_stack(blank)

@@ -124,7 +124,8 @@ def read_draws(sampling: Sampling, frame: pd.DataFrame) -> Draws:
 
 def read_labels(role: str, values: pd.Series) -> Labels:
     try:
-        return Labels(*pd.factorize(values))
+        # Engines list their groups in any order, and the strata should not follow it.
+        return Labels(*pd.factorize(values, sort=role == "strata"))
     except TypeError:
         raise DataError(f"{role}= holds lists or other values that cannot be labels.") from None
 

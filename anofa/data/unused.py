@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.cells import one_row_each
+from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import column
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample
 from anofa.data.survey import Sampling
-from anofa.design.factors import shape_of
+from anofa.data.totals import total_levels
+from anofa.design.factors import Factor, shape_of
 from anofa.design.names import columns_in, quoted
 from anofa.errors import counted, warn
 
@@ -29,6 +30,7 @@ _TOP_OF_A_SCALE = 10
 # These bound the cost of looking at columns that nobody asked about.
 FIRST_ROWS = 2000
 MOST_COLUMNS = 50
+_MOST_ROWS_WITH_TOTALS = 20_000
 _MOST_SPARE_LEVELS = 50
 _MOST_SPARE_VALUES = 5_000_000
 
@@ -53,6 +55,19 @@ def codes_of(values: pd.Series) -> tuple[np.ndarray, int]:
     except (TypeError, NotImplementedError):
         return np.zeros(len(values), dtype=np.int64), 0
     return codes, len(levels)
+
+
+def columns_with_totals(frame: pd.DataFrame, unused: list[str]) -> list[tuple[Factor, np.ndarray]]:
+    """Code the unused columns that have a level such as Total, whose rows would count twice."""
+    found = []
+    for name in unused[:MOST_COLUMNS] if len(frame) <= _MOST_ROWS_WITH_TOTALS else ():
+        if frame[name].dtype.kind in "OU":
+            codes, count = codes_of(frame[name])
+            if 1 < count <= _MOST_SPARE_LEVELS:
+                levels = tuple(frame[name].iloc[one_row_each(codes, count)])
+                if total_levels(factor := Factor(name, name, levels)):
+                    found.append((factor, codes))
+    return found
 
 
 def spare_codes(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> dict[str, np.ndarray]:
@@ -88,7 +103,7 @@ def counting_notes(
         if not _adds_many_rows(outcome, len(sample), sample):
             return []
         others = columns_in([f.name for f in sample.factors], frame.columns) + unused
-        if _one_row_a_cell(frame.iloc[:FIRST_ROWS], others[:MOST_COLUMNS]):
+        if _one_row_a_cell(frame, others[:MOST_COLUMNS]):
             return []
         return [_not_counts_note(outcome, len(sample), sample)]
     # One row for every cell is what counted data look like.
@@ -125,13 +140,13 @@ def _adds_many_rows(outcome: Outcome, rows: int, sample: Sample) -> bool:
 
 
 def _one_row_a_cell(frame: pd.DataFrame, names: list[str]) -> bool:
-    """Say whether the rows are the cells of a larger table: told apart by factors alone."""
-    coded = [codes_of(frame[name]) for name in names]
-    factors = [codes for codes, count in coded if count <= len(frame) / _FEW_ROWS_A_CELL]
-    cells = math.prod(int(codes.max()) + 1 for codes in factors)
-    if not len(frame) <= cells <= _FEW_ROWS_A_CELL * max(len(frame), 1) and len(frame) < FIRST_ROWS:
-        return False
-    return bool(factors) and not pd.DataFrame(dict(enumerate(factors))).duplicated().any()
+    """Say whether the rows are the cells of a larger table, and fill a fair part of it."""
+    first = frame.iloc[:FIRST_ROWS]
+    coded = [codes_of(first[name]) for name in names]
+    coded = [(codes, count) for codes, count in coded if 0 < count <= len(first) / 2]
+    shape = [count for _, count in coded]
+    distinct = number_cells([codes for codes, _ in coded], shape, len(first))[1]
+    return distinct == len(first) and math.prod(shape) <= _FEW_ROWS_A_CELL * len(frame)
 
 
 def _not_counts_note(outcome: Outcome, rows: int, sample: Sample) -> str:

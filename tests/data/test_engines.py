@@ -11,6 +11,9 @@ import pyarrow as pa
 import pytest
 
 import anofa
+from anofa.data.loading import load_sample
+from anofa.data.outcomes import Outcome
+from anofa.data.survey import Sampling
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +30,16 @@ def rows():
             "n": rng.integers(100, 120, size),
         }
     )
-    return frame.assign(far=frame["y"] + 1e7, negative=-frame["n"])
+    odd = {"*": frame["A"], "^A$": frame["k"], "a.b": frame["y"]}
+    return frame.assign(
+        far=frame["y"] + 1e7,
+        apart=frame["y"] + 1e9 * frame["k"],
+        negative=-frame["n"],
+        answer=np.where(frame["flag"], "yes", "no"),
+        school=rng.integers(30, size=size),
+        w=rng.choice([0, 0.5, 2, np.nan], size),
+        **odd,
+    )
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +87,8 @@ def foreign(request, rows, tmp_path_factory):
         lambda d: anofa.anopa("count ~ A*k", d, trials="n"),
         lambda d: anofa.anova("y ~ A*C(k) + flag", d),
         lambda d: anofa.anova("far ~ A*C(k)", d),
+        lambda d: anofa.anova("a.b ~ `*` + factor(`^A$`)", d),
+        lambda d: anofa.anopa("cbind(count, n - count) ~ A", d),
         lambda d: anofa.anova("count ~ A + C(k)", d, family="quasipoisson", exposure="n"),
         lambda d: anofa.anova("count ~ A*flag", d, family="poisson"),
         lambda d: anofa.anova("count ~ A*flag", d, family="quasibinomial", trials=120),
@@ -122,3 +136,37 @@ def test_declared_order_and_nan_survive(cluster):
         model = anofa.anofa("~ dose*x", data)
         assert model.levels == {"dose": order, "x": [1, 2]}
         assert model.counts.tolist() == [[1, 1], [1, 0], [1, 1]]
+
+
+def test_cells_far_apart_keep_the_digits_of_their_spread(rows, foreign):
+    expected = rows.groupby("k")["y"].transform(lambda y: (y - y.mean()) ** 2).sum()
+    assert anofa.anova("apart ~ C(k)", foreign).fit().deviance == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("sampling", [Sampling("w", "school", "k"), Sampling("w")])
+def test_a_design_and_a_text_response_are_pushed_down(rows, foreign, sampling):
+    found, wanted = (
+        load_sample(["A"], Outcome("binomial", "answer"), data, {}, "drop", False, sampling).pooled(
+            "binomial"
+        )
+        for data in (foreign, rows)
+    )
+    assert found.notes == wanted.notes and found.survey.df == wanted.survey.df
+    np.testing.assert_allclose(found.within, wanted.within)
+    np.testing.assert_allclose(np.sort(found.survey.response), np.sort(wanted.survey.response))
+
+
+def test_repeated_people_are_noticed(foreign):
+    import narwhals.stable.v2 as nw
+
+    renamed = nw.from_native(foreign).select("k", id=nw.col("school")).to_native()
+    with pytest.warns(anofa.AnofaWarning, match="subject='id'"):
+        anofa.anofa("~ k", renamed)
+
+
+def test_dask_without_its_extra(monkeypatch):
+    import dask.dataframe as dd
+
+    monkeypatch.setitem(sys.modules, "narwhals_dask", None)
+    with pytest.raises(anofa.DataError, match=r"anofa\[dask\]"):
+        anofa.anofa("~ A", dd.from_pandas(pd.DataFrame({"A": [1, 2]}), npartitions=1))

@@ -1,0 +1,100 @@
+"""What the left side may hold."""
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import anofa
+from anofa.data.responses import read_responses
+
+DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30, 90]})
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ([1, -2, 3, 4], "'count' holds a negative count"),
+        ([1, np.inf, 3, 4], "'count' holds an infinite"),
+        ([1, "two", 3, 4], "such as 'two'"),
+        (list("1234"), "must hold numbers"),
+        ([1j, 2, 3, 4], "must hold numbers"),
+        (pd.date_range("2020", periods=4), "must hold numbers"),
+        ([0, 0, 0, 0], "no counts"),
+        ([None] * 4, "No rows are left"),
+    ],
+)
+def test_bad_counts(counts, message):
+    with pytest.raises(anofa.DataError, match=message):
+        anofa.anofa("count ~ A*B", DATA.assign(count=counts))
+
+
+DOSES = pd.DataFrame({"g": ["a", "b"], "s": [40, 120], "f": [160, 80], "n": 200})
+ANSWERS = pd.DataFrame({"g": list("aaaabbbb"), "y": [1, 0, 0, 0, 1, 1, 1, None]})
+FRAMES = [pd.DataFrame, pl.from_pandas, duckdb.from_df]
+
+
+def binomial(formula, data, **options):
+    return anofa.anova(formula, data, family="binomial", **options)
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+@pytest.mark.parametrize("left", ["cbind(s, f)", "cbind(s, n - s)", "cbind(s, 200 - s)"])
+def test_successes_and_failures(left, frame):
+    for build in (binomial, anofa.anopa):
+        found, expected = build(f"{left} ~ g", frame(DOSES)), build("s ~ g", DOSES, trials="n")
+        assert_allclose(found.fit().anova_table(), expected.fit().anova_table())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: anofa.anova("cbind(s, f) ~ g", DOSES), "family='binomial'"),
+        (lambda: binomial("cbind(s, f, n) ~ g", DOSES), "two columns"),
+        (lambda: binomial("cbind(s, f) ~ g", DOSES, trials="n"), "drop trials="),
+        (lambda: binomial("cbind(s, f - 100) ~ g", DOSES), "negative number of failures"),
+        (lambda: binomial("y ~ g", ANSWERS.assign(y=list("uvwuvwuv"))), r"I\(y == 'w'\)"),
+        (lambda: binomial("y ~ g", ANSWERS.assign(y="yes")), "two levels"),
+    ],
+)
+def test_bad_binary_responses(call, message):
+    with pytest.raises(anofa.AnofaError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+@pytest.mark.parametrize(
+    ("no", "yes"), [("no", "Yes"), ("alive", "dead"), ("incorrect", "correct")]
+)
+def test_two_level_text_says_which_is_the_success(no, yes, frame):
+    data = ANSWERS.assign(y=ANSWERS["y"].map({0: no, 1: yes}))
+    for build in (binomial, anofa.anopa):
+        results, expected = build("y ~ g", frame(data)).fit(), build("y ~ g", ANSWERS).fit()
+        assert_allclose(results.estimates("g"), expected.estimates("g"))
+        assert any(f"y={yes!r} is counted as the success" in n for n in results.summary().notes)
+    assert binomial(f"I(y == {no!r}) ~ g", data).fit().estimates("g")["estimate"].iloc[
+        0
+    ] == pytest.approx(0.75)
+
+
+def test_wide_responses_share_their_success():
+    frame = pd.DataFrame({"pre": ["no", "no", None], "post": ["yes", "no", "yes"]})
+    read = read_responses(["pre", "post"], "binomial", frame, {})
+    assert_allclose(read.values, [[0, 1], [0, 0], [np.nan, 1]])
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+@pytest.mark.parametrize("build", [binomial, anofa.anopa])
+def test_shares_and_percentages_are_not_successes(build, frame):
+    data = DOSES.assign(p=[0.2, 0.6], pct=[20.01, 60.0], percent=[20, 60])
+    with pytest.raises(anofa.DataError, match=r"I\(round\(p \* n\)\)"):
+        build("p ~ g", frame(data), trials="n")
+    with pytest.raises(anofa.DataError, match=r"I\(round\(pct \* n / 100\)\)"):
+        build("pct ~ g", frame(data), trials="n")
+    with pytest.warns(anofa.AnofaWarning, match="If it holds percentages"):
+        build("percent ~ g", frame(data), trials="n")
+    expected = build("s ~ g", data, trials="n").fit().anova_table()
+    for left in ("I(round(p * n))", "I(p * n)", "I(round(pct * n / 100))"):
+        assert_allclose(build(f"{left} ~ g", data, trials="n").fit().anova_table(), expected)
