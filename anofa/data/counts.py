@@ -61,7 +61,7 @@ def _tabulated(sample: Sample, from_counts: bool) -> CountTable:
     designed = sample.units is not None or sample.survey is not None
     if size <= MAX_CELLS and is_dense(size, len(sample)) and not designed:
         counts = cell_sums(sample, sample.response)
-        complete = not from_counts or counts.all()
+        complete = not from_counts or bool(counts.all())
     else:
         sample = sample.pooled("count")
         assert sample.response is not None

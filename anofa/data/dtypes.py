@@ -52,9 +52,7 @@ def from_decimals(values: pd.Series) -> pd.Series:
 
 def _from_dictionary(values: pd.Series, chunks: Any) -> pd.Series:
     """An unordered dictionary lists its values as they came, so they are sorted as text is."""
-    decoded = plain(pd.Series(pd.arrays.ArrowExtensionArray(chunks.cast(chunks.type.value_type))))
-    if decoded.dtype.kind not in "iuf":
-        decoded = decoded.astype(object).where(decoded.notna(), None)
+    decoded = chunks.cast(chunks.type.value_type).to_pylist()
     levels = dictionary_levels(chunks) if chunks.type.ordered else None
     return pd.Series(pd.Categorical(decoded, levels, chunks.type.ordered), values.index)
 

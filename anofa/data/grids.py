@@ -11,7 +11,7 @@ import pandas as pd
 from anofa.data.dtypes import EXACT_IN_FLOAT, as_numbers
 from anofa.data.totals import find_totals, split_subtotal
 from anofa.design.factors import Factor
-from anofa.errors import DataError, OptionError
+from anofa.errors import DataError, OptionError, warn
 from anofa.files.notes import FILE_NOTES
 
 
@@ -79,6 +79,6 @@ def _as_rows(
     counts = counts[kept]
     whole = (np.abs(counts) < EXACT_IN_FLOAT).all() and (counts == np.rint(counts)).all()
     result = pd.DataFrame(long | {count: counts.astype(np.int64 if whole else float)})
-    if notes := totals.left_out + totals.doubts:
+    if notes := [*totals.left_out, *map(warn, totals.doubts)]:
         result.attrs[FILE_NOTES] = notes
     return result

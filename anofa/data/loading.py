@@ -52,9 +52,17 @@ def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formu
         from anofa.data.engines.frames import column_names
 
         return read(column_names(data)), data
+    if has_dot(spelled) and _is_crosstab(frame, spelled):
+        frame = from_crosstab(frame)
     if in_index := [name for name in frame.index.names if name in reserved and name not in frame]:
         frame = frame.assign(**{name: frame.index.get_level_values(name) for name in in_index})
     return read(list(frame.columns)), frame
+
+
+def _is_crosstab(frame: pd.DataFrame, text: str) -> bool:
+    """A crosstab has named sides, and its counts are called count."""
+    named = None not in (*frame.index.names, *frame.columns.names)
+    return named and "count" not in frame.columns and text.partition("~")[0].strip() == "count"
 
 
 def as_frame(data: Any, variables: Sequence[str] = ()) -> pd.DataFrame | None:

@@ -77,13 +77,12 @@ def _fraction(values: np.ndarray) -> float:
 
 
 def text_advice(outcome: Outcome) -> str:
-    as_binary = f"I({outcome.response} == 'yes')"
     return {
         "count": "Correct the column; to count rows instead, leave the left side empty: '~ A*B'.",
-        "binomial": f"A binary response is 0/1 or boolean: write {as_binary}, with your own level.",
+        "binomial": "With trials, the left side counts successes; for yes/no rows, drop trials=.",
     }.get(
         outcome.kind,
-        f"Correct the column; or for a categorical response use anofa.anofa, or {as_binary} with "
+        "Correct the column; or for a categorical response use anofa.anofa or, with two levels, "
         "family='binomial'.",
     )
 

@@ -37,7 +37,8 @@ _FEWEST_WORDS = 20
 _SHARE_REPEATED = 0.2
 # On larger data only the rows of the first few IDs are looked at, and only in named columns.
 _MOST_ROWS = 20_000
-FOLLOWED = 200
+FOLLOWED = 30
+MOST_FOLLOWED_ROWS = 500_000
 
 
 def _words(name: Any) -> str:
@@ -80,15 +81,16 @@ def people_notes(
 
 
 def _rows_of_first(ids: pd.Series) -> Any:
-    if isinstance(ids.dtype, np.dtype) and ids.dtype.kind in "iuf":
-        values = ids.to_numpy()
-        if (values[1:] >= values[:-1]).all():  # sorted, so the first rows show the pattern
-            return slice(_MOST_ROWS)
+    """Return the positions of all the rows of a few of the IDs that come first."""
     try:
-        first = ids.iloc[:FIRST_ROWS].dropna().unique()[:FOLLOWED]
+        first = ids.iloc[:FIRST_ROWS].dropna().unique()
     except (TypeError, NotImplementedError):
         return slice(0)
-    return np.flatnonzero(ids.isin(first))[: 10 * _MOST_ROWS]
+    if ids.dtype.kind in "iuf" and len(first):
+        # A narrow range of numbers is found several times as fast as a set of them.
+        lowest, values = np.sort(first)[:FOLLOWED], ids.to_numpy()
+        return np.flatnonzero((values >= lowest[0]) & (values <= lowest[-1]))[:MOST_FOLLOWED_ROWS]
+    return np.flatnonzero(ids.isin(first[:FOLLOWED]))[:MOST_FOLLOWED_ROWS]
 
 
 def id_factor_notes(sample: Sample, outcome: Outcome, crossed: bool) -> list[str]:

@@ -37,9 +37,13 @@ def read_responses(
     frame: pd.DataFrame,
     scope: Scope,
     kept: np.ndarray | None = None,
+    size: Any = None,
 ) -> Responses:
-    """Read one response, or the several of wide data, whose text shares one level of success."""
-    parts = [part for name in names for part in successes_and_failures(Outcome(kind, name))]
+    """Read one response, or the several of wide data, whose text shares one level of success.
+
+    `size` is the argument trials= or exposure=, and `kept` marks the rows to learn from.
+    """
+    parts = [part for name in names for part in successes_and_failures(Outcome(kind, name, size))]
     if parts and len(names) > 1:
         raise FormulaError("cbind(successes, failures) must stand alone on the left.")
     variables = [evaluate(name, frame, scope, kept) for name in parts or names]
@@ -47,9 +51,9 @@ def read_responses(
         if isinstance(variable.values, np.ndarray):
             raise DataError(f"The response {variable.name} gives several columns; it needs one.")
     notes: list[str] = []
-    if kind == "binomial" and not parts:
+    if kind == "binomial" and not parts and size is None:
         variables = _as_binary(variables, frame, notes)
-    columns = [_numbers(variable, kind, frame, notes) for variable in variables]
+    columns = [_numbers(v, Outcome(kind, v.name, size), frame, notes) for v in variables]
     learns = any(variable.lessons for variable in variables)
     if parts:
         return Responses(columns[0][:, None], columns[0] + columns[1], [*names], notes, learns)
@@ -118,20 +122,22 @@ def _spelled(variable: Variable) -> str:
 
 def _is_text(variable: Variable, frame: pd.DataFrame) -> bool:
     if holds_numbers(variable.values):
-        return False
+        return variable.categorical and not variable.values.dropna().isin((0, 1)).all()
     codes = value_codes(frame, variable.label, variable.values)
     # Codes of 0 and 1 say which is the success, and more than two codes count successes.
     return codes is None or (codes.nunique() == 2 and not codes.dropna().isin((0, 1)).all())
 
 
-def _numbers(variable: Variable, kind: str, frame: pd.DataFrame, notes: list[str]) -> np.ndarray:
+def _numbers(
+    variable: Variable, outcome: Outcome, frame: pd.DataFrame, notes: list[str]
+) -> np.ndarray:
     values = variable.values
     if (codes := value_codes(frame, variable.label, values)) is not None:
         pairs = pd.DataFrame({"code": codes, "label": values}).dropna().drop_duplicates()
         shown = [f"{code:g} = {label}" for code, label in pairs.sort_values("code").to_numpy()]
         notes.append(f"{variable.label} is analysed by its codes: {listing(shown, 12, False)}.")
         values = codes
-    numbers = as_numbers(repr(variable.label), values, text_advice(Outcome(kind, variable.name)))
+    numbers = as_numbers(repr(variable.label), values, text_advice(outcome))
     if variable.missing is not None:
         numbers[variable.missing] = np.nan
     return numbers

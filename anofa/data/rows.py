@@ -13,7 +13,7 @@ from anofa.data.levels import is_factor, read_factors
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.people import people_notes
 from anofa.data.predictors import Predictors
-from anofa.data.responses import read_responses, successes_and_failures
+from anofa.data.responses import read_responses
 from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
@@ -102,8 +102,7 @@ def _evaluated(
             gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
     learns = any(variable.lessons for variable in variables)
     if outcome.response is not None:
-        successes_and_failures(outcome)
-        left = read_responses([outcome.response], outcome.kind, frame, scope, kept)
+        left = read_responses([outcome.response], outcome.kind, frame, scope, kept, outcome.size)
         sample.response, sample.size, learns = left.values[:, 0], left.size, learns or left.learns
         sample.notes += left.notes
         if outcome.kind != "count":

@@ -51,7 +51,7 @@ def screen(
         [*sample.codes, *(sample.of_kept(codes) for _, codes in summed_over)],
         _amounts(sample, outcome),
     )
-    sample.notes += [note for note in totals.doubts if note not in sample.notes]
+    sample.notes += [warn(note) for note in totals.doubts if note not in sample.notes]
     if totals.rows is not None:
         sample.notes += map(warn, totals.left_out)
         if drawn is not None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from anofa.data.columns import column
 from anofa.design.names import called, matching_column, name_of, plain_column
 from anofa.errors import FormulaError
 
@@ -31,6 +32,8 @@ class Syntax(NamedTuple):
         The names whose missing values it deals with itself, as in `x.fillna(0)`.
     as_labels
         The names that it treats as text, as in `x == "yes"`.
+    members
+        What it picks out of other objects, as in `other.age` or `other["age"]`.
     """
 
     program: CodeType
@@ -38,23 +41,35 @@ class Syntax(NamedTuple):
     multiplies: bool
     handled: set[str]
     as_labels: set[str]
+    members: set[str]
 
 
-def study(code: str, tree: ast.expr, columns: pd.Index) -> Syntax:
-    tree = _Renamer(columns).visit(tree)
-    multiplies, handled, as_labels = False, set(), set()
+def study(code: str, tree: ast.expr, frame: pd.DataFrame) -> Syntax:
+    tree = _Renamer(frame.columns).visit(tree)
+    multiplies, handled, as_labels, members = False, set(), set(), set()
     for node in ast.walk(tree):
         if isinstance(node, ast.BinOp):
             multiplies |= isinstance(node.op, ast.Mult | ast.Pow)
-            if isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+            if isinstance(node.op, ast.BitXor) and not _is_logical(node.right, frame):
                 raise FormulaError(
                     f"In {code}, ^ is not a power; write ** as in I(x**2) or (A + B)**2."
                 )
         if isinstance(node, ast.Call) and _last_name(node.func) in _HANDLES_MISSING:
             handled |= {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
+        if isinstance(node, ast.Attribute):
+            members.add(node.attr)
+        elif isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant):
+            members.add(str(node.slice.value))
         as_labels |= {part.id for part in _treated_as_text(node) if isinstance(part, ast.Name)}
     program = compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
-    return Syntax(program, plain_column(code, columns) is None, multiplies, handled, as_labels)
+    computes = plain_column(code, frame.columns) is None
+    return Syntax(program, computes, multiplies, handled, as_labels, members)
+
+
+def _is_logical(node: ast.expr, frame: pd.DataFrame) -> bool:
+    if isinstance(node, ast.Name) and node.id in frame.columns:
+        return column(frame, node.id).dtype.kind == "b"
+    return isinstance(node, ast.Compare)
 
 
 class _Renamer(ast.NodeTransformer):

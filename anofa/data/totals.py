@@ -15,7 +15,6 @@ import numpy as np
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.design.factors import Factor, shape_of
-from anofa.errors import warn
 
 # A factor with more levels than this is an ID, and reading all its labels would take time.
 _MOST_LEVELS = 10_000
@@ -49,7 +48,7 @@ def split_subtotal(label: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 class Totals(NamedTuple):
-    """The rows that are totals, a note on each level left out, and the warnings that were given."""
+    """The rows that are totals, a note on each level left out, and doubts to warn of."""
 
     rows: np.ndarray | None
     left_out: list[str]
@@ -91,7 +90,7 @@ def find_totals(
             )
         elif surely or (amounts and not _is_a_scale(factors[axis]) and table.is_near_sum(own)):
             why = " does not equal the sum of the others, so it" if amounts else ""
-            doubts.append(warn(f"{name}{why} is kept as a group. If it is a total, remove it."))
+            doubts.append(f"{name}{why} is kept as a group. If it is a total, remove it.")
     return Totals(~table.kept[cell] if left_out else None, left_out, doubts)
 
 
@@ -150,7 +149,7 @@ class _Table:
 def _unnamed_totals(
     factors: Sequence[Factor], codes: Sequence[np.ndarray], amounts: Sequence[np.ndarray]
 ) -> list[str]:
-    """Warn of a last level that adds up, under whatever name."""
+    """Doubt a last level that adds up, under whatever name."""
     doubts = []
     for axis, factor in enumerate(factors):
         if not (amounts and factor.declared and len(factor.levels) > 2 and len(factors) > 1):
@@ -165,11 +164,10 @@ def _unnamed_totals(
         # Groups of planned sizes, such as 10, 10 and 20 throughout, are no totals.
         varied = len(np.unique(parts[0][0][parts[0][0] > 0])) > 1
         if varied and all(is_half(own, whole) for own, whole in parts):
-            message = (
+            doubts.append(
                 f"{factor.label}={factor.levels[-1]!r} equals the sum of the others, but is kept "
                 "as a level. If it is a total, remove it or name it Total."
             )
-            doubts.append(warn(message))
     return doubts
 
 

@@ -1,11 +1,12 @@
-"""Functions of a formula that learn from the data: center, scale, poly and the splines.
+"""The functions that a formula takes from R, and those that learn from the data.
 
-They follow patsy's protocol for stateful transforms. `Memory` sees to it that they learn only from
-the rows that the analysis keeps, and holds what they learnt for use on new data.
+center, scale, poly and the splines follow patsy's protocol for stateful transforms. `Memory` sees
+to it that they learn only from the rows that are kept, and holds what they learnt for new data.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -55,7 +56,22 @@ class Polynomial:
         return np.column_stack(columns[2:])
 
 
-poly = patsy.stateful_transform(Polynomial)
+def _elementwise(function: Any) -> Callable[[Any], Any]:
+    """Take one argument only: numpy would write its result into a second one."""
+    return lambda x: function(x.astype(float) if hasattr(x, "astype") else x)
+
+
+def _log(x: Any, base: float = math.e) -> Any:
+    return _elementwise(np.log)(x) / math.log(base)
+
+
+FROM_R = {
+    **{name: _elementwise(getattr(np, name)) for name in ("log2", "log10", "log1p", "sqrt", "exp")},
+    "log": _log,
+    "poly": patsy.stateful_transform(Polynomial),
+    "TRUE": True,
+    "FALSE": False,
+}
 
 
 class Memory:

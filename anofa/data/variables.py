@@ -14,9 +14,9 @@ import pandas as pd
 import patsy.builtins
 
 from anofa.data.columns import absent_column, aligned, column, unknown_column, value_codes
-from anofa.data.dtypes import EXACT_IN_FLOAT
+from anofa.data.dtypes import EXACT_IN_FLOAT, as_numbers
 from anofa.data.syntax import CALLED, Syntax, study
-from anofa.data.transforms import Lesson, Memory, poly
+from anofa.data.transforms import FROM_R, Lesson, Memory
 from anofa.design.names import FACTOR_CALLS, expression, plain_column
 from anofa.errors import AnofaError, DataError, FormulaError
 
@@ -33,12 +33,6 @@ __all__ = [
 Scope = Mapping[str, Any]
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-_FROM_R = {
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "sqrt", "exp")},
-    "poly": poly,
-    "TRUE": True,
-    "FALSE": False,
-}
 _INSTEAD = {
     "offset": "exposure=",
     "cbind": "it only on the left, as cbind(successes, failures) with the binomial family",
@@ -100,7 +94,7 @@ def evaluate(
     if tree is None:
         raise absent_column(code, frame)
     source = plain_column(code, frame.columns)
-    syntax = study(code, tree, frame.columns)
+    syntax = study(code, tree, frame)
     names = _Names(frame, scope, syntax, Memory(frame.index, kept, lessons))
     undefined: list[str] = []
     try:
@@ -147,23 +141,29 @@ class _Names(dict[str, Any]):
         marks = np.zeros(len(self.frame), dtype=bool)
         for name, values in self.used.items():
             if handled_too or name not in self.syntax.handled:
-                marks |= np.asarray(pd.isna(values), dtype=bool)
+                marks |= np.asarray(pd.isna(values), dtype=bool).reshape(len(marks), -1).any(axis=1)
         return marks
 
-    def __missing__(self, name: str) -> Any:
-        if name.startswith(CALLED):
+    def __missing__(self, name: Any) -> Any:
+        if isinstance(name, str) and name.startswith(CALLED):
             return self.memory.attached(self._function(name.removeprefix(CALLED)))
         if name not in self.frame.columns:
             if name in self.scope:
-                value = self.borrowed[name] = self.scope[name]
-                if isinstance(value, pd.Series | np.ndarray) and value.shape == (len(self.frame),):
-                    self.used[name] = value
-                return value
-            for source in (_PATSY, _FROM_R, vars(builtins)):
+                return self._borrow(name)
+            for source in (_PATSY, FROM_R, vars(builtins)):
                 if name in source:
                     return source[name]
         values = self.used[name] = column(self.frame, name)
         return self._for_arithmetic(name, values) if self.syntax.computes else values
+
+    def _borrow(self, name: str) -> Any:
+        """Take a name from the caller; if it has a value for each row, its gaps count too."""
+        value = self.borrowed[name] = self.scope[name]
+        if isinstance(value, pd.DataFrame) and len(value) == len(self.frame):
+            self.used[name] = value.loc[:, value.columns.isin(self.syntax.members)]
+        elif isinstance(value, pd.Series | np.ndarray) and value.shape == (len(self.frame),):
+            self.used[name] = value
+        return value
 
     def _for_arithmetic(self, name: str, values: pd.Series) -> pd.Series:
         codes = None if name in self.syntax.as_labels else value_codes(self.frame, name, values)
@@ -175,8 +175,8 @@ class _Names(dict[str, Any]):
                 self.widened = True
                 return values.astype(float)
             return values.astype(np.int64)
-        if values.dtype == object and pd.api.types.infer_dtype(values) == "decimal":
-            return values.astype(float)
+        if values.dtype == object and pd.api.types.infer_dtype(values) in ("decimal", "floating"):
+            return pd.Series(as_numbers(name, values), values.index)
         if pd.api.types.is_string_dtype(values.dtype) and values.hasnans:
             return values.astype(object).where(values.notna(), np.nan)  # pd.NA has no truth value
         return values
@@ -187,13 +187,13 @@ class _Names(dict[str, Any]):
             return own[name]
         theirs = self.scope.get(name)
         # `from math import log` takes no columns, and numpy's poly is something else than R's.
-        unfit = name in _FROM_R and (theirs is np.poly or theirs is getattr(math, name, None))
+        unfit = name in FROM_R and (theirs is np.poly or theirs is getattr(math, name, None))
         if callable(theirs) and not unfit:
             self.borrowed[name] = theirs
             return theirs
         if name in FACTOR_CALLS:
             return _factor
-        for source in (_PATSY, _FROM_R, vars(builtins)):
+        for source in (_PATSY, FROM_R, vars(builtins)):
             if callable(source.get(name)):
                 return source[name]
         advice = _INSTEAD.get(name, f"np.{name}()" if hasattr(np, name) else "a function in scope")

@@ -56,6 +56,7 @@ def test_successes_and_failures(left, frame):
         (lambda: binomial("cbind(s, f) ~ g", DOSES, trials="n"), "drop trials="),
         (lambda: binomial("cbind(s, f - 100) ~ g", DOSES), "negative number of failures"),
         (lambda: binomial("y ~ g", ANSWERS.assign(y=list("uvwuvwuv"))), r"I\(y == 'w'\)"),
+        (lambda: binomial("y ~ g", DOSES.assign(y=["no", "yes"]), trials="n"), "drop trials="),
         (lambda: binomial("y ~ g", ANSWERS.assign(y="yes")), "two levels"),
     ],
 )
@@ -77,6 +78,11 @@ def test_two_level_text_says_which_is_the_success(no, yes, frame):
     assert binomial(f"I(y == {no!r}) ~ g", data).fit().estimates("g")["estimate"].iloc[
         0
     ] == pytest.approx(0.75)
+
+
+def test_a_factor_of_two_numbers_is_binary():
+    found = binomial("factor(y) ~ g", ANSWERS.assign(y=ANSWERS["y"] + 1)).fit()
+    assert_allclose(found.estimates("g"), binomial("y ~ g", ANSWERS).fit().estimates("g"))
 
 
 def test_wide_responses_share_their_success():

@@ -54,6 +54,7 @@ def table(formula, data=ROWS):
     [
         ("log(y) ~ sqrt(x) + exp(-x)", "np.log(y) ~ np.sqrt(x) + np.exp(-x)"),
         ("y ~ factor(x > 4) + as.factor(g)", "y ~ C(x > 4) + g"),
+        ("log(y, 2) ~ g", "np.log2(y) ~ g"),
         ("y ~ poly(x, 2, raw=TRUE)", "y ~ poly(x, 2)"),
     ],
 )
@@ -107,6 +108,7 @@ def test_predictors_keep_what_they_took_from_the_caller():
         ("I(np.isnan(isnative))", 6),
         ("I(isnative.fillna(0) < other)", 5),
         ("I(outside > 0)", 5),
+        ("I(data['isnative'] > 0)", 4),
     ],
 )
 def test_missing_values_are_judged_by_the_syntax(term, rows):

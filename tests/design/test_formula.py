@@ -30,6 +30,7 @@ def interaction(formula, data, **options):
         ("count ~ A*B - 1", "no intercept"),
         ("count ~ (A + B)^2", "not \\^"),
         ("I(count^2) ~ A", "not a power"),
+        ("I(2^count) ~ A", "not a power"),
         ("np.sqrt(count - 50) ~ A", "undefined for some rows"),
         ("count ~ 1", "at least one factor"),
         ("count ~ A*(B", "cannot be read"),
@@ -144,6 +145,7 @@ def test_a_dot_leaves_out_the_columns_of_arguments():
             assert list(anofa.anopa(formula, frame, trials="n").levels) == ["hair colour"]
         assert list(anofa.anopa("cbind(s, n) ~ .", frame).levels) == ["hair colour"]
     assert list(anofa.anofa("count ~ .", DATA.set_index(["A", "B"])["count"]).levels) == ["A", "B"]
+    assert list(anofa.anofa("count ~ .", pd.crosstab(DATA.A, DATA.B)).levels) == ["A", "B"]
     with pytest.raises(anofa.FormulaError, match="have none"):
         table("y ~ .", PEOPLE[["y"]])
 

@@ -59,6 +59,8 @@ class Source:
             )
         if name not in self.schema:
             raise unknown_column(name, self.schema, f"{role}=" if role else "")
+        if self.schema[name].is_nested():
+            raise DataError(f"{name!r} holds lists or records; convert them to text or numbers.")
         return name
 
     def col(self, name: str) -> Any:

@@ -32,7 +32,7 @@ def read_numbers(
         numbers = {"y": successes, "n": successes + failures}
     elif outcome.response is not None:
         name = source.column(outcome.response)
-        if outcome.kind == "binomial" and not source.is_number(name):
+        if outcome.kind == "binomial" and not (outcome.grouped or source.is_number(name)):
             numbers["y"], notes = _binary(source, name, outcome.response, scope)
         else:
             numbers["y"] = _number(source, name, text_advice(outcome))

@@ -17,7 +17,13 @@ from anofa.data.engines.numbers import read_numbers
 from anofa.data.engines.query import Groups, Query, run
 from anofa.data.levels import read_factors
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
-from anofa.data.people import FOLLOWED, id_factor_notes, names_people, repeat_notes
+from anofa.data.people import (
+    FOLLOWED,
+    MOST_FOLLOWED_ROWS,
+    id_factor_notes,
+    names_people,
+    repeat_notes,
+)
 from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
@@ -106,11 +112,14 @@ def _band(sums: Sums) -> float | None:
     """
     total, size = _weighted(sums)
     usable = (sums["no_y"] == 0) & (size > 0)
-    squares, widest = sums["squares"][usable], (sums["most"] - sums["least"])[usable].max(initial=0)
-    if not np.isfinite(squares).all() or not widest:
+    squares = sums["squares"][usable]
+    if not np.isfinite(squares).all():
         return None
+    widest = (sums["most"][usable] - sums["least"][usable]).max(initial=0)
     within = (squares - total[usable] ** 2 / size[usable]).sum()
-    return 2.0 ** math.ceil(math.log2(widest)) if squares.sum() > _CANCELLING * within else None
+    if not widest or squares.sum() <= _CANCELLING * within:
+        return None
+    return 2.0 ** math.ceil(math.log2(widest))
 
 
 def _as_rows(
@@ -207,7 +216,7 @@ def _people_notes(
         keys = {f"key{i}": source.col(factor) for i, factor in enumerate(factors)}
         frame = source.select(id=source.col(name), **keys)
         first = fetch(frame.select("id"), FIRST_ROWS)["id"].drop_nulls().unique().to_list()
-        rows = fetch(frame.filter(nw.col("id").is_in(first[:FOLLOWED])), 10 * FIRST_ROWS)
+        rows = fetch(frame.filter(nw.col("id").is_in(first[:FOLLOWED])), MOST_FOLLOWED_ROWS)
         if not len(rows):
             return []
         codes = {
