@@ -114,6 +114,14 @@ def test_a_missing_count_makes_its_cell_unknown(build):
     assert table.select([0]).unknown.tolist() == [False, True, False]
 
 
+def test_an_unknown_cell_is_left_out_of_the_test():
+    with pytest.warns(anofa.AnofaWarning, match="fill in 0"):
+        row = anofa.anofa("n ~ A*B", GAP).fit().anova_table().loc["A:B"]
+    # R: glm(n ~ A + B, poisson)
+    assert (row["G"], row["df"]) == (pytest.approx(0.9605, abs=1e-4), 1)
+    assert anofa.anofa("n ~ A*B", GAP.fillna(0)).fit().anova_table().at["A:B", "df"] == 2
+
+
 def test_a_level_with_no_known_count_is_left_out():
     with pytest.warns(anofa.AnofaWarning, match="2 cells with a missing count"):
         table = from_rows(GAP.assign(n=[10, 20, None, None, 12, 14]).astype({"A": "category"}))

@@ -19,7 +19,7 @@ DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30
         ({"margins": {"A": {"a": 0.5, "b": 0.6}}}, "sum to 1.1"),
         ({"margins": {"A": {"a": 0.5}}}, "miss 'b'"),
         ({"margins": {"A": {"a": 0.5, "c": 0.5}}}, "'c' is not a level"),
-        ({"margins": {"A": [0.5, 0.5]}}, "dict from level"),
+        ({"margins": {"A": [0.5, 0.2, 0.3]}}, "dict from level"),
         ({"structural_zeros": [{"A": "a", "B": "y"}]}, "A='a', B='y' is a structural zero"),
         ({"structural_zeros": ["A"]}, "list of dicts"),
     ],

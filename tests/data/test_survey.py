@@ -92,6 +92,14 @@ def test_dropped_rows_are_a_subpopulation(how, sampling, expected, frame):
     assert len(counted.notes) == 1 and "46 rows" in counted.notes[0]
 
 
+def test_the_test_of_a_subpopulation_is_that_of_r():
+    data = ROWS.assign(w=ROWS.w * INSIDE)
+    model = anofa.anofa("~ A*B", data, family="pearson", **FULL._asdict())
+    row = model.fit().anova_table().loc["A:B", ["F", "df_num", "df_den", "pvalue"]]
+    # R: svychisq(~A + B, s)
+    assert_allclose(row, [0.210952506325, 1.95056469247, 35.1101644644, 0.805505273153])
+
+
 @pytest.mark.parametrize("frame", FRAMES)
 @pytest.mark.parametrize("sampling", DESIGNS)
 def test_counts_stand_for_their_rows(sampling, frame):
