@@ -38,36 +38,41 @@ _FEWER_DRAWS = (1999, 999)
 
 
 def sparseness(analysis: Analysis, omnibus: Omnibus) -> Doubt | None:
-    problem, (typ, rows, found, _) = analysis.problem, omnibus
+    least = doubtful_rows(analysis, omnibus)
+    if not least:
+        return None
+    doubtful = np.isin(omnibus.rows, list(least))
+    reason = "the table is sparse for so many df"
+    if min(least.values()) < _SMALL:
+        reason = f"expected counts are small (least {min(least.values()):.2g})"
+    if (analysis.problem.data.cells.counts % 1).any():
+        return Doubt(doubtful, reason, None, "No better one can be drawn for fractional counts.")
+    pairs = [row_pair(analysis, row, omnibus.typ) for row in least]
+    found = Findings(*(values[doubtful] for values in omnibus.found))
+    reference = _affordable(pairs, found)
+    if reference is None:
+        return Doubt(doubtful, reason, None)
+    pvalues = np.full(len(doubtful), np.nan)
+    pvalues[doubtful] = reference.judge(found, pairs, pd.Index(least)).columns["pvalue"]
+    return Doubt(doubtful, reason, pvalues)
+
+
+def doubtful_rows(analysis: Analysis, omnibus: Omnibus) -> dict[int, float]:
+    """Return the least expected count of each row that is in doubt."""
+    (typ, rows, found, _), least = omnibus, {}
     undecided = chi2_pvalue(found.statistic * _SAFE_SHARE, found.df) > _DECISIVE
-    pairs, least = {}, math.inf
     for i in np.flatnonzero(undecided).tolist():
         if typ == "anofa" and rows[i].bit_count() > 2:
             continue  # no test at all, as its own warning says
-        pair = row_pair(analysis, rows[i], typ)
+        pair, df = row_pair(analysis, rows[i], typ), found.df[i]
         expected = _expected(analysis, pair, fit=len(rows) <= _MOST_ROWS_FITTED)
         lumpy = expected.min() < _TINY or np.mean(expected < _SMALL) > _MOST_SMALL
         excess = 0.0
-        if problem.family == "g":
-            excess = _excess(pair, expected, found.df[i]) - found.df[i] * (found.divisor[i] - 1)
-        if lumpy or excess > _MOST_EXCESS * math.sqrt(2 * found.df[i]):
-            pairs[i], least = pair, min(least, expected.min())
-    if not pairs:
-        return None
-    doubtful = np.isin(range(len(rows)), list(pairs))
-    reason = "the table is sparse for so many df"
-    if least < _SMALL:
-        reason = f"expected counts are small (least {least:.2g})"
-    if (problem.data.cells.counts % 1).any():
-        return Doubt(doubtful, reason, None, "No better one can be drawn for fractional counts.")
-    pvalues = np.full(len(rows), np.nan)
-    chosen = Findings(*(values[doubtful] for values in found))
-    reference = _affordable(list(pairs.values()), chosen)
-    if reference is None:
-        return Doubt(doubtful, reason, None)
-    verdicts = reference.judge(chosen, pairs.values(), pd.Index(pairs))
-    pvalues[doubtful] = verdicts.columns["pvalue"]
-    return Doubt(doubtful, reason, pvalues)
+        if analysis.problem.family == "g":
+            excess = _excess(pair, expected, df) - df * (found.divisor[i] - 1)
+        if lumpy or excess > _MOST_EXCESS * math.sqrt(2 * df):
+            least[rows[i]] = float(expected.min())
+    return least
 
 
 def _expected(analysis: Analysis, pair: TablePair, fit: bool) -> np.ndarray:

@@ -14,10 +14,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from anofa.design.factors import level_text
-from anofa.errors import OptionError, check_flag, check_whole, listing, warn
+from anofa.errors import OptionError, check_flag, check_whole, warn
 from anofa.inference.draws import NullSampler, simulated_pvalues
 from anofa.inference.pvalues import f_pvalue
+from anofa.inference.tables import named_rows
 from anofa.planning.generators import Seed, generator
 from anofa.progress import progress
 
@@ -116,7 +116,7 @@ class Simulated:
         if calibrated.any():
             note += ", calibrated for sparseness by a second round"
             if not calibrated[found.df > 0].all():
-                note += f" for {listing(map(level_text, index[calibrated]), quote=False)}"
+                note += f" for {named_rows(index[calibrated])}"
         columns = {
             "pvalue_asymptotic": LargeSample().pvalues(found),
             "pvalue": np.where(found.df > 0, pvalues, np.nan),
@@ -149,7 +149,7 @@ class DesignBased:
         columns["pvalue"] = f_pvalue(ratio, df_num, columns["df_den"])
         if not (design_effect == 0).any():
             return Verdicts(columns, [])
-        names = listing(map(level_text, index[design_effect == 0]), 6, quote=False)
+        names = named_rows(index[design_effect == 0])
         note = f"No test of {names}: every cluster or subject shows the same, so there is no error."
         return Verdicts(columns, [note])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.design.factors import Factor, shape_of
+from anofa.design.factors import Factor, level_text, shape_of
 from anofa.errors import check_choice, listing
 
 ADJUSTMENTS = (
@@ -52,6 +52,12 @@ def cell_index(factors: Sequence[Factor], **inner: Sequence[Any]) -> pd.Index:
     if len(names) == 1:
         return levels[0].take(codes[0]).rename(names[0])
     return pd.MultiIndex(levels, codes, names=names)
+
+
+def named_rows(index: pd.Index, most: int = 8) -> str:
+    """List some rows for a note; the label of one with several parts is in brackets."""
+    names = [f"({level_text(row)})" if isinstance(row, tuple) else row for row in index]
+    return listing(names, most, quote=False)
 
 
 def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
