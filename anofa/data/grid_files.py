@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from anofa.data.grids import from_crosstab
-from anofa.files.notes import FILE_NOTES
-from anofa.files.reading import Source, read_labelled_grid
+from anofa.files.notes import FILE_NOTES, with_notes
+from anofa.files.reading import read_labelled_grid
+from anofa.files.sources import Source
 
 
 def read_grid(
@@ -22,19 +23,21 @@ def read_grid(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    skip: int | Iterable[int] | None = None,
 ) -> pd.DataFrame:
     """Read a table of counts typed as a grid, with row and column labels.
 
     Parameters
     ----------
     path : str, path or open file
-        A text or xlsx file. An outer label need only be typed once. Total rows and columns that
+        A text file or a spreadsheet, with a grid that was typed, a pivot table, an SPSS crosstab or
+        R's ftable. An outer label need only be typed once. Percentages, footnotes, and totals that
         equal the sum of the others are left out.
     rows, columns : str or list of str, optional
         Names of the factors down the side and across the top, outermost first. By default they
         come from the file, or are "row" and "column". Give them when several factors with numbers
         for levels share a side.
-    sep, decimal, thousands, encoding, header, sheet
+    sep, decimal, thousands, encoding, header, sheet, skip
         As for `read_table`.
 
     Returns
@@ -53,6 +56,7 @@ def read_grid(
         encoding=encoding,
         header=header,
         sheet=sheet,
+        skip=skip,
     )
     counts = from_crosstab(grid)
     for name in counts.columns[:-1]:
@@ -60,6 +64,4 @@ def read_grid(
         numbers = pd.to_numeric(labels, errors="coerce")
         if numbers.notna().all() and numbers.is_unique:
             counts[name] = counts[name].cat.rename_categories(numbers)
-    if notes := grid.attrs.get(FILE_NOTES, []) + counts.attrs.get(FILE_NOTES, []):
-        counts.attrs[FILE_NOTES] = notes
-    return counts
+    return with_notes(counts, grid.attrs.get(FILE_NOTES, []))

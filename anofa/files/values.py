@@ -1,105 +1,162 @@
-"""Columns of text cells to numbers, booleans or labels, and what counts as missing."""
+"""Columns of text cells to numbers, booleans or labels. Each distinct cell is looked at once."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, OptionError, check_choice, counted, listing, warn
+from anofa.errors import DataError, warn
+from anofa.files.missing import Missing
+from anofa.files.numerals import SPACES, looks_like_number, number_pattern, to_number
 
-_MISSING = frozenset({"NA", "NaN", "nan", "#N/A", "#NULL!", "<NA>"})
-_MISSING_NUMBER = _MISSING | {"N/A", "n/a", "na", "NULL", "null", ".", "-", "–", "—", "?"}
-_SPACES = " \xa0\u202f\u2009'’"
-
-
-def _number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
-    whole = "[0-9]+"
-    if groups:
-        mark = f"[{re.escape(groups)}]"
-        whole = f"(?:[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+|[0-9]+)"
-    point = re.escape(decimal)
-    digits = f"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    return re.compile(f"[-+−]?(?:{digits}|[Ii]nf)")
+# A float holds every whole number with up to this many digits.
+_EXACT_DIGITS = 15
+_GLANCE_ROWS = 1000
 
 
-_ANY_NUMBER = [_number_pattern(".", "," + _SPACES), _number_pattern(",", "." + _SPACES)]
+class Column(NamedTuple):
+    """`cells` are text, or already numbers. Only a `used` column may cause notes or errors."""
+
+    name: str
+    cells: pd.Series
+    used: bool = True
 
 
-def looks_like_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _ANY_NUMBER)
+class _Coded(NamedTuple):
+    """A column as its distinct `cells`, and the decimal marks under which they are numbers."""
+
+    codes: np.ndarray
+    cells: list[str]
+    marks: list[str]
+    trimmed: bool
 
 
-@dataclass
 class ValueReader:
     """Converts the columns of one file, whose numbers are taken to share one convention."""
 
-    name: str
-    sep: str
-    decimal: str | None
-    thousands: str | None
-    na_values: Iterable[str] | str | None
-    notes: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        check_choice("decimal", self.decimal, (None, ".", ","))
-        check_choice("thousands", self.thousands, (None, ".", ",", " ", "'", ""))
-        if self.decimal is not None and self.decimal == self.thousands:
-            raise OptionError("decimal and thousands must differ.")
-        if self.decimal is None and self.thousands in (".", ","):
-            self.decimal = "," if self.thousands == "." else "."
-        self._in_text, self._in_numbers = _MISSING | {""}, _MISSING_NUMBER | {""}
-        if self.na_values is not None:
-            one = isinstance(self.na_values, str) or not isinstance(self.na_values, Iterable)
-            given = [self.na_values] if one else self.na_values
-            self._in_text = self._in_numbers = frozenset(map(str, given)) | {""}
+    def __init__(
+        self,
+        name: str,
+        sep: str,
+        decimal: str | None,
+        thousands: str | None,
+        missing: Missing,
+        notes: list[str],
+    ) -> None:
+        self.name, self.sep, self.missing, self.notes = name, sep, missing, notes
+        if decimal is None and thousands in (".", ","):
+            decimal = "," if thousands == "." else "."
         self._patterns = {}
-        for decimal in self.decimal or ".,":
-            groups = self.thousands
-            if groups is None or groups in (" ", "'"):
-                groups = ("," if decimal == "." else ".") * (groups is None) + _SPACES
-            self._patterns[decimal] = _number_pattern(decimal, groups)
+        for mark in decimal or ".,":
+            groups = SPACES if thousands in (" ", "'") else thousands
+            if groups is None:
+                groups = ("," if mark == "." else ".") + SPACES
+            self._patterns[mark] = number_pattern(mark, groups)
+        # The decimal marks of the columns that can be read only one way.
+        self._settled: set[str] = set()
 
-    def read(self, columns: dict[str, Sequence[str]]) -> dict[str, pd.Series]:
-        coded = {name: pd.factorize(np.array(cells, object)) for name, cells in columns.items()}
-        fits = {name: self._conventions(cells) for name, (_, cells) in coded.items()}
-        settled = {marks[0] for marks in fits.values() if len(marks) == 1}
-        converted, gaps = {}, []
-        for name, (codes, cells) in coded.items():
-            absent = self._in_numbers if fits[name] else self._in_text
-            present = [cell for cell in cells if cell not in absent]
-            values: list[object] = list(present)
-            if fits[name]:
-                decimal = self._decimal(name, present, fits[name], settled)
-                values = [_to_number(cell, decimal) for cell in present]
-                self._warn_of_merged(name, present, values, decimal)
-            elif present and {cell.lower() for cell in present} <= {"true", "false"}:
-                values = [cell.lower() == "true" for cell in present]
-            meaning = dict(zip(present, values, strict=True))
-            distinct = pd.Series([meaning.get(cell, np.nan) for cell in cells])
-            converted[name] = distinct.take(codes).reset_index(drop=True)
-            if len(present) < len(cells):
-                gaps += [
-                    f"{counted((codes == i).sum(), 'cell')} of {name!r} "
-                    + (f"holding {cell!r}" if cell else "left blank")
-                    for i, cell in enumerate(cells)
-                    if cell in absent
-                ]
-        if gaps:
-            self.notes.append(
-                warn(
-                    f"Taken as missing in {self.name}: {listing(gaps, 12, quote=False)}. To "
-                    "choose what is missing, set na_values=; [] leaves only blanks."
-                )
-            )
+    def settle(self, samples: Iterable[Sequence[str]]) -> None:
+        """Learn the decimal mark from samples of columns, which need not be read."""
+        fits = (self._fitting_marks(list(set(cells))) for cells in samples)
+        self._settled |= {marks[0] for marks in fits if len(marks) == 1}
+
+    def plain_numbers(self, samples: Mapping[int, Sequence[str]]) -> tuple[list[int], str | None]:
+        """Return the columns that a compiled parser can read as numbers, and their decimal mark."""
+        decimal = next(iter(self._settled)) if len(self._settled) == 1 else None
+        if self.sep == "," and "." in self._patterns and decimal is None:
+            decimal = "."
+        fraction = rf"(?:{re.escape(decimal)}[0-9]*)?(?:[eE][-+]?[0-9]+)?" if decimal else ""
+        plain = re.compile(rf"[-+]?(?:0|[1-9][0-9]{{0,{_EXACT_DIGITS - 1}}}|){fraction}")
+        positions = []
+        for position, sample in samples.items():
+            cells = list(set(sample) - self.missing.among_numbers)
+            fits = all(map(plain.fullmatch, cells)) and all(map(looks_like_number, cells))
+            if cells and fits and len({to_number(c, decimal or ".") for c in cells}) == len(cells):
+                positions.append(position)
+                self.missing.remember(sorted(self.missing.among_numbers.intersection(sample)))
+        return positions, decimal
+
+    def read(self, columns: Sequence[Column]) -> list[pd.Series | None]:
+        """Return the values; None for a column that is not used, and would have been an error."""
+        coded = [self._coded(column.cells) for column in columns]
+        self._settled |= {found.marks[0] for found in coded if found and len(found.marks) == 1}
+        converted: list[pd.Series | None] = []
+        for column in columns:
+            found = coded.pop(0)
+            try:
+                converted.append(self._convert(column, found))
+            except DataError:
+                if column.used:
+                    raise
+                converted.append(None)
         return converted
 
-    def _warn_of_merged(
-        self, column: str, cells: list[str], values: list[object], mark: str
-    ) -> None:
+    def _coded(self, cells: pd.Series) -> _Coded | None:
+        """Return None for numbers, and for free text or IDs, which hardly ever repeat."""
+        if cells.dtype.kind in "iuf":
+            return None
+        if len(cells) > _GLANCE_ROWS:
+            glance = list(set(map(str.strip, cells.iloc[:_GLANCE_ROWS].tolist())))
+            if 2 * len(glance) > _GLANCE_ROWS and not self._fitting_marks(glance):
+                return None
+        codes, distinct = pd.factorize(cells)
+        padded = distinct.tolist()
+        texts = list(map(str.strip, padded))
+        codes = codes.astype(np.min_scalar_type(len(texts)))
+        return _Coded(codes, texts, self._fitting_marks(texts), texts != padded)
+
+    def _convert(self, column: Column, coded: _Coded | None) -> pd.Series:
+        if coded is not None:
+            values = self._decode(column, coded)
+        elif column.cells.dtype.kind in "iuf":
+            values = column.cells
+            if column.used and values.dtype.kind == "f":
+                self.missing.record(column.name, np.isnan(values.to_numpy()).sum(), None)
+        else:
+            values = column.cells.str.strip()
+            absent = values.isin(self.missing.among_text)
+            for mark, count in values[absent].value_counts().items() if column.used else ():
+                self.missing.record(column.name, count, str(mark))
+            values = values.mask(absent) if absent.any() else values
+        if values.dtype.kind in "iuf":
+            for number in self.missing.numbers:
+                if (marked := values == number).any():
+                    values = values.mask(marked)
+                    if column.used:
+                        self.missing.record(column.name, marked.sum(), f"{number:.15g}")
+            if column.used:
+                self.missing.look_for_codes(column.name, values.to_numpy())
+        return values
+
+    def _decode(self, column: Column, coded: _Coded) -> pd.Series:
+        codes, cells, marks, trimmed = coded
+        absent = self.missing.among_numbers if marks else self.missing.among_text
+        present = [cell for cell in cells if cell not in absent]
+        values: list[Any] = present
+        if marks:
+            decimal = self._decimal(column, present, marks)
+            values = [to_number(cell, decimal) for cell in present]
+            if column.used:
+                self._warn_of_merged(column.name, present, values, decimal)
+        elif present and all(cell.lower() in ("true", "false") for cell in present):
+            values = [cell.lower() == "true" for cell in present]
+        if len(present) < len(cells):
+            remaining = iter(values)
+            values = [np.nan if cell in absent else next(remaining) for cell in cells]
+            counts = pd.Series(np.bincount(codes, minlength=len(cells)), cells)
+            gaps = counts[counts.index.isin(absent)].groupby(level=0, sort=False).sum()
+            for mark, count in gaps.items() if column.used else ():
+                self.missing.record(column.name, count, str(mark))
+        elif values is present and not trimmed:
+            return column.cells
+        distinct = pd.Series(values)
+        return pd.Series(distinct.array.take(codes), dtype=distinct.dtype, copy=False)
+
+    def _warn_of_merged(self, column: str, cells: list[str], values: list[Any], mark: str) -> None:
         """Codes such as 1.1 and 1.10 are one number."""
         first: dict[object, str] = {}
         for cell, value in zip(cells, values, strict=True):
@@ -108,45 +165,31 @@ class ValueReader:
                 self.notes.append(warn(f"{message} If they are codes, add a letter to them."))
                 return
 
-    def _conventions(self, cells: Iterable[str]) -> list[str]:
+    def _fitting_marks(self, cells: list[str]) -> list[str]:
         """Return the decimal marks under which every cell is a number."""
-        present = [cell for cell in cells if cell not in self._in_numbers]
+        present = [cell for cell in cells if cell not in self.missing.among_numbers]
         fits = [mark for mark, p in self._patterns.items() if all(map(p.fullmatch, present))]
         if not fits or not present:
             return []
         # Codes such as 01 and 1, or long IDs, would merge if they became numbers.
-        codes = [cell for cell in present if cell.isdigit()]
-        if len(set(map(float, codes))) < len(codes):
-            return []
-        return fits
+        codes = set(filter(str.isdigit, present))
+        return fits if len(set(map(float, codes))) == len(codes) else []
 
-    def _decimal(self, column: str, cells: list[str], fits: list[str], settled: set[str]) -> str:
+    def _decimal(self, column: Column, cells: list[str], fits: list[str]) -> str:
         marked = [cell for cell in cells if "." in cell or "," in cell]
         if len(fits) == 1 or not marked:
             return fits[0]
-        if len(settled) == 1:
-            return next(iter(settled))
+        if len(self._settled) == 1:
+            return next(iter(self._settled))
         only_decimals = len(marked) == len(cells)
         if "." in marked[0] and (self.sep == "," or (self.sep != ";" and only_decimals)):
             return "."
         if self.sep == "," and not only_decimals:
-            self.notes.append(warn(f"The commas in {column!r} were read as thousands separators."))
+            if column.used:
+                message = f"The commas in {column.name!r} were read as thousands separators."
+                self.notes.append(warn(message))
             return "."
         raise DataError(
-            f"In {self.name}, {marked[0]!r} in column {column!r} could have a decimal mark or a "
-            "thousands separator. Set decimal='.' or decimal=',' (--decimal on the command line)."
+            f"In {self.name}, {marked[0]!r} in column {column.name!r} could have a decimal mark or "
+            "a thousands separator. Set decimal='.' or decimal=',' (--decimal on the command line)."
         )
-
-
-def _to_number(cell: str, decimal: str) -> int | float:
-    try:
-        return int(cell)
-    except ValueError:
-        plain = cell.translate(_PLAIN[decimal])
-        return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
-
-
-_PLAIN = {
-    ".": str.maketrans("−", "-", "," + _SPACES),
-    ",": str.maketrans("−,", "-.", "." + _SPACES),
-}

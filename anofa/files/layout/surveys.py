@@ -1,0 +1,155 @@
+"""The exports of Qualtrics and SurveyMonkey: their extra header rows, and their tick boxes.
+
+Qualtrics puts the wording of the questions beneath their short names, and in a CSV file adds a
+row of import IDs. SurveyMonkey names each question once, above its first column, and puts
+"Response" or the name of an option beneath.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from anofa.errors import listing, warn
+from anofa.files.layout.lines import Line
+from anofa.files.numerals import looks_like_number
+
+_IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
+_QUALTRICS_PAIRS = {
+    ("StartDate", "Start Date"),
+    ("ResponseId", "Response ID"),
+    ("ResponseID", "ResponseID"),
+    ("RecordedDate", "Recorded Date"),
+    ("V1", "ResponseID"),
+    ("V1", "Response ID"),
+}
+_RESPONDENT = re.compile(r"respondent[ _]?id", re.I)
+_ONE_ANSWER = ("Response", "Open-Ended Response")
+
+
+@dataclass
+class Survey:
+    """The header of an export, which takes up `rows` rows.
+
+    `questions` lists the columns of each question that has several, and `wording` is what the
+    second row says of each column.
+    """
+
+    maker: str
+    rows: int
+    names: list[str]
+    wording: list[str]
+    questions: list[list[int]] = field(default_factory=list)
+
+
+def find_survey(lines: list[Line]) -> Survey | None:
+    """Return the header that the lines begin with, if it is that of an export."""
+    if len(lines) < 2:
+        return None
+    width = max(len(line.cells) for line in lines[:2])
+    first, second = ((line.cells + [""] * width)[:width] for line in lines[:2])
+    return _qualtrics(lines, first, second) or _survey_monkey(lines, first, second)
+
+
+def _qualtrics(lines: list[Line], first: list[str], second: list[str]) -> Survey | None:
+    has_ids = [any(map(_IMPORT_ID.match, line.cells)) for line in lines[1:3]]
+    if any(has_ids) and sum(map(bool, first)) >= sum(map(bool, second)):
+        rows = has_ids.index(True) + 2
+    elif _QUALTRICS_PAIRS.intersection(zip(first, second, strict=True)):
+        rows = 2
+    else:
+        return None
+    stems: dict[str, list[int]] = {}
+    for position, name in enumerate(first):
+        if option := re.fullmatch(r"(.+)_\d+", name):
+            stems.setdefault(option[1], []).append(position)
+    questions = [columns for columns in stems.values() if len(columns) > 1]
+    return Survey("Qualtrics", rows, lines[0].cells, second, questions)
+
+
+def _survey_monkey(lines: list[Line], first: list[str], second: list[str]) -> Survey | None:
+    marked = [position for position, cell in enumerate(second) if cell in _ONE_ANSWER]
+    below = {cell for line in lines[2:] for cell in line.cells} if marked else set()
+    has_id = _RESPONDENT.fullmatch(first[0]) and not second[0]
+    if has_id:
+        # Someone who deleted the second row may have a first respondent with no ID.
+        spans = any(option and not question for question, option in zip(first, second, strict=True))
+        if not marked and not spans:
+            return None
+    else:
+        # In a trial, Response is an outcome: it recurs, or stands in an ordinary row.
+        ordinary = len(marked) < 2 and (all(second) or any(map(looks_like_number, second)))
+        is_outcome = ordinary or below.intersection(_ONE_ANSWER)
+        if not marked or is_outcome or not all(first[position] for position in marked):
+            return None
+    starts = [position for position, question in enumerate(first) if question or not position]
+    names, questions = [], []
+    for start, end in itertools.pairwise([*starts, len(first)]):
+        columns = [at for at in range(start, end) if second[at] and second[at] not in _ONE_ANSWER]
+        for position in range(start, end):
+            named = first[position] if position not in columns else None
+            names.append(f"{first[start]} - {second[position]}" if named is None else named)
+        if len(columns) > 1:
+            questions.append(columns)
+    return Survey("SurveyMonkey", 2, names, second, questions)
+
+
+def read_tick_boxes(
+    survey: Survey, columns: dict[int, pd.Series], used: frozenset[int], notes: list[str]
+) -> None:
+    """Turn the options of multi-select questions from text or blank to True or False.
+
+    `columns` are the raw cells, and are changed.
+    """
+    boxes: set[int] = set()
+    for question in survey.questions:
+        if not all(position in columns for position in question):
+            continue
+        ticks = {at: columns[at].notna() & (columns[at] != "") for at in question}
+        own = _tick_boxes(survey, {at: columns[at][ticks[at]].unique().tolist() for at in question})
+        answered = pd.concat(ticks, axis=1).any(axis=1)
+        if all(ticks[position].equals(answered) for position in own):
+            continue  # the rows of a matrix, on which everyone happens to agree
+        for position in own:
+            columns[position] = (
+                ticks[position].map({True: "true", False: "false"}).where(answered, "")
+            )
+        boxes.update(own)
+    if names := [survey.names[position] for position in sorted(boxes & used)]:
+        notes.append(
+            f"Read as tick boxes, True or False: {listing(names, 3)}. They are missing for those "
+            "who ticked no option of the question."
+        )
+
+
+def _tick_boxes(survey: Survey, answers: Mapping[int, list[object]]) -> list[int]:
+    """A box holds its option's wording or one code, whereas a row of a matrix holds a rating."""
+    single = {at: str(found[0]) for at, found in answers.items() if len(found) == 1}
+    empty = [at for at, found in answers.items() if not found]
+    own = [at for at, answer in single.items() if survey.wording[at].endswith(answer)]
+    free = [at for at in answers if re.search(r"other|specify", survey.wording[at], re.I)]
+    coded = [at for at, answer in single.items() if looks_like_number(answer)]
+    if set(answers) <= {*coded, *empty, *free}:
+        own = sorted({*own, *coded})
+    elif not set(answers) <= {*own, *empty, *free}:
+        return []
+    return [*own, *(at for at in empty if at not in free)] if own else []
+
+
+def joined_answers_note(name: str, values: pd.Series) -> list[str]:
+    """Qualtrics can also put all the ticked options in one cell, with commas between."""
+    levels = {level for level in values.dropna().unique() if isinstance(level, str)}
+    for level in sorted(levels):
+        parts = re.split(r",(?! )", level)
+        if len(parts) > 1 and levels.intersection(parts):
+            return [
+                warn(
+                    f"{name!r} holds several answers in a cell, as in {level!r}, and each mix is "
+                    f"a level. For a column an answer, use data[{name!r}].str.get_dummies(',')."
+                )
+            ]
+    return []

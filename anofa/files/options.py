@@ -1,0 +1,121 @@
+"""What the caller asks of a reader: the options, checked, and the columns."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from anofa.errors import OptionError, check_choice, check_whole, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `read_table`; None leaves a matter to the reader."""
+
+    sep: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    encoding: str | None = None
+    na_values: Any = None
+    header: int | None = None
+    sheet: str | int | None = None
+    skip: Any = None
+
+    def __post_init__(self) -> None:
+        sep = self.sep
+        if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n\0'):
+            raise OptionError(f"sep must be one character, such as ',' or ';', not {sep!r}.")
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        check_choice("thousands", self.thousands, (None, ".", ",", " ", "'", ""))
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise OptionError("decimal and thousands must differ.")
+        if self.header is not None:
+            object.__setattr__(self, "header", check_whole("header", self.header))
+        if self.sheet is not None and not isinstance(self.sheet, str):
+            object.__setattr__(self, "sheet", check_whole("sheet", self.sheet, 0))
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        if self.na_values is not None:
+            object.__setattr__(self, "na_values", [str(mark) for mark in as_list(self.na_values)])
+        if self.skip is not None:
+            object.__setattr__(self, "skip", _checked_skip(self.skip))
+        if self.header and (self.header in self.skipped_lines or self.header < self.first_line):
+            raise OptionError(f"header={self.header} is one of the lines that skip= leaves out.")
+
+    @property
+    def first_line(self) -> int:
+        """The line above which nothing is read."""
+        above = self.skip if isinstance(self.skip, int) else 0
+        return max(above + 1, self.header or 1)
+
+    @property
+    def skipped_lines(self) -> list[int]:
+        return self.skip if isinstance(self.skip, list) else []
+
+    def allow(self, allowed: Collection[str], what: str) -> None:
+        for option in fields(self):
+            if getattr(self, option.name) is not None and option.name not in allowed:
+                raise OptionError(f"{option.name}= does not apply to {what}.")
+
+
+def as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)  # refuses codecs that are not for text, too
+    except (LookupError, TypeError, ValueError):
+        raise OptionError(f"encoding={encoding!r} is unknown; try 'utf-8' or 'cp1252'.") from None
+
+
+def _checked_skip(skip: Any) -> int | list[int]:
+    def is_whole(value: Any) -> bool:
+        return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+    if is_whole(skip) and skip >= 0:
+        return int(skip)
+    lines = as_list(skip)
+    if is_whole(skip) or not all(is_whole(line) and 0 < abs(line) < 2**62 for line in lines):
+        raise OptionError(
+            "skip must be a number of lines at the top, or a list of line numbers that counts "
+            f"from 1, with -1 for the last row, as in [2, -1]; not {skip!r}."
+        )
+    return sorted(set(map(int, lines)))
+
+
+class Picked(NamedTuple):
+    """Positions of columns: those to read, and among them those that may cause notes or errors."""
+
+    read: list[int]
+    used: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which columns are wanted: all, or those that `choose` names, with the `others` or without."""
+
+    choose: Callable[[list[str]], Collection[str]] | None = None
+    others: bool = False
+
+    def pick(self, names: Sequence[str]) -> Picked:
+        everything = list(range(len(names)))
+        if self.choose is None:
+            return Picked(everything, frozenset(everything))
+        chosen = set(self.choose(list(names)))
+        used = [position for position, name in enumerate(names) if name in chosen]
+        # With no column at all, a frame would also have no rows.
+        return Picked(everything if self.others else used or [0], frozenset(used))
+
+
+def choose_sheet(names: Sequence[str], sheet: str | int | None, file: str) -> int:
+    """Return the position of the worksheet, or R object, that `sheet=` names."""
+    if sheet in names:
+        return names.index(sheet)
+    if str(sheet or 0) not in map(str, range(len(names))):
+        raise OptionError(
+            f"{file} has no sheet {sheet!r}, only {listing(names)}." + suggestion(sheet, names)
+        )
+    return int(sheet or 0)

@@ -1,0 +1,1 @@
+"""The data files of statistical packages, and Parquet, whose columns have names and types."""

@@ -1,0 +1,116 @@
+"""The variables of a statistical package as a frame, with their value labels as levels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.errors import DataError, warn
+from anofa.files.cells import cell_text
+from anofa.files.isolation import isolated
+from anofa.files.missing import Missing
+from anofa.files.notes import VALUE_CODES, frame_of
+from anofa.files.options import Options, Selection
+from anofa.files.packages import r_data, readstat
+from anofa.files.packages.stored import Stored, StoredTable
+from anofa.files.sources import File, guarded, require
+
+PACKAGES = {
+    "sav": "SPSS",
+    "por": "SPSS",
+    "dta": "Stata",
+    "sas7bdat": "SAS",
+    "xport": "SAS",
+    "R": "R",
+}
+
+
+def read_package(
+    file: File, kind: str, options: Options, selection: Selection, notes: list[str]
+) -> pd.DataFrame:
+    package = PACKAGES[kind]
+    require("rdata" if kind == "R" else "pyreadstat", package.lower())
+
+    def read(wanted: list[str] | None) -> StoredTable:
+        if kind == "R":
+            extra: dict[str, Any] = {"sheet": options.sheet}
+        else:
+            extra = {"kind": kind, "wanted": wanted}
+        reader = r_data if kind == "R" else readstat
+        return isolated(reader.read_stored, file, package, encoding=options.encoding, **extra)
+
+    at_once = kind == "R" or selection.choose is None or selection.others
+    table = read(None if at_once else [])
+    names = table["names"]
+    if not names:
+        raise DataError(f"{file.name} has no variables.")
+    picked = selection.pick([str(name) for name in names])
+    if at_once:
+        variables = [table["columns"][at] for at in picked.read]
+    else:
+        variables = read([names[at] for at in picked.read])["columns"]
+    notes += map(warn, table["warnings"])
+    missing = Missing(options.na_values)
+    columns, codes = [], {}
+    with guarded(file, package):
+        for at, stored in zip(picked.read, variables, strict=True):
+            name, record = str(stored["name"]), missing if at in picked.used else Missing([])
+            values, by_level = _column(stored, options.na_values, missing.numbers, record)
+            columns.append((name, values))
+            record.record(name, values.isna().sum(), None)
+            if values.dtype.kind in "if":
+                record.look_for_codes(name, values.to_numpy())
+            if by_level:
+                codes[name] = by_level
+    frame = frame_of(columns, names)
+    if codes:
+        frame.attrs[VALUE_CODES] = codes
+    notes += missing.notes(file.name, advise=False)
+    return frame
+
+
+def _column(
+    stored: Stored, marks: list[str] | None, numbers: list[float], record: Missing
+) -> tuple[pd.Series, dict[str, float]]:
+    """Return the values, and, if they are labelled numbers, the number of each level."""
+    values = pd.Series(stored["values"], dtype=None if len(stored["values"]) else float)
+    is_number = values.dtype.kind == "f"
+    labels = {code: cell_text(label) for code, label in stored["labels"]}
+    if marks is None:
+        absent = pd.Series(False, values.index)
+        for low, high in stored["declared"]:
+            absent |= values.between(low, high) if is_number else values == low
+        # Advice to set na_values= must list these, since that overrules the file.
+        record.remember(map(cell_text, sorted(values[absent].unique().tolist())))
+    else:
+        labelled = [code for code, label in labels.items() if label in marks]
+        absent = values.isin([*labelled, *(numbers if is_number else marks)])
+        labels = {code: label for code, label in labels.items() if code not in labelled}
+    if absent.any():
+        values = values.mask(absent)
+    is_factor = stored["kind"] in ("factor", "ordered")
+    found = sorted(values.dropna().unique().tolist()) if labels else []
+    # Labels on only the ends of a scale, or on missing codes, leave a measurement.
+    if is_factor or 2 * sum(code in labels for code in found) > len(found):
+        codes = list(labels) if is_factor else found
+        levels = _levels(codes, labels)
+        places = pd.Index(codes).get_indexer(values)
+        factor = pd.Categorical.from_codes(places, levels, ordered=stored["kind"] == "ordered")
+        by_level = dict(zip(levels, codes, strict=True)) if is_number and not is_factor else {}
+        return pd.Series(factor), by_level
+    if stored["kind"] == "integer" and is_number and (values == values.round()).all():
+        values = values.astype(np.int64)
+    return values, {}
+
+
+def _levels(codes: list[Any], labels: dict[Any, str]) -> list[str]:
+    """Name each code by its label; codes that share a label are told apart by the code."""
+    texts = [labels.get(code) or cell_text(code) for code in codes]
+    uses = Counter(texts)
+    return [
+        text if uses[text] == 1 else f"{text} ({cell_text(code)})"
+        for code, text in zip(codes, texts, strict=True)
+    ]

@@ -1,0 +1,28 @@
+"""The form in which the readers of statistical packages hand over their columns."""
+
+from __future__ import annotations
+
+from typing import Any, TypedDict
+
+
+class Stored(TypedDict):
+    """One variable.
+
+    `values` is an array of floats, or a list of texts or booleans with None for missing. `labels`
+    pairs codes with their labels, and `declared` lists the ranges of codes that the file calls
+    missing. `kind` is "integer", "factor" or "ordered" where the file says so, and otherwise "".
+    """
+
+    name: str
+    values: Any
+    labels: list[tuple[Any, str]]
+    declared: list[tuple[Any, Any]]
+    kind: str
+
+
+class StoredTable(TypedDict):
+    """`columns` are those that were asked for, and `names` are all that the file has."""
+
+    names: list[str]
+    columns: list[Stored]
+    warnings: list[str]

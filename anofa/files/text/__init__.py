@@ -1,0 +1,1 @@
+"""Delimited and aligned text: its encoding, its dialect, and its rows."""

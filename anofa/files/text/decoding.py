@@ -1,0 +1,145 @@
+"""Bytes in any encoding to blocks of whole lines of UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from anofa.errors import DataError, listing, warn
+from anofa.files.limits import MOST_ROW_BYTES, row_too_long
+from anofa.files.sources import File
+from anofa.files.text.code_pages import Guess, guess_code_page
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20)])
+# Small enough that the arrays made from one block stay in the processor's cache.
+BLOCK_BYTES = 1 << 19
+_SAMPLE_BYTES = 100_000
+
+
+class Decoder:
+    """Reads a text file, as often as asked, in the encoding that it is given, marks or suggests."""
+
+    def __init__(self, file: File, encoding: str | None) -> None:
+        self._file = file
+        self._guess: Guess | None = None
+        self._encoding = "utf-8" if file.decoded else codecs.lookup(encoding or self._detect()).name
+
+    def blocks(self) -> Iterator[bytes]:
+        """Yield whole lines, each ended by a line feed alone."""
+        rest, lines = b"", 0
+        for piece in self._pieces():
+            block = rest + piece
+            # A carriage return at the very end may be half of a pair.
+            end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+            block, rest = block[:end], block[end:]
+            if block:
+                block = self._tidy(block)
+                lines += block.count(b"\n")
+                yield block
+            if len(rest) > MOST_ROW_BYTES:
+                self._tidy(rest[:BLOCK_BYTES])
+                raise row_too_long(lines + 1, self._file.name)
+        if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
+            yield self._tidy(rest + b"\n")
+
+    def remark(self, texts: Iterable[str]) -> list[str]:
+        """Warn of a guessed code page, if it bears on any of the texts."""
+        if self._guess is None:
+            return []
+        found = (re.search(r"\w*[^\x00-\x7f]+\w*", text) for text in texts if not text.isascii())
+        example = next((match[0][:40] for match in found if match), None)
+        if example is None:
+            return []
+        name, (best, rivals) = self._file.name, self._guess
+        if rivals:
+            raw = example.encode(best, "replace")
+            readings = [
+                f"{raw.decode(codec, 'replace')!r} with encoding={codec!r}"
+                for codec in (best, *rivals)
+            ]
+            raise DataError(
+                f"{name} is not UTF-8, and its encoding cannot be told: it reads "
+                f"{listing(readings, quote=False)}. Set encoding= (--encoding)."
+            )
+        message = f"{name} is not UTF-8 and was read as {best}."
+        return [warn(f"{message} If {example!r} looks wrong, set encoding=.")]
+
+    def _pieces(self) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self._encoding)()
+        with self._file.path.open("rb") as stream:
+            while True:
+                piece, held = stream.read(BLOCK_BYTES), decoder.getstate()[0]
+                if piece and self._encoding == "utf-8" and not held and piece.isascii():
+                    yield piece
+                    continue
+                try:
+                    yield decoder.decode(piece, final=not piece).encode()
+                except UnicodeError as error:
+                    start = stream.tell() - len(piece) - len(held) + getattr(error, "start", 0)
+                    raise DataError(
+                        f"{self._file.name} is not valid {self._encoding} at byte {start}: it is "
+                        "cut off, damaged, binary, or in another encoding (set encoding=)."
+                    ) from None
+                if not piece:
+                    return
+
+    def _tidy(self, block: bytes) -> bytes:
+        self._check_text(block)
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not block.isascii():
+            # Accents and spaces that look the same must not make two levels.
+            text = unicodedata.normalize("NFC", block.decode(errors="replace"))
+            block = text.replace("\xa0", " ").replace("\ufeff", "").encode()
+        return block
+
+    def _check_text(self, block: bytes) -> None:
+        if any(control in block for control in _CONTROLS):
+            raise DataError(
+                f"{self._file.name} is a binary or damaged file, not a table of text. The other "
+                "formats read are Excel, ods, SPSS, Stata, SAS, R and Parquet."
+            )
+
+    def _detect(self) -> str:
+        start = self._file.start(2000)
+        for mark, encoding in _MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) / 8 and min(even, odd) <= max(even, odd) / 20:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        self._check_text(start)
+        sample = self._lines_beyond_ascii()
+        text = sample.decode(errors="replace")
+        beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        if beyond_ascii > 2 * text.count("\ufffd") or _is_utf8(sample):
+            return "utf-8"
+        self._guess = guess_code_page(sample)
+        return self._guess.encoding
+
+    def _lines_beyond_ascii(self) -> bytes:
+        sample = b""
+        with self._file.path.open("rb") as stream:
+            while len(sample) < _SAMPLE_BYTES and (piece := stream.read(BLOCK_BYTES)):
+                piece += stream.readline(BLOCK_BYTES)
+                if not piece.isascii():
+                    lines = dict.fromkeys(piece.splitlines(keepends=True))
+                    sample += b"".join(line for line in lines if not line.isascii())
+        return sample[: sample.find(b"\n", _SAMPLE_BYTES) + 1 or None]
+
+
+def _is_utf8(sample: bytes) -> bool:
+    """Say whether the bytes are UTF-8, but for a last character that is cut short."""
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(sample).isascii() or not sample
+    except UnicodeDecodeError:
+        return False

@@ -1,0 +1,136 @@
+"""Headers, and the rows that are not data."""
+
+import pytest
+from files.helpers import notes, quietly, read, xlsx
+
+import anofa
+
+BODY = "a,1\na,2\na,4\nb,3\nb,5\nb,9\n"
+TABLE = "group,y\n" + BODY
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1,2\n3,4\n", BODY, "m,yes\nf,no\nm,no\nf,yes\nm,yes\n", "yes\nno\nyes\nyes\nno\nyes"],
+)
+def test_a_file_with_no_header_is_refused(content):
+    with pytest.raises(anofa.DataError, match="not column names"):
+        read(content)
+
+
+def test_a_header_that_may_be_data():
+    content = "ann,23\nbo,31\ncy,28\n"
+    with pytest.warns(anofa.AnofaWarning, match="looks like a row of data.*header=1"):
+        read(content)
+    assert list(read(content, header=1)) == ["ann", "23"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "country,2019,2020\nPeru,5,6\nChad,7,9\nFiji,3,4\n",
+        "group,1,2\na,1,2\na,2,3\nb,3,1\nb,2,2\n",
+        "y,x\nx,1\ny,2\nx,3\ny,4\n",
+    ],
+)
+def test_odd_names_are_still_names(content):
+    assert list(read(content)) == content.split()[0].split(",")
+
+
+def test_repeated_names_matter_only_if_used(tmp_path):
+    (path := tmp_path / "t.csv").write_text("g,y,x,x\na,1,1,2\na,2,3,4\nb,3,5,6\nb,5,7,9\n")
+    assert list(anofa.read_table(path)) == ["g", "y", "x", "x"]
+    assert anofa.anova("y ~ g", path).fit().nobs == 4
+    with pytest.raises(anofa.DataError, match="more than one column named 'x'"):
+        anofa.anova("y ~ g + x", path)
+
+
+@pytest.mark.parametrize("joined", [TABLE + "\ufeff" + TABLE, (TABLE + TABLE).replace(",", " , ")])
+def test_files_joined_end_to_end(joined):
+    with pytest.warns(anofa.AnofaWarning, match="repeated further down"):
+        assert read(joined)["y"].sum() == 48
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        "\nMean,4\nSD,2.83\n",
+        "Mean,4\nSD,2.83\nN,6\n",
+        ",\nTotal,24\n",
+        "\n,4\n",
+        "\nNote: scores out of 10\n",
+        "Source: our survey, 2024\n",
+        "* one score was estimated,\n",
+        "Collected by the class in the spring,\n",
+        "\nSummary,\nmean of a,2.33\nmean of b,5.67\n\nChecked,\n",
+        "\ngroup,mean\na,2.33\nb,5.67\n",
+    ],
+)
+@pytest.mark.parametrize("as_book", [False, True])
+def test_summaries_and_footnotes_are_left_out(foot, as_book):
+    content = TABLE + foot
+    if as_book:
+        content = xlsx([line.split(",") for line in content.splitlines()])
+    with pytest.warns(anofa.AnofaWarning, match="unlike the rows of data: line [89]"):
+        assert read(content)["y"].tolist() == [1, 2, 4, 3, 5, 9]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE + "c,7\n",
+        TABLE + "\nc,7\n",
+        TABLE + "\nb,\n",
+        TABLE + "Total,24\n",
+        TABLE + "\nControls,\nc,7\nc,8\n",
+        TABLE.replace("b,3", "\nb,3") + "\nc,7\nc,8\n",
+        "method,error\nmode,5\nmidrange,9\ntrimmed,2\nmedian,3\nmean,7\n",
+        "sex,y\nF,1\nF,2\nF,3\nF,5\n\nM,4\n",
+        "group,y\na,absent\n" + BODY,
+        "group,y\ncontrol,<5\n" + BODY,
+        "name,y\nann,absent\nbo,2\ncy,3\ndi,4\n",
+        "arm,outcome\nA,Response\nA,None\nB,Response\nB,None\n",
+    ],
+)
+def test_rows_that_are_only_unusual_stay(content):
+    frame = quietly(read, content)
+    assert len(frame) == len(content.split()) - 1 and "unlike" not in notes(frame)
+
+
+@pytest.mark.parametrize("top", ["Which group?,How many?\n", ",kg\n", "Gruppe,Wert\n(name),(kg)\n"])
+def test_questions_and_units_beneath_the_header_are_left_out(top):
+    content = "group,y\n" + top + BODY
+    with pytest.warns(anofa.AnofaWarning, match=r"line 2 .*skip=\[\]"):
+        assert read(content)["y"].sum() == 24
+    assert len(quietly(read, content, skip=[])) == 6 + top.count("\n")
+
+
+def test_a_summary_between_groups_is_named():
+    content = TABLE + "\nMean,4\n\nc,7\nc,8\n"
+    with pytest.warns(anofa.AnofaWarning, match=r"'Mean'.* skip=\[9\]"):
+        read(content)
+    assert len(read(content, skip=[9])) == 8
+
+
+def test_a_second_header_above_words():
+    with pytest.warns(anofa.AnofaWarning, match="'Geschlecht', 'Stimme'"):
+        assert len(read("sex,vote\nGeschlecht,Stimme\n" + "f,y\nm,n\nf,n\nm,y\n" * 6)) == 24
+
+
+@pytest.mark.parametrize("book", [False, True])
+def test_skip(book):
+    content = "exported,today\n" + TABLE
+    if book:
+        content = xlsx([line.split(",") for line in content.splitlines()])
+    assert read(content, skip=1)["y"].sum() == 24
+    assert read(content, skip=[1, 3, -1])["y"].tolist() == [2, 4, 3, 5]
+    assert read(content, header=2, skip=range(3, 6))["y"].tolist() == [3, 5, 9]
+    for bad in ([0], "2", -1, [1.5], True, [99], [-99], 99):
+        with pytest.raises(anofa.OptionError, match="skip"):
+            quietly(read, content, skip=bad)
+    with pytest.raises(anofa.OptionError, match="past the end"):
+        read(content, header=99)
+
+
+def test_lines_above_the_header_may_hold_anything():
+    assert read('"Our study; of; 2024\n' + TABLE, header=2)["y"].sum() == 24

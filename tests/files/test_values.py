@@ -1,0 +1,81 @@
+import ast
+import re
+
+import pytest
+from files.helpers import cells, notes, quietly, read
+
+import anofa
+
+
+def test_ambiguous_numbers_name_the_option():
+    content = "a;count\nx;1.200\ny;35\n"
+    with pytest.raises(anofa.DataError, match="'1.200' in column 'count'.*decimal="):
+        read(content)
+    assert read(content, decimal=",")["count"].tolist() == [1200, 35]
+    assert read(content, decimal=".")["count"].tolist() == [1.2, 35]
+    assert read(content, thousands=".")["count"].tolist() == [1200, 35]
+
+
+def test_a_column_that_is_not_read_still_shows_the_decimal_mark():
+    assert read("n;w\n1.200;0,5\n35;1,5\n", columns="n")["n"].tolist() == [1200, 35]
+
+
+def test_missing_values_are_reported_and_can_be_overruled():
+    content = "region,count\nNA,5\nEU,7\nAsia,.\nAfrica,#DIV/0!\n"
+    with pytest.warns(anofa.AnofaWarning, match="1 cell of 'region' holding 'NA'.*holding '.'"):
+        assert cells(read(content))["count"] == [5, 7, None, None]
+    assert quietly(read, content, na_values=["."])["region"][0] == "NA"
+    assert read(content, na_values=[])["count"][2] == "."
+
+
+@pytest.mark.parametrize("mark", [-99, "-99", -99.0, "-99.00"])
+@pytest.mark.parametrize("content", ["y,g\n1.5,a\n-99.0,a\n-99,b\n", "y;g\n1,5;a\n-99,00;a\n-99;b"])
+def test_na_values_match_numbers_by_value(mark, content):
+    assert cells(quietly(read, content, na_values=[mark]))["y"] == [1.5, None, None]
+
+
+@pytest.mark.parametrize("code", [-99, 999, -9, 99])
+def test_a_far_code_gets_a_note_whose_advice_works(code):
+    content = "y,g\n" + "".join(f"{y},a\n" for y in [1, 2, 3, 4, 5, 3, "NA", code])
+    with pytest.warns(anofa.AnofaWarning) as caught:
+        read(content)
+    advice = re.search(rf"{code} in 'y'.*na_values=(\[.*\])", str(caught[-1].message))
+    frame = quietly(read, content, na_values=ast.literal_eval(advice[1]))
+    assert frame["y"].sum() == 18 and "Far" not in notes(frame)
+
+
+@pytest.mark.parametrize("values", [[18, 40, 65, 99], [-99, -50, 3, 80], [99, 98, 97, 95], [5, 99]])
+def test_ordinary_extremes_get_none(values):
+    assert not read("y\n" + "\n".join(map(str, values))).attrs
+
+
+def test_codes_that_numbers_would_merge():
+    assert read("code,n\n01,5\n1,6\n")["code"].tolist() == ["01", "1"]
+    assert read("id\n90071992547409921\n90071992547409922\n")["id"].nunique() == 2
+    with pytest.warns(anofa.AnofaWarning, match="'1.1' and '1.10'"):
+        read("item,n\n1.1,5\n1.10,6\n")
+
+
+@pytest.mark.parametrize(
+    ("last", "expected"),
+    [("01", "01"), ("x", "x"), ("TRUE", "TRUE"), ("NA", None), ("1 200", 1200), ("2,5", 2.5)],
+)
+def test_a_surprise_late_in_a_large_file_is_read_as_in_a_small_one(last, expected):
+    frame = quietly(
+        read, "g;y\n" + "some group;1\nthe other ;2\n" * 45_000 + f"some group;{last}\n"
+    )
+    assert cells(frame.tail(2)) == {
+        "g": ["the other", "some group"],
+        "y": ["2" if isinstance(expected, str) else 2, expected],
+    }
+
+
+def test_an_ambiguous_number_late_in_a_large_file_is_refused():
+    with pytest.raises(anofa.DataError, match="'1.200'"):
+        read("g;y\n" + "some group;1\n" * 90_000 + "some group;1.200\n")
+
+
+def test_text_that_never_repeats():
+    frame = quietly(read, "id,y\n" + "".join(f"p{i} ,1\n" for i in range(2000)) + "NA,1\n,1\n")
+    assert cells(frame.tail(3))["id"] == ["p1999", None, None]
+    assert "1 cell of 'id' holding 'NA'" in notes(frame)
