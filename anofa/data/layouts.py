@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anofa.data.columns import column
 from anofa.data.counts import cell_sums
+from anofa.data.dtypes import as_numbers
 from anofa.data.levels import read_factors
 from anofa.data.loading import as_frame
-from anofa.data.outcomes import Extremes, Outcome, as_numbers, check_outcome
+from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.sample import Sample
-from anofa.data.variables import Variable, column
+from anofa.data.variables import Variable
 from anofa.errors import DataError, LimitError, OptionError, listing
 
 Columns = str | Sequence[str]

@@ -20,6 +20,11 @@ _SCALES = (
     "poor fair good verygood excellent",
     "young middle old",
 )
+# A dash straight after a letter, as in day-1, is no minus.
+_NUMBERED = re.compile(
+    r"(?P<stem>\D*?)\s*(?:(?P<below><=?|≤|under)|>=?|≥|over)?\s*"
+    r"(?P<number>(?:(?<!\w)-)?\d+(?:\.\d+)?)"
+)
 
 
 def levels_in_order(factor: Factor) -> str:
@@ -67,13 +72,10 @@ def _label_values(factor: Factor) -> list[float] | None:
         ordered = sorted(factor.levels)  # dates and intervals
         return [ordered.index(level) for level in factor.levels]
     texts = [str(level) for level in factor.levels]
-    found = [re.search(r"(?:(?<!\w)-)?\d+(?:\.\d+)?", text) for text in texts]
-    if all(found):
-        # A dash after a letter or digit is no minus, and "<18" comes before "18-30".
-        return [
-            float(match[0]) - (1e-9 if text.lstrip().startswith("<") else 0)
-            for match, text in zip(filter(None, found), texts, strict=True)
-        ]
+    found = [match for match in map(_NUMBERED.match, texts) if match]
+    if len(found) == len(texts) and len({match["stem"].lower() for match in found}) == 1:
+        # "<18" comes before "18-30".
+        return [float(match["number"]) - (1e-9 if match["below"] else 0) for match in found]
     words = [re.sub(r"[\W_]", "", text).lower() for text in texts]
     for scale in map(str.split, _SCALES):
         if set(words) <= set(scale):

@@ -19,7 +19,14 @@ def contrasts(levels, weights, formula="y ~ dose", convert=lambda dose: dose):
 @pytest.mark.parametrize("weights", [LINEAR, "poly", "repeated"])
 @pytest.mark.parametrize("convert", [lambda dose: dose, lambda dose: dose.astype("category")])
 @pytest.mark.parametrize(
-    "levels", [["500", "1000", "2000"], ["day 2", "day 9", "day 10"], ["low", "mid", "high"]]
+    "levels",
+    [
+        ["500", "1000", "2000"],
+        ["day 2", "day 9", "day 10"],
+        ["<18", "18-30", "over 30"],
+        ["-10", "-20", "5"],
+        ["low", "mid", "high"],
+    ],
 )
 def test_an_accidental_order_warns_and_is_not_changed(levels, convert, weights):
     with pytest.warns(anofa.AnofaWarning, match=", ".join(sorted(levels))):
@@ -36,7 +43,10 @@ def test_each_way_to_declare_the_order_works():
         assert found["estimate"].iloc[0] == pytest.approx(10 - 2)
 
 
-@pytest.mark.parametrize("levels", [["a", "b", "c"], ["t1", "t2", "t3"], ["cat", "dog", "eel"]])
+@pytest.mark.parametrize(
+    "levels",
+    [["a", "b", "c"], ["t-1", "t-2", "t-3"], ["AB12", "CD7", "EF3"], ["cat", "dog", "eel"]],
+)
 def test_a_list_shows_the_order_without_a_warning(levels):
     assert any(", ".join(levels) in note for note in contrasts(levels, LINEAR).attrs["notes"])
 
