@@ -1,9 +1,12 @@
-"""Effect sizes of the terms of a table of frequencies."""
+"""Effect sizes of the terms of a table of frequencies, with their intervals."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri, ndtr
 
 from anofa.design.terms import Term, axes_of, cells_of
 from anofa.frequencies.analysis import Analysis
@@ -11,38 +14,100 @@ from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import DroppedUnder, Nested
 from anofa.frequencies.omnibus import Omnibus, closed_form_notes, kind_of_test, row_pair
 from anofa.frequencies.pairs import TablePair
+from anofa.inference.noncentrality import noncentrality_limits
+from anofa.inference.pvalues import t_quantile
+from anofa.inference.references import Findings, Simulated
 from anofa.inference.tables import labelled
 
-
-def effect_sizes(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
-    problem, typ = analysis.problem, omnibus.typ
-    columns = _columns(analysis, omnibus)
-    index = pd.Index([problem.lattice.name(term) for term in omnibus.rows if term > 0], name="term")
-    notes = closed_form_notes(problem, typ) + analysis.convergence_notes()
-    return labelled(columns, index, f"Effect sizes: {kind_of_test(problem, typ)}", notes)
+# With one or two design df, t is so large that its normal tail is lost in rounding.
+_HIGHEST_LEVEL = 1 - 1e-10
 
 
-def _columns(analysis: Analysis, omnibus: Omnibus) -> dict[str, np.ndarray]:
-    terms, nobs = [term for term in omnibus.rows if term > 0], analysis.nobs
-    statistic, df, correction = (values[: len(terms)] for values in omnibus.found)
+def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataFrame:
+    problem, typ, nobs = analysis.problem, omnibus.typ, analysis.nobs
+    terms = [term for term in omnibus.rows if term > 0]
+    index = pd.Index([problem.lattice.name(term) for term in terms], name="term")
+    found = Findings(*(values[: len(terms)] for values in omnibus.found))
+    statistic, df, correction = found
     sizes = np.array([_harmonic_size(analysis, term) for term in terms])
     harmonic = statistic / correction / np.where(df * sizes > 0, df * sizes, np.nan)
     pearson = statistic
-    if analysis.problem.family == "g":
-        pearson = np.array([_pearson(row_pair(analysis, t, omnibus.typ)) for t in terms]) * (df > 0)
+    if problem.family == "g":
+        pearson = np.array([_pearson(row_pair(analysis, term, typ)) for term in terms]) * (df > 0)
+
+    judged = analysis.reference.judge(found, (row_pair(analysis, t, typ) for t in terms), index)
+    tests = {"statistic": statistic, "df": df} | judged.columns
+    # The closed form is no chi-square where it compares no two models.
+    limits, remarks = statistic_limits(
+        analysis, np.where(np.isnan(pearson), np.nan, statistic), tests, level
+    )
+    pearson_limits = limits
+    if problem.family == "g":
+        pearson_limits, _ = statistic_limits(analysis, pearson, tests, level)
+    most = nobs * _fewest_df(analysis, terms)
+    pearson_limits = np.where(pearson <= most, np.minimum(pearson_limits, most), pearson_limits)
+
+    f2 = np.array([statistic, *limits]) / nobs
+    chi2 = np.array([pearson, *pearson_limits])
+    first = {"f2": f2, "eta2": f2 / (1 + f2)}
+    last = {"cohen_w": np.sqrt(chi2 / nobs), "cramers_v": np.sqrt(chi2 / most)}
+    columns = {name: values[0] for name, values in first.items()}
+    columns |= {"f2_harmonic": harmonic, "eta2_harmonic": harmonic / (1 + harmonic)}
+    columns |= {name: values[0] for name, values in last.items()}
+    for name, (_, lower, upper) in (first | last).items():
+        columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
+
+    method = f"Limits are {100 * level:g}% intervals from the noncentral chi-square"
+    if problem.survey is not None:
+        method += ", allowing for the design effect"
+    elif isinstance(analysis.reference, Simulated):
+        method += ", widened to agree with the simulated p-values"
+    notes = [f"{method}.", *remarks, *closed_form_notes(problem, typ)]
+    title = f"Effect sizes: {kind_of_test(problem, typ)}"
+    table = labelled(columns, index, title, notes + analysis.convergence_notes())
+    table.attrs["level"] = level
+    return table
+
+
+def statistic_limits(
+    analysis: Analysis, statistic: np.ndarray, tests: Mapping[str, np.ndarray], level: float
+) -> tuple[np.ndarray, list[str]]:
+    """Return limits for what a statistic would be if the table had the population's shares.
+
+    That is its noncentrality. `tests` has the `statistic` and `df` of the same hypotheses, and the
+    columns that the analysis's reference gave them.
+    """
+    df, survey, reference = tests["df"], analysis.problem.survey, analysis.reference
+    if survey is not None:
+        # Satterthwaite's multiple of a chi-square; t allows for the error of that multiple.
+        scale = tests["design_effect"] * df / tests["df_num"]
+        wider = min(1 - 2 * ndtr(-t_quantile((1 + level) / 2, survey.df)), _HIGHEST_LEVEL)
+        limits = scale * noncentrality_limits(statistic / scale, tests["df_num"], wider)
+    else:
+        limits = noncentrality_limits(statistic, df, level)
+    if isinstance(reference, Simulated):
+        # Also cover the limits of the chi-square that has the simulated p-value, if draws found it.
+        is_found = (tests["pvalue"] > 1.5 / (1 + reference.draws)) & (tests["statistic"] > 0)
+        ratio = chdtri(df, tests["pvalue"]) / np.where(is_found, tests["statistic"], np.nan)
+        other = noncentrality_limits(statistic * np.where(is_found, ratio, 1), df, level)
+        limits = np.array([np.minimum(limits[0], other[0]), np.maximum(limits[1], other[1])])
+    notes = []
+    if (limits[1] <= statistic).any():
+        notes.append(
+            "An upper limit that equals its estimate marks a statistic that is small for its df. "
+            "Such a limit is rough, and does not rule an effect out."
+        )
+    return np.array([np.minimum(limits[0], statistic), np.maximum(limits[1], statistic)]), notes
+
+
+def _fewest_df(analysis: Analysis, terms: list[Term]) -> np.ndarray:
+    """Return the divisor of Cramér's V: the levels of each term's smallest factor, less one."""
     shape = analysis.problem.shape
     used = [np.count_nonzero(analysis.problem.data.margin([axis])) for axis in range(len(shape))]
     fewest = np.array(
         [min((used if t.bit_count() > 1 else shape)[axis] for axis in axes_of(t)) for t in terms]
     )
-    return {
-        "f2": statistic / nobs,
-        "eta2": statistic / (nobs + statistic),
-        "f2_harmonic": harmonic,
-        "eta2_harmonic": harmonic / (1 + harmonic),
-        "cohen_w": np.sqrt(pearson / nobs),
-        "cramers_v": np.sqrt(pearson / nobs / np.where(fewest > 1, fewest - 1, np.nan)),
-    }
+    return np.where(fewest > 1, fewest - 1, np.nan)
 
 
 def _harmonic_size(analysis: Analysis, term: Term) -> float:

@@ -14,6 +14,12 @@ from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.frequencies import fitted, omnibus
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.cells import cell_table
+from anofa.frequencies.classical.association import association_tests
+from anofa.frequencies.classical.crosstab import crosstab, describe
+from anofa.frequencies.classical.measures import association_measures
+from anofa.frequencies.classical.ordinal import Scores, ordinal_table
+from anofa.frequencies.classical.paired import paired_tests
+from anofa.frequencies.classical.weaker_null import WeakerNull, read_weaker_null
 from anofa.frequencies.comparing import compare_fits
 from anofa.frequencies.contrasts import compare_levels
 from anofa.frequencies.effects import effect_sizes
@@ -76,6 +82,7 @@ class ANOFAResults(Results):
         adjust: str | None = None,
         draws: int | None = None,
         seed: Seed = None,
+        null: str | None = None,
     ) -> pd.DataFrame:
         """Test every term.
 
@@ -91,6 +98,9 @@ class ANOFAResults(Results):
             ``fit(robust=True)`` does that for every verb, and is quicker.
         seed : int or numpy.random.Generator, optional
             Makes the draws repeatable.
+        null : str, optional
+            For Pearson's partition: a weaker null than complete independence, as the right side
+            of a formula, such as "A*C + B*C". The other terms split that model's statistic.
 
         Returns
         -------
@@ -100,14 +110,10 @@ class ANOFAResults(Results):
             sampling design, `design_effect`, `F`, `df_num` and `df_den` stand in for the
             correction. Simulated p-values come after `pvalue_asymptotic`.
         """
-        typ, analysis = self._problem.rows.read_typ(typ), self._analysis
+        typ, analysis = self._problem.rows.read_typ(typ), self._drawing(draws, seed)
         check_adjust(adjust)
-        if draws is not None:
-            analysis.needs_independence("`draws`", "Leave it out: F allows for the design.")
-            reference = Simulated.seeded(draws, seed, stop_early=False)
-            analysis = replace(analysis, reference=reference)
-        elif seed is not None:
-            raise OptionError("`seed` is only for simulated p-values; give `draws` too.")
+        if (terms := read_weaker_null(self._problem, null)) is not None:
+            return WeakerNull(analysis, terms).table(adjust)
         return omnibus.omnibus_table(analysis, self._omnibus(typ), adjust)
 
     def summary(
@@ -117,20 +123,25 @@ class ANOFAResults(Results):
         adjust: str | None = None,
         draws: int | None = None,
         seed: Seed = None,
+        null: str | None = None,
     ) -> Summary:
         """Format `anova_table`, with notes on anything that weakens the result.
 
         Parameters
         ----------
-        typ, adjust, draws, seed
+        typ, adjust, draws, seed, null
             As for `anova_table`.
 
         Returns
         -------
         Summary
         """
+        chosen = self._problem.rows.read_typ(typ)
+        check_adjust(adjust)
+        if (terms := read_weaker_null(self._problem, null)) is not None:
+            return WeakerNull(self._drawing(draws, seed), terms).summary(adjust)
         table = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed)
-        return summarise(self._fit, table, self._problem.rows.read_typ(typ), adjust, self._omnibus)
+        return summarise(self._fit, table, chosen, adjust, self._omnibus)
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
@@ -165,22 +176,149 @@ class ANOFAResults(Results):
         self._needs_g("kway_table()")
         return omnibus.kway_table(self._analysis, adjust)
 
-    def effect_sizes(self, typ: Typ | None = None) -> pd.DataFrame:
-        """Give the effect sizes of every term.
+    def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Give the effect sizes of every term, with confidence intervals.
 
         Parameters
         ----------
         typ : optional
             As for `anova_table`.
+        level : float
+            Coverage of the intervals, which invert the noncentral chi-square.
 
         Returns
         -------
         DataFrame
             `f2` = G / N and its `eta2`; `f2_harmonic` and `eta2_harmonic`, which are Eq. 3 of
             Laurencelle and Cousineau (NaN if a count that it averages is 0); and `cohen_w` and
-            `cramers_v`, from Pearson's statistic between the two fits.
+            `cramers_v`, from Pearson's statistic between the two fits. Then the limits of all but
+            the harmonic two, as `f2_lower`, `f2_upper` and so on.
         """
-        return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
+        check_fraction("level", level)
+        return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)), level)
+
+    def crosstab(self, factors: Names | None = None, percent: str | None = None) -> pd.DataFrame:
+        """Lay out the counts as people print them, with totals.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            All by default. The last makes the columns, and those not named are summed over.
+        percent : {"row", "column", "total"}, optional
+            Give percentages that add up to 100 in each row, each column, or the whole table.
+
+        Returns
+        -------
+        DataFrame
+            With a last row and column called Total. A cell that cannot occur, or whose count is
+            missing, is NaN.
+        """
+        return crosstab(self._analysis, factors, percent)
+
+    def describe(self, factors: Names | None = None) -> pd.DataFrame:
+        """Give the count of each level or cell, and its share of the whole.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            All by default; the others are summed over.
+
+        Returns
+        -------
+        DataFrame
+            `n` and `share`, from 0 to 1, indexed by the levels.
+        """
+        return describe(self._analysis, factors)
+
+    def association_tests(
+        self, factors: Names | None = None, by: Names | None = None
+    ) -> pd.DataFrame:
+        """Give the classical tests of whether two factors are associated.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            Two factors, as "A*B" or a list; needed when the table has more besides `by`.
+            The others are summed over.
+        by : str or list of str, optional
+            Test within the levels of these factors, and pool.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `pvalue` of Pearson, Yates (for 2x2), G (uncorrected), Fisher
+            and linear-by-linear. With `by`, of Mantel-Haenszel and, for 2x2, Breslow-Day, or else
+            linear-by-linear. Only Yates has a continuity correction.
+        """
+        return association_tests(self._analysis, factors, by)
+
+    def association_measures(
+        self, factors: Names | None = None, by: Names | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Measure how strongly two factors are associated, with confidence intervals.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            Two factors, as "A*B" or a list; needed when the table has more besides `by`.
+            The others are summed over.
+        by : str or list of str, optional
+            Measure within the levels of these factors, and pool.
+        level : float
+            Coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper` of cramers_v, gamma, tau_b and somers_d (of the second
+            factor given the first); kappa, if the two have the same labels; and for 2x2,
+            odds_ratio, risk_ratio and risk_difference. Those are of the second factor's second
+            level, in the first factor's second level against its first. With `by`, Mantel and
+            Haenszel's three for 2x2, or else gamma, tau_b and somers_d of the pairs within strata.
+        """
+        check_fraction("level", level)
+        return association_measures(self._analysis, factors, by, level)
+
+    def paired_tests(self, factors: Names | None = None) -> pd.DataFrame:
+        """Test for a change between two answers of the same people, matching levels by label.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            Two factors, as "A*B" or a list; needed when the table has more.
+            The others are summed over.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `pvalue` of symmetry (Bowker's test, or McNemar's for 2x2), exact
+            McNemar (for 2x2) and marginal homogeneity (Stuart and Maxwell's); for larger tables,
+            also the deviances of quasi-symmetry and quasi-independence.
+        """
+        return paired_tests(self._analysis, factors)
+
+    def ordinal_table(
+        self, factors: Names | None = None, scores: Scores | None = None
+    ) -> pd.DataFrame:
+        """Split the association of two ordered factors into parts that add up.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            Two factors, as "A*B" or a list; needed when the table has more.
+            The others are summed over.
+        scores : dict, optional
+            From a factor to its scores: a list in level order, or ``{level: score}``. By default
+            1, 2, and so on.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `anova_table`, for linear:linear (the product of the scores), row
+            effects (a slope on the column scores for each row), column effects, Residual and
+            Total. A part for which a factor has too few levels is left out.
+        """
+        return ordinal_table(self._analysis, factors, scores)
 
     def select(self, criterion: str = "p", alpha: float | None = None) -> Selection:
         """Drop terms one at a time, never one that a remaining term contains.
@@ -413,6 +551,15 @@ class ANOFAResults(Results):
 
     def _compare_fits(self, fits: Sequence[ANOFAResults]) -> pd.DataFrame:
         return compare_fits([fit._fit for fit in fits])  # noqa: SLF001
+
+    def _drawing(self, draws: int | None, seed: Seed) -> Analysis:
+        """Return the analysis, with exactly `draws` simulated tables if that is given."""
+        if draws is None:
+            if seed is not None:
+                raise OptionError("`seed` is only for simulated p-values; give `draws` too.")
+            return self._analysis
+        self._analysis.needs_independence("`draws`", "Leave it out: F allows for the design.")
+        return replace(self._analysis, reference=Simulated.seeded(draws, seed, stop_early=False))
 
     def _omnibus(self, typ: Typ) -> omnibus.Omnibus:
         if typ not in self._computed:

@@ -1,0 +1,253 @@
+"""The classical tests of whether two factors are associated, alone or within strata."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.factors import Names
+from anofa.design.terms import Term
+from anofa.errors import LimitError, OptionError, listing
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import total
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.classical import fisher, statistics
+from anofa.frequencies.classical.twoway import (
+    TwoWay,
+    by_stratum,
+    default_scores,
+    judge,
+    with_exact_row,
+)
+from anofa.frequencies.fitted import pearson_residuals
+from anofa.frequencies.hypotheses import Matrices, Nested, Test
+from anofa.inference.doubts import ALPHA
+from anofa.inference.references import DEFAULT_SEED, Simulated
+
+# The Mantel-Haenszel test takes the eigenvalues of a matrix of this order, in a few seconds.
+_MAX_POOLED_DF = 2000
+# A design-based variance misses 1 / n of a stratum's, which matters in strata below this size.
+_SMALL_STRATUM = 10
+
+
+def association_tests(analysis: Analysis, names: Names | None, by: Names | None) -> pd.DataFrame:
+    two = TwoWay(analysis, "association_tests", names, by)
+    return _pooled_tests(two) if two.by else _single_tests(two)
+
+
+def pearson_test(two: TwoWay) -> Test:
+    return _Pearson(**vars(two.independence()))
+
+
+def cramers_v(two: TwoWay, chi2: np.ndarray | float) -> np.ndarray:
+    fewest = min(np.count_nonzero(two.counts.sum(axis=(0, axis))) for axis in (1, 2))
+    most = two.analysis.nobs * (fewest - 1) if fewest > 1 else math.nan
+    return np.sqrt(np.minimum(np.divide(chi2, most), 1))
+
+
+def check_complete(two: TwoWay) -> None:
+    if not two.is_complete:
+        raise OptionError(
+            f"{two.verb}() needs every combination of {two.factors[0].label!r} and "
+            f"{two.factors[1].label!r}, and some are structural zeros or have a missing count. "
+            "anova_table(typ=2) and odds_ratios() allow for that."
+        )
+
+
+class _Pearson(Nested):
+    def statistic(self, table: LogLinear) -> np.ndarray:
+        fit = self.null_fit(table, exact=table.batch == 1)
+        return total(pearson_residuals(table.counts, fit) ** 2)
+
+
+@dataclass
+class _Formula(Test):
+    """A statistic with a formula of its own, for the hypothesis that `models` tests by G.
+
+    If it tests only one direction of that, `column` holds it, with a value for each cell.
+    """
+
+    models: Nested
+    formula: Callable[[np.ndarray], statistics.Statistic]
+    column: np.ndarray | None = None
+
+    @classmethod
+    def of(
+        cls,
+        models: Nested,
+        formula: Callable[[np.ndarray], statistics.Statistic],
+        column: np.ndarray | None = None,
+    ) -> _Formula:
+        return cls(0, models.nominal, models.observed, models, formula, column)
+
+    def statistic(self, table: LogLinear) -> np.ndarray:
+        return self.formula(by_stratum(table)).value
+
+    def df(self, table: LogLinear) -> np.ndarray:
+        return self.formula(by_stratum(table)).df
+
+    def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
+        return self.models.null_fit(table, exact)
+
+    def dependence(self, table: LogLinear) -> tuple[Term, Term]:
+        return self.models.dependence(table)
+
+    def matrices(self, table: LogLinear) -> Matrices:
+        matrices = self.models.matrices(table)
+        if self.column is None:
+            return matrices
+        return matrices._replace(added=self.column[:, None], fit=self.null_fit(table).ravel())
+
+
+def _single_tests(two: TwoWay) -> pd.DataFrame:
+    models, notes = two.independence(), []
+    tests = {"Pearson": pearson_test(two)}
+    if two.shape == (2, 2) and two.is_complete and not two.is_designed:
+        tests["Yates"] = _Formula.of(models, lambda counts: statistics.yates(two.compact(counts)))
+    tests["G"] = models
+    if two.is_complete:
+        tests["linear-by-linear"] = _trend(two)
+    else:
+        notes.append(
+            "Some cells are structural zeros or have a missing count, so Pearson and G test "
+            "independence in the others, and the remaining tests do not apply."
+        )
+    columns, judged = judge(two.analysis, {name: two.pair(test) for name, test in tests.items()})
+    names, caveats = list(tests), {}
+    if two.is_complete:
+        pvalue, remarks = _fisher(two)
+        notes += remarks
+        if pvalue is not None:
+            columns = with_exact_row(columns, len(names) - 1, pvalue)
+            names.insert(-1, "Fisher")
+            if remarks:
+                caveats["Fisher"] = ["estimated from random tables"]
+    expected = models.null_fit(two.table)
+    if not (two.is_designed or two.is_robust) and statistics.is_sparse(expected):
+        notes.append(_small_counts_note(two, expected, "Fisher" in names))
+        doubtful = [name for name in ("Pearson", "Yates", "G") if name in names]
+        caveats |= {name: ["expected counts are small, so p may be off"] for name in doubtful}
+    problem = two.analysis.problem
+    if problem.family == "pearson" and len(two.observed) < 2:
+        notes.append("These tests take the observed margins; anova_table() takes those prescribed.")
+    table = _tabulate(two, columns, names, notes + judged, caveats)
+    size = float(cramers_v(two, columns["statistic"][0]))
+    if two.is_complete and not math.isnan(size):
+        table.attrs["values"] = {None: {"cramers_v": size}}
+    return table
+
+
+def _pooled_tests(two: TwoWay) -> pd.DataFrame:
+    check_complete(two)
+    common = two.independence()
+    if common.nominal > _MAX_POOLED_DF:
+        raise LimitError(
+            f"The Mantel-Haenszel test is limited to {_MAX_POOLED_DF:,} df, and this one has "
+            f"{common.nominal:,}. Merge rare levels, or use anova_table(typ=2)."
+        )
+    formula = partial(statistics.mantel_haenszel, conditional=not two.is_designed)
+    tests: dict[str, Test] = {"Mantel-Haenszel": _Formula.of(common, formula)}
+    if two.shape == (2, 2):
+        varying = Nested(0b111, len(two.counts) - 1, two.observed, common.alternative, (0b111,))
+        tests["Breslow-Day"] = _Formula.of(
+            varying, lambda counts: statistics.breslow_day(two.compact(counts))
+        )
+    else:
+        tests["linear-by-linear"] = _trend(two)
+    columns, notes = judge(two.analysis, {name: two.pair(test) for name, test in tests.items()})
+
+    expected = statistics.independent_fit(two.counts)
+    varies = (two.counts.any(axis=2).sum(axis=1) > 1) & (two.counts.any(axis=1).sum(axis=1) > 1)
+    if not varies.all():
+        notes.append(
+            f"In {np.count_nonzero(~varies):,} of {len(varies):,} strata a factor does not vary, "
+            "so they add nothing."
+        )
+    doubtful = []
+    if two.is_designed:
+        if varies.any() and two.counts[varies].sum() < _SMALL_STRATUM * varies.sum():
+            notes.append("The strata are small, so these design-based p-values may be too low.")
+    elif not two.is_robust:
+        if statistics.is_sparse(expected[varies].sum(axis=0)):
+            doubtful.append("Mantel-Haenszel")
+        if two.shape == (2, 2) and columns["df"][1] and statistics.is_sparse(expected[varies]):
+            doubtful.append("Breslow-Day")
+    if doubtful:
+        notes.append(
+            f"Expected counts are small for {listing(doubtful, quote=False)}. {two.robust_advice}"
+        )
+    if two.shape == (2, 2) and columns["pvalue"][1] < ALPHA:
+        notes.append(
+            "The odds ratio differs between strata, so one pooled test may hide effects. "
+            "odds_ratios() with the same factors and by gives each stratum's own."
+        )
+    caveats = {name: ["expected counts are small, so p may be off"] for name in doubtful}
+    return _tabulate(two, columns, list(tests), notes, caveats)
+
+
+def _trend(two: TwoWay) -> Test:
+    rows, columns = map(default_scores, two.factors)
+    formula = partial(
+        statistics.linear_by_linear,
+        row_scores=rows,
+        column_scores=columns,
+        conditional=not (two.is_designed and two.by),
+    )
+    product = np.broadcast_to(np.outer(rows, columns), two.counts.shape).ravel()
+    return _Formula.of(two.independence(), formula, product)
+
+
+def _fisher(two: TwoWay) -> tuple[float | None, list[str]]:
+    """Return Fisher's p-value, or None where there is none, and what to say of it."""
+    if two.is_designed:
+        return None, ["Tests that need independent rows, such as Fisher's, are left out."]
+    if not two.is_whole:
+        return None, ["Fisher's test needs whole counts, so it is left out."]
+    if two.counts.sum() >= fisher.MAX_TOTAL:
+        return None, [f"Fisher's test is left out: it takes totals under {fisher.MAX_TOTAL:,}."]
+    counts = two.counts[0].astype(np.int64)
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if min(counts.shape) < 2:
+        return math.nan, []
+    exact = fisher.exact_pvalue(counts)
+    if exact is not None:
+        return exact, []
+    draws, seed, reference = fisher.default_draws(counts), DEFAULT_SEED, two.analysis.reference
+    if isinstance(reference, Simulated):
+        draws, seed = reference.draws, reference.seed
+    pvalue = fisher.drawn_pvalue(counts, draws, seed)
+    precision = f"its standard error is {math.sqrt(pvalue * (1 - pvalue) / draws):.1g}"
+    if pvalue < 1.5 / (1 + draws):
+        precision = "none was as extreme, so it is the least that they can give"
+    return pvalue, [
+        f"The table is too large for the exact sum, so Fisher's p-value is simulated from "
+        f"{draws:,} seeded draws; {precision}."
+    ]
+
+
+def _small_counts_note(two: TwoWay, expected: np.ndarray, has_fisher: bool) -> str:
+    advice = "Report Fisher's in their place." if has_fisher else two.robust_advice
+    return (
+        f"Expected counts are small (least {expected[expected > 0].min():.2g}), so the chi-square "
+        f"p-values may be off. {advice}"
+    )
+
+
+def _tabulate(
+    two: TwoWay,
+    columns: dict[str, np.ndarray],
+    names: list[str],
+    notes: list[str],
+    caveats: dict[str, list[str]],
+) -> pd.DataFrame:
+    if "linear-by-linear" in names and (unordered := two.order_notes("linear-by-linear takes")):
+        notes = notes + unordered
+        caveats["linear-by-linear"] = ["the order of the levels was not declared"]
+    table = two.tabulate(columns, pd.Index(names, name="test"), "Tests of association", notes)
+    table.attrs["caveats"] = caveats
+    return table

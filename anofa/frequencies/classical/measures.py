@@ -1,0 +1,244 @@
+"""How strongly two factors are associated, with intervals that stay in range."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.factors import Names, level_text
+from anofa.design.order import is_numeric
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.classical import concordance, risks
+from anofa.frequencies.classical.association import check_complete, cramers_v, pearson_test
+from anofa.frequencies.classical.concordance import Measure
+from anofa.frequencies.classical.matching import Matching
+from anofa.frequencies.classical.twoway import TwoWay, judge
+from anofa.frequencies.effects import statistic_limits
+from anofa.frequencies.sampler import check_whole_counts
+from anofa.inference.pvalues import t_quantile
+
+# An empty cell can hide all of a measure's variance. The interval then also covers that of the
+# table with this many more observations, spread evenly, as Agresti and Coull add to a proportion.
+_ADDED_OBSERVATIONS = 2.0
+# A variance below this, times N, is the rounding error of zero.
+_NO_VARIANCE = 1e-20
+
+
+class Interval(NamedTuple):
+    estimate: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    method: str = ""
+
+
+def association_measures(
+    analysis: Analysis, names: Names | None, by: Names | None, level: float
+) -> pd.DataFrame:
+    two = TwoWay(analysis, "association_measures", names, by)
+    check_complete(two)
+    if two.is_robust:
+        check_whole_counts(two.counts)
+    sample, found, notes = _Sample(two, level), {}, []
+    if not two.by:
+        found["cramers_v"], notes = _cramers_v(two, level)
+    if not two.by or two.shape != (2, 2):
+        found["gamma"] = _correlation(sample, concordance.gamma)
+        found["tau_b"] = _correlation(sample, concordance.tau_b)
+        found["somers_d"] = _correlation(sample, concordance.somers_d)
+        notes += two.order_notes("gamma, tau_b and somers_d take")
+    if not two.by and (agrees := _agreeing_cells(two)) is not None:
+        found["kappa"] = _correlation(sample, partial(concordance.kappa, agrees=agrees))
+    if two.shape == (2, 2):
+        found["odds_ratio"] = odds = _odds_ratio(sample)
+        found["risk_ratio"] = _risk_ratio(sample)
+        found["risk_difference"] = difference = _risk_difference(sample)
+        notes.insert(0, _direction_note(two))
+        if not two.by:
+            # In one 2x2 table, these two are the odds ratio and the difference in other words.
+            found["gamma"] = Interval(*(1 - 2 / (1 + x) for x in odds[:3]), odds.method)
+            found["somers_d"] = difference
+    else:
+        notes.insert(0, f"somers_d is of {two.factors[1].label} given {two.factors[0].label}.")
+
+    notes.append(_methods_note(two, found, level))
+    estimate, lower, upper = np.array([interval[:3] for interval in found.values()]).T
+    if np.isnan(estimate).any():
+        notes.append("A measure is blank where a factor varies too little to define it.")
+    # Rounding must not leave an estimate outside its limits.
+    columns = {"estimate": estimate, "lower": np.minimum(lower, estimate)}
+    columns["upper"] = np.maximum(upper, estimate)
+    title = "Pooled measures of association" if two.by else "Measures of association"
+    table = two.tabulate(columns, pd.Index(list(found), name="measure"), title, notes)
+    table.attrs["level"] = level
+    return table
+
+
+class _Sample:
+    """The counts of the levels that occur, and the variance that their sampling gives a measure."""
+
+    def __init__(self, two: TwoWay, level: float) -> None:
+        survey = two.analysis.problem.survey
+        self.two, self.level, self.counts = two, level, two.compact(two.counts)
+        self.z = float(t_quantile((1 + level) / 2, math.inf if survey is None else survey.df))
+
+    def independent_variance(self, measure: Measure) -> float:
+        return float((self.counts * measure.gradient**2).sum())
+
+    def variance(self, measure: Measure) -> float:
+        two = self.two
+        if not two.is_designed:
+            return self.independent_variance(measure)
+        gradient = np.zeros(two.counts.shape)
+        gradient[:, two.used[0][:, None], two.used[1]] = measure.gradient
+        scores = two.analysis.fitters.scores(two.by + two.axes)
+        return float(scores.variances(gradient.reshape(-1, 1))[0])
+
+    def design_effect(self, measure: Measure) -> float:
+        independent = self.independent_variance(measure)
+        if independent * self.counts.sum() <= _NO_VARIANCE:
+            return self.worst_design_effect
+        return self.variance(measure) / independent
+
+    @cached_property
+    def worst_design_effect(self) -> float:
+        """For a measure that shows no variance: the largest effect on the share of any cell."""
+        if not self.two.is_designed:
+            return 1.0
+        shares, effects = self.counts.sum(axis=0) / self.counts.sum(), [1.0]
+        for cell in np.argwhere((shares > 0) & (shares < 1)):
+            gradient = np.full(self.counts.shape, -shares[tuple(cell)])
+            gradient[:, cell[0], cell[1]] += 1
+            count = Measure(0, gradient)
+            effects.append(self.variance(count) / self.independent_variance(count))
+        return max(effects)
+
+    @property
+    def effective(self) -> np.ndarray:
+        """The counts of independent observations that would tell as much."""
+        return self.counts / self.worst_design_effect
+
+
+def _cramers_v(two: TwoWay, level: float) -> tuple[Interval, list[str]]:
+    columns, _ = judge(two.analysis, {"Pearson": two.pair(pearson_test(two))})
+    limits, notes = statistic_limits(two.analysis, columns["statistic"], columns, level)
+    values = cramers_v(two, np.append(columns["statistic"], limits))
+    return Interval(*values, "noncentral chi-square"), notes
+
+
+def _correlation(sample: _Sample, formula: Callable[[np.ndarray], Measure]) -> Interval:
+    """Take the delta method's interval on the scale of Fisher's z, which keeps it inside ±1."""
+
+    def limits(value: float, variance: float) -> np.ndarray:
+        if abs(value) > 1 - 1e-12:
+            return np.full(2, np.sign(value))
+        arm = sample.z * math.sqrt(variance) / (1 - value**2)
+        return np.tanh(math.atanh(value) + np.array([-arm, arm]))
+
+    counts, measure = sample.counts, formula(sample.counts)
+    if math.isnan(measure.value):
+        return Interval()
+    lower, upper = limits(measure.value, sample.variance(measure))
+    if not counts.all() or sample.two.is_robust:
+        effect = max(sample.design_effect(measure), 1)
+        filled = counts / effect + _ADDED_OBSERVATIONS / counts.size
+        other = formula(filled)
+        low, high = limits(other.value, (filled * other.gradient**2).sum())
+        lower, upper = min(lower, low), max(upper, high)
+    return Interval(np.clip(measure.value, -1, 1), lower, upper, "Fisher's z")
+
+
+def _odds_ratio(sample: _Sample) -> Interval:
+    two, counts = sample.two, sample.counts
+    above, below = risks.odds_ratio_sums(counts)
+    if not above.value and not below.value:
+        return Interval()
+    ratio = above.value / below.value if below.value else math.inf
+    wants_care = two.is_robust or ratio in (0, math.inf)
+    if wants_care and not two.by and two.is_whole and not two.is_designed:
+        exact = risks.exact_odds_limits(counts[0], sample.level)
+        if exact is not None:
+            return Interval(ratio, *exact, "exact")
+    if wants_care:
+        return Interval(ratio, *risks.sato_odds_limits(sample.effective, sample.z), "Sato")
+    if two.is_designed:
+        return _designed_ratio(sample, above.over(below))
+    limits = risks.log_limits(ratio, risks.log_odds_ratio_variance(counts), sample.z)
+    return Interval(ratio, *limits, "Robins-Breslow-Greenland" if two.by else "Woolf")
+
+
+def _risk_ratio(sample: _Sample) -> Interval:
+    two, counts = sample.two, sample.counts
+    above, below = risks.risk_ratio_sums(counts)
+    if not above.value and not below.value:
+        return Interval()
+    ratio = above.value / below.value if below.value else math.inf
+    single = risks.standardised(sample.effective)
+    if not single.all() or (two.is_robust and not two.by) or _never_differ(counts):
+        return Interval(ratio, *risks.koopman_limits(single, sample.z), "Koopman")
+    if two.is_designed:
+        return _designed_ratio(sample, above.over(below))
+    limits = risks.log_limits(ratio, risks.log_risk_ratio_variance(counts), sample.z)
+    return Interval(ratio, *limits, "Greenland-Robins" if two.by else "Katz")
+
+
+def _risk_difference(sample: _Sample) -> Interval:
+    two, counts = sample.two, sample.counts
+    measure = risks.risk_difference(counts)
+    if math.isnan(measure.value):
+        return Interval()
+    single = risks.standardised(sample.effective)
+    if not single.all() or not (two.by or two.is_designed) or _never_differ(counts):
+        return Interval(measure.value, *risks.newcombe_limits(single, sample.z), "Newcombe")
+    if two.is_designed:
+        variance, method = sample.variance(measure), "Wald"
+    else:
+        variance, method = risks.risk_difference_variance(counts), "Sato"
+    arm = sample.z * math.sqrt(variance)
+    return Interval(
+        measure.value, max(measure.value - arm, -1), min(measure.value + arm, 1), method
+    )
+
+
+def _never_differ(counts: np.ndarray) -> bool:
+    """Say whether all in each stratum have one outcome, so that no variance shows."""
+    return not any(part.value for part in risks.odds_ratio_sums(counts))
+
+
+def _designed_ratio(sample: _Sample, ratio: Measure) -> Interval:
+    variance = sample.variance(ratio) / ratio.value**2
+    return Interval(ratio.value, *risks.log_limits(ratio.value, variance, sample.z), "log Wald")
+
+
+def _agreeing_cells(two: TwoWay) -> np.ndarray | None:
+    """Mark the cells of agreement, if the labels show that both factors rate on one scale.
+
+    One may lack a level that the other has; but numbers are as likely to be unrelated codes.
+    """
+    matching = Matching.of(*two.factors)
+    if len(matching.unmatched) > (0 if any(map(is_numeric, two.factors)) else 1):
+        return None
+    return two.used[0][:, None] == matching.columns[two.used[1]]
+
+
+def _direction_note(two: TwoWay) -> str:
+    (group, answer), (rows, columns) = two.factors, two.used
+    first, second = (level_text(group.levels[row]) for row in rows)
+    return (
+        f"Risks and odds are of {answer.label} = {level_text(answer.levels[columns[1]])}, in "
+        f"{group.label} = {second} against {first}."
+    )
+
+
+def _methods_note(two: TwoWay, found: dict[str, Interval], level: float) -> str:
+    by_method: dict[str, list[str]] = {}
+    for name, interval in found.items():
+        if not math.isnan(interval.estimate):
+            by_method.setdefault(interval.method, []).append(name)
+    methods = "; ".join(f"{method} for {', '.join(names)}" for method, names in by_method.items())
+    kind = "design-based intervals" if two.is_designed else "intervals"
+    return f"Limits are {100 * level:g}% {kind}" + (f": {methods}." if methods else ".")

@@ -1,0 +1,177 @@
+"""The two-way table that a classical verb is about, in each stratum, and its tests' p-values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.factors import Factor, Names, check_apart, find_axes
+from anofa.design.order import is_arbitrary, levels_in_order, order_advice
+from anofa.errors import OptionError, counted, listing, warn
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.hypotheses import Nested, Test, run
+from anofa.frequencies.pairs import Cut, TablePair
+from anofa.frequencies.problem import TableProblem
+from anofa.inference.references import Findings, Simulated, Verdicts
+from anofa.inference.tables import labelled, others_note
+
+
+class TwoWay:
+    """Two factors, summed over all others but `by`.
+
+    `counts` and `allowed` are (strata, rows, columns), with one stratum if there is no `by`.
+    `table` is their fitter, which has an axis of strata only if there is.
+    """
+
+    def __init__(
+        self, analysis: Analysis, verb: str, names: Names | None, by: Names | None = None
+    ) -> None:
+        factors = analysis.problem.factors
+        self.analysis, self.verb, self.by = analysis, verb, find_axes(factors, by)
+        self.axes = find_axes(factors, names) or [
+            axis for axis in range(len(factors)) if axis not in self.by
+        ]
+        check_apart(factors, factors=self.axes, by=self.by)
+        if len(self.axes) != 2:
+            raise OptionError(
+                f"{verb}() needs two factors, as in {verb}('A*B'), and has "
+                f"{listing(factors[axis].label for axis in self.axes) or 'none'}."
+            )
+        self.factors = [factors[axis] for axis in self.axes]
+        margin = analysis.on_margin(self.by + self.axes)
+        self.counts = margin.counts.reshape(-1, *margin.shape[-2:])
+        self.allowed = np.ones(self.counts.shape, dtype=bool)
+        if margin.allowed is not None:
+            self.allowed = margin.allowed.reshape(self.counts.shape)
+        self.table, self.cut = margin, Cut(self.by + self.axes)
+        if self.by:
+            self.table = analysis.fitters.of(self.counts[None], None, self.allowed)
+
+    @property
+    def is_designed(self) -> bool:
+        return self.analysis.problem.survey is not None
+
+    @property
+    def is_robust(self) -> bool:
+        return isinstance(self.analysis.reference, Simulated)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return bool((self.counts == np.rint(self.counts)).all())
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether the cells that are ruled out, if any, are whole rows or columns of a stratum."""
+        rows, columns = (self.allowed.any(axis, keepdims=True) for axis in (2, 1))
+        return bool((self.allowed == rows & columns).all())
+
+    @cached_property
+    def used(self) -> list[np.ndarray]:
+        """The positions of each factor's levels that occur; both levels if it has only two."""
+        totals = self.counts.sum(axis=(0, 2)), self.counts.sum(axis=(0, 1))
+        return [np.arange(2) if len(each) == 2 else np.flatnonzero(each) for each in totals]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.used))
+
+    @property
+    def observed(self) -> list[int]:
+        """The axes of `table` whose totals a simulated table keeps."""
+        if self.by:
+            return [0]
+        held = self.analysis.problem.margins.observed
+        return [place for place, axis in enumerate(self.axes) if axis in held]
+
+    @property
+    def robust_advice(self) -> str:
+        if self.is_whole:
+            return "fit(robust=True) gives p-values that hold."
+        return "If the counts are sums of sampling weights, give the rows with weights= instead."
+
+    def compact(self, tables: np.ndarray) -> np.ndarray:
+        """Keep the used levels on the last two axes."""
+        return tables[..., self.used[0][:, None], self.used[1]]
+
+    def independence(self) -> Nested:
+        """Return the G test of the two factors' term; with strata, of a term common to all."""
+        df = (self.counts.shape[1] - 1) * (self.counts.shape[2] - 1)
+        if self.by:
+            return Nested(0b110, df, self.observed, (0b101, 0b011), (0b110, 0b101, 0b011))
+        return Nested(0b11, df, self.observed, (0b10, 0b01), (0b11,))
+
+    def pair(self, test: Test) -> TablePair:
+        return TablePair(test, self.table, self.analysis.fitters, self.cut)
+
+    def order_notes(self, what: str) -> list[str]:
+        """Name the factors whose levels `what` takes in an order that nobody chose."""
+        return [
+            f"{what} the levels of {factor.label} in the order {levels_in_order(factor)}. "
+            + order_advice(factor)
+            for factor, size in zip(self.factors, self.shape, strict=True)
+            if size > 2 and is_arbitrary(factor)
+        ]
+
+    def tabulate(
+        self, columns: Mapping[str, np.ndarray], index: pd.Index, title: str, notes: Sequence[str]
+    ) -> pd.DataFrame:
+        problem = self.analysis.problem
+        labels = [factor.label for factor in self.factors]
+        strata = [problem.factors[axis].label for axis in self.by]
+        title += f": {labels[0]} by {labels[1]}"
+        if strata:
+            title += f", within {listing(strata, quote=False)}"
+        table = labelled(columns, index, title, [*sum_notes(problem, self.by + self.axes), *notes])
+        table.attrs |= {"factors": labels, "nobs": self.analysis.nobs, "counts": True}
+        if strata:
+            table.attrs["by"] = strata
+        return table
+
+
+def sum_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
+    """Say what a margin is summed over, and warn if those sums lack a count."""
+    notes = others_note("Summed", problem.factors, axes)
+    if notes and problem.data.unknown is not None:
+        notes.append(
+            warn(
+                f"The sums leave out {counted(problem.data.unknown.sum(), 'cell')} whose count is "
+                "missing, so they may mislead. anova_table(typ=2) allows for that."
+            )
+        )
+    return notes
+
+
+def judge(analysis: Analysis, pairs: Mapping[str, TablePair]) -> Verdicts:
+    """Run named tests, uncorrected: return `statistic`, `df` and the reference's columns."""
+    values = [run(pair.test, pair.table, None) for pair in pairs.values()]
+    found = Findings(*np.reshape(values, (-1, 3)).T.astype(float))
+    for pair in pairs.values():
+        analysis.fitters.done_with(pair.table)
+    columns, notes = analysis.reference.judge(found, pairs.values(), pd.Index(list(pairs)))
+    if not found.df.all():
+        notes = [*notes, "A row with df 0 has too few counts to test."]
+    columns = {"statistic": found.statistic, "df": found.df} | columns
+    return Verdicts(columns, notes + analysis.convergence_notes())
+
+
+def with_exact_row(
+    columns: Mapping[str, np.ndarray], position: int, pvalue: float
+) -> dict[str, np.ndarray]:
+    """Insert the row of a test that has a p-value and nothing else."""
+    return {
+        name: np.insert(values, position, pvalue if name == "pvalue" else np.nan)
+        for name, values in columns.items()
+    }
+
+
+def by_stratum(table: LogLinear) -> np.ndarray:
+    """Return a fitter's counts as (batch, strata, rows, columns)."""
+    return np.moveaxis(table.counts, -1, 0).reshape(table.batch, -1, *table.shape[-2:])
+
+
+def default_scores(factor: Factor) -> np.ndarray:
+    return np.arange(1.0, len(factor.levels) + 1)
