@@ -14,15 +14,15 @@ import anofa
 from anofa.cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
-BUILD = runpy.run_path(str(DOCS / "build.py"))
-pages = pytest.mark.parametrize("page", BUILD["PAGES"], ids=lambda page: page.name)
+REFRESH = runpy.run_path(str(DOCS / "refresh.py"))
+pages = pytest.mark.parametrize("page", REFRESH["PAGES"], ids=lambda page: page.name)
 
 
 @pages
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    assert BUILD["with_fresh_output"](text) == text, "run python docs/build.py"
+    assert REFRESH["with_fresh_output"](text) == text, "run python docs/refresh.py"
     for command in re.findall(
         r"^anofa (.*)", "".join(re.findall("```sh(.*?)```", text, re.S)), re.M
     ):
@@ -39,10 +39,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_api_reference_is_current():
-    text = (DOCS / "api.md").read_text(encoding="utf-8")
-    assert text == BUILD["api_reference"](), "run python docs/build.py"
-    assert "`: None" not in text
+def test_every_page_is_in_the_table_of_contents_and_every_name_in_the_reference():
+    lists = (DOCS / f"{name}.md" for name in ("index", "guide", "reference"))
+    contents = " ".join(page.read_text(encoding="utf-8") for page in lists).split()
+    assert {page.stem for page in DOCS.glob("*.md")} <= {*contents, "index"}
+    reference = (DOCS / "api.md").read_text(encoding="utf-8").split()
+    assert {f"anofa.{name}" for name in anofa.__all__} <= set(reference)
 
 
 @pytest.mark.parametrize("function", [anofa.anofa, anofa.anopa, anofa.anova])

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from anofa.data.counts import CountTable, table_from_array, table_from_rows
+from anofa.data.columns import unknown_column
+from anofa.data.count_table import CountTable
+from anofa.data.counts import table_from_array, table_from_rows
 from anofa.data.loading import read_formula
 from anofa.data.survey import Sampling
-from anofa.data.variables import caller_scope, unknown_column
+from anofa.data.variables import caller_scope
 from anofa.design.formula import MAX_CROSSED, Formula, parse
 from anofa.design.names import marks_factor, plain_column, quoted
 from anofa.errors import (

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anofa.data.counts import CountTable
+from anofa.data.count_table import CountTable
 from anofa.data.survey import Survey
 from anofa.design.factors import check_cells
 from anofa.design.formula import Formula

@@ -23,7 +23,7 @@ from anofa.inference.doubts import Doubt
 from anofa.inference.pvalues import chi2_pvalue
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Findings, LargeSample, Simulated
 
-# Cochran's rule: no expected count under 1, and at most a fifth under 5.
+# Cochran's rule: no expected count under 1, and less than a fifth of them under 5.
 _SMALL, _TINY, _MOST_SMALL = 5, 1, 0.2
 # An excess of this many standard deviations lifts a level of .05 to about .065.
 _MOST_EXCESS = 0.13
@@ -66,7 +66,7 @@ def doubtful_rows(analysis: Analysis, omnibus: Omnibus) -> dict[int, float]:
             continue  # no test at all, as its own warning says
         pair, df = row_pair(analysis, rows[i], typ), found.df[i]
         expected = _expected(analysis, pair, fit=len(rows) <= _MOST_ROWS_FITTED)
-        lumpy = expected.min() < _TINY or np.mean(expected < _SMALL) > _MOST_SMALL
+        lumpy = expected.min() < _TINY or np.mean(expected < _SMALL) >= _MOST_SMALL
         excess = 0.0
         if analysis.problem.family == "g":
             excess = _excess(pair, expected, df) - df * (found.divisor[i] - 1)
