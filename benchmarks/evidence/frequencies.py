@@ -87,7 +87,7 @@ def pvalues_of(results):
     ]
 
 
-def dependent(studies=2000):
+def dependent(studies=10_000):
     columns = "design", "taken as independent", "omnibus", "a pair", "a trend", "an odds ratio"
     heading(f"Dependent rows ({studies:,} studies)", *columns)
     for name, study in STUDIES.items():
@@ -157,7 +157,7 @@ SPARSE = {
 }
 
 
-def robust(studies=3000):
+def robust(studies=5000):
     columns = "table", "default", "robust", "a contrast, default", "robust"
     heading(f"Sparse tables ({studies:,} studies, {DRAWS} draws)", *columns)
     for name, (shape, nobs, degree, row) in SPARSE.items():

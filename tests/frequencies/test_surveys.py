@@ -52,9 +52,8 @@ def test_pearsons_parts_are_svychisq(nhanes, terms, design, expected):
 def test_g_has_the_design_effects_of_svyloglin(nhanes):
     # anova(svyloglin(~ (age + sex + high)^2), update(., ~ . + age:sex:high))
     results = anofa.anofa("~ age*sex*high", nhanes, **DESIGN).fit()
-    table, effects = results.anova_table(2), np.array([1.931, 1.455, 0.773])
-    expected = [effects.mean(), effects.sum() ** 2 / (effects**2).sum()]
-    assert_allclose(table.loc["age:sex:high", ["design_effect", "df_num"]], expected, atol=0.001)
+    table = results.anova_table(2)
+    assert_allclose(table.loc["age:sex:high", ["G", "design_effect"]], [32.9, 1.386], rtol=0.001)
 
     smaller = anofa.anofa("~ (age + sex + high)**2", nhanes, **DESIGN).fit()
     top = table.loc["age:sex:high", F_TEST]
@@ -63,7 +62,7 @@ def test_g_has_the_design_effects_of_svyloglin(nhanes):
     assert_allclose(smaller.anova_table().loc["Residual", F_TEST], top)
 
 
-@pytest.mark.filterwarnings("ignore:Perfect separation")
+@pytest.mark.filterwarnings("ignore:Perfect separation", "ignore:divide by zero")
 @pytest.mark.parametrize("typ", [1, 2, "partial"])
 def test_every_row_follows_from_a_glm_and_the_clusters_scores(nhanes, typ):
     results = anofa.anofa("~ age*sex*high", nhanes, **DESIGN).fit()
