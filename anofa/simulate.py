@@ -36,7 +36,7 @@ from anofa.means.omnibus import TYPES
 from anofa.planning.conditional import draw_tables
 from anofa.planning.effects import read_probabilities, read_shares, read_values
 from anofa.planning.generators import Seed, batches, binary, counts, generator, tables
-from anofa.proportions.model import CORRECTIONS
+from anofa.proportions.arcsine import CORRECTIONS, Method
 from anofa.proportions.simulation import Studies
 
 __all__ = ["binary", "counts", "rejection_rates", "tables"]
@@ -184,10 +184,10 @@ def _proportions(
     check_choice("correction", method, CORRECTIONS)
 
     def experiment(rng: np.random.Generator, draws: int) -> list[int]:
-        angles = studies.draw(rng, draws, method, weighted)
+        angles = studies.draw(rng, draws, Method(method, weighted))
         return [(angles.test_term(term)["pvalue"] < alpha).sum() for term in lattice.terms]
 
-    return lattice.terms, max(studies.values_each, weighted * studies.trials.size**2), experiment
+    return lattice.terms, max(studies.values_each, studies.chances.size**2 if weighted else 0), experiment
 
 
 def _means(

@@ -8,15 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from anofa.progress import progress
-from anofa.proportions.arcsine import Angles
+from anofa.proportions.arcsine import Angles, Columns, Method
 from anofa.proportions.problem import ProportionsProblem
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """`notes` are about the arguments of `fit`."""
+
     problem: ProportionsProblem
-    correction: str | None
-    weighted: bool
+    method: Method
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def angles(self) -> Angles:
@@ -28,13 +30,19 @@ class Analysis:
         terms = self.problem.lattice.terms
         return [only_row(self.angles.test_term(t)) for t in progress(terms, "Terms", len(terms))]
 
+    def column(self, name: str, default: float = np.nan) -> np.ndarray:
+        return np.array([row.get(name, default) for row in self.tested])
+
     def scaled(self, times: float) -> Angles:
         """Return the angles of a study with the same proportions, so many times as large."""
         problem = self.problem
-        counts = times * problem.successes[None], times * problem.trials
-        return Angles(*counts, problem.alpha[None], problem.within, self.correction, self.weighted)
+        successes, sizes = times * problem.successes[None], times * problem.sizes
+        return Angles(problem.layout, successes, sizes, problem.covariance[None], self.method)
+
+    def using(self, method: Method) -> Analysis:
+        return self if method == self.method else Analysis(self.problem, method)
 
 
-def only_row(columns: dict[str, np.ndarray]) -> dict[str, float]:
+def only_row(columns: Columns) -> dict[str, float]:
     """Take the results of a batch of one study."""
     return {name: float(values[0]) for name, values in columns.items()}

@@ -9,33 +9,26 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.coding import term_rows
-from anofa.design.terms import Term
+from anofa.design.terms import Term, term_of
 from anofa.errors import OptionError
 from anofa.inference.comparing import check_nested
-from anofa.inference.linear import check_hypothesis_size
-from anofa.inference.pvalues import chi2_pvalue
+from anofa.inference.linear import check_hypothesis_size, stacked
+from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import labelled
-from anofa.proportions.analysis import Analysis
+from anofa.proportions.analysis import Analysis, only_row
 from anofa.proportions.arcsine import Angles
 
 
 def compare_fits(fits: Sequence[Analysis]) -> pd.DataFrame:
     fits = sorted(fits, key=lambda fit: len(fit.problem.lattice.terms))
     largest = fits[-1]
-    for fit in fits:
-        same = list(fit.problem.levels.items()) == list(largest.problem.levels.items()) and all(
-            np.array_equal(getattr(fit.problem, name), getattr(largest.problem, name), True)
-            for name in ("successes", "trials", "alpha")
+    if not all(_comparable(fit, largest) for fit in fits):
+        raise OptionError(
+            "compare() needs fits of the same data, with the same factors in the same order, and "
+            "the same `weighted`, `covariance` and `robust`."
         )
-        if not same or fit.weighted != largest.weighted:
-            raise OptionError(
-                "compare() needs fits of the same data, with the same factors in the same "
-                "order and the same `weighted`."
-            )
-    formulas, terms = (
-        [fit.problem.formula for fit in fits],
-        [set(fit.problem.lattice.terms) for fit in fits],
-    )
+    formulas = [fit.problem.formula for fit in fits]
+    terms = [set(fit.problem.lattice.terms) for fit in fits]
     check_nested(formulas, terms)
     rows = [_joint_test(largest.angles, b - a) for a, b in itertools.pairwise(terms)]
     columns = {name: [np.nan, *(row[name] for row in rows)] for name in rows[0]}
@@ -43,18 +36,46 @@ def compare_fits(fits: Sequence[Analysis]) -> pd.DataFrame:
     return labelled(columns, pd.Index(formulas, name="model"), "Nested models", [note])
 
 
+def _comparable(first: Analysis, second: Analysis) -> bool:
+    ours, theirs = first.problem, second.problem
+    return (
+        first.method._replace(correction=None) == second.method._replace(correction=None)
+        and list(ours.levels.items()) == list(theirs.levels.items())
+        and np.array_equal(ours.successes, theirs.successes)
+        and np.array_equal(ours.sizes, theirs.sizes)
+        and np.array_equal(ours.covariance, theirs.covariance)
+    )
+
+
 def _joint_test(angles: Angles, terms: Collection[Term]) -> dict[str, float]:
-    rows = [angles.test_term(term) for term in terms]
-    df = int(sum(row["df"][0] for row in rows))
-    statistic = sum(row["df"][0] * row["F"][0] for row in rows)
-    if angles.weighted and terms:  # with unequal variances the terms are correlated
-        axes = range(len(angles.shape))
-        check_hypothesis_size(angles.trials.size)
-        weights = np.concatenate([term_rows(term, axes, angles.shape) for term in terms])
-        statistic = df * angles.test(angles.margin(axes, False), weights, angles.trials, df)["F"][0]
-    return {
-        "sum_sq": sum(row["sum_sq"][0] for row in rows),
-        "df": df,
-        "F": statistic / df if df else np.nan,
-        "pvalue": float(chi2_pvalue(statistic, df)),
-    }
+    """Add up the chi-squares of the strata: the sets of terms with the same within factors."""
+    row = {"sum_sq": 0.0, "df": 0.0, "F": np.nan}
+    if angles.shrinks:
+        row |= {"df_error": np.nan, "epsilon": np.nan}
+    if not terms:
+        return row | {"pvalue": np.nan}
+    parts = stacked(_strata(angles, sorted(terms)))
+    df = parts["df"]
+    row |= {"sum_sq": parts["sum_sq"].sum(), "df": df.sum(), "F": df @ parts["F"] / df.sum()}
+    epsilon, error_df = 1.0, np.inf
+    if angles.shrinks:  # the df of the one F with the sum's mean and variance
+        epsilon = df.sum() / (df / parts["epsilon"]).sum()
+        error_df = df.sum() ** 2 / (df**2 / (parts["epsilon"] * parts["df_error"])).sum() / epsilon
+        row |= {"df_error": error_df, "epsilon": epsilon}
+    return row | {"pvalue": float(f_pvalue(row["F"], epsilon * df.sum(), epsilon * error_df))}
+
+
+def _strata(angles: Angles, terms: list[Term]) -> list[dict[str, float]]:
+    if not angles.method.weighted:
+        return [only_row(angles.test_term(term)) for term in terms]
+    # With unequal variances the terms of one stratum are correlated, so they are tested together.
+    layout, rows = angles.layout, []
+    for repeated in {term & term_of(layout.within) for term in terms}:
+        axes = [a for a in range(len(layout.shape)) if a in layout.between or repeated >> a & 1]
+        margin = angles.margin(axes)
+        check_hypothesis_size(margin.trials.size)
+        same = [term for term in terms if term & term_of(layout.within) == repeated]
+        weights = np.concatenate([term_rows(term, axes, layout.shape) for term in same])
+        tested = angles.test(margin, layout.by_group(weights, axes), margin.trials, len(weights))
+        rows.append(only_row(tested))
+    return rows

@@ -9,24 +9,31 @@ from typing import Any
 from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
 from anofa.data.repeated import long_subjects, wide_subjects
+from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import (
+    DataError,
     FormulaError,
     OptionError,
     check_choice,
     check_flag,
+    is_number,
+    warn,
 )
+from anofa.inference.model import Model
+from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
+from anofa.planning.generators import Seed
 from anofa.proportions.analysis import Analysis
-from anofa.proportions.problem import from_sample, from_subjects
+from anofa.proportions.arcsine import CORRECTIONS, COVARIANCES, Method
+from anofa.proportions.problem import ProportionsProblem, from_sample, from_subjects, named_groups
 from anofa.proportions.results import ANOPAResults
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
-CORRECTIONS = ("williams", "harmonic", None)
 
 
-class ANOPA:
+class ANOPA(Model):
     """Analysis of proportions; the arguments are those of `anofa.anopa`.
 
     Attributes
@@ -38,6 +45,9 @@ class ANOPA:
         The within-subject factors.
     """
 
+    _problem: ProportionsProblem
+    _results = ANOPAResults
+
     def __init__(
         self,
         formula: str,
@@ -47,9 +57,13 @@ class ANOPA:
         subject: str | None = None,
         within: Within = None,
         missing: str = "drop",
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
     ) -> None:
-        parsed, data = read_formula(formula, data, (trials, subject))
+        parsed, data = read_formula(formula, data, (trials, subject, weights, cluster, strata))
         wide = subject is None and (within is not None or len(parsed.responses) > 1)
+        _refuse_sampling(parsed, wide, trials, Sampling(weights, cluster, strata, subject))
         _check_arguments(parsed, wide, trials, subject)
         lattice, scope = Lattice.hierarchical(parsed), caller_scope()
         restored = lattice.restored_notes(parsed)
@@ -78,11 +92,33 @@ class ANOPA:
         subject: str | None = None,
         within: Within = None,
         missing: str = "drop",
+        weights: Any = None,
+        cluster: Any = None,
+        strata: Any = None,
     ) -> ANOPA:
         """Build the model; the arguments are those of `anofa.anopa`."""
-        return cls(formula, data, trials=trials, subject=subject, within=within, missing=missing)
+        return cls(
+            formula,
+            data,
+            trials=trials,
+            subject=subject,
+            within=within,
+            missing=missing,
+            weights=weights,
+            cluster=cluster,
+            strata=strata,
+        )
 
-    def fit(self, correction: str | None = "williams", weighted: bool = False) -> ANOPAResults:
+    def fit(
+        self,
+        correction: str | None = "williams",
+        weighted: bool = False,
+        *,
+        covariance: str = "own",
+        robust: bool = False,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = DEFAULT_SEED,
+    ) -> ANOPAResults:
         """Return the results.
 
         Parameters
@@ -91,7 +127,16 @@ class ANOPA:
             The small-sample correction takes as its size the number of all observations
             ("williams"), or the harmonic mean of the term's cell sizes.
         weighted : bool
-            Use each cell's own error variance and not their mean, as unequal groups need.
+            Use each group's own error variance and not their mean, as unequal groups need.
+        covariance : {"own", "pooled"}
+            With repeated measures, each term and follow-up gets the error of its own contrasts.
+            "pooled" takes all measures to be equally correlated, as R's ANOPA package does, and
+            rejects too often where they are not.
+        robust : bool
+            In every verb: as `weighted`, and with repeated measures an F test with Huynh and
+            Feldt's epsilon and the subjects' degrees of freedom.
+        draws, seed : int
+            As in the other families. The robust tests of proportions need no random draws.
 
         Returns
         -------
@@ -99,10 +144,20 @@ class ANOPA:
         """
         check_choice("correction", correction, CORRECTIONS)
         check_flag("weighted", weighted)
-        return ANOPAResults(self, Analysis(self._problem, correction, bool(weighted)))
-
-    def __repr__(self) -> str:
-        return f"<ANOPA model {self.formula!r}; call .fit()>"
+        check_choice("covariance", covariance, COVARIANCES)
+        read_robust(robust, draws, seed, design_based=False)
+        method, notes = Method(correction, bool(weighted), covariance), []
+        if robust:
+            _check_no_lone_subject(self._problem)
+            method = method.made_robust()
+            if covariance == "pooled" and self.within:
+                message = (
+                    "robust=True gives each test its own error; covariance='pooled' is unused."
+                )
+                notes.append(warn(message))
+            if draws != DEFAULT_DRAWS or seed != DEFAULT_SEED:
+                notes.append("These tests need no random draws, so draws and seed change nothing.")
+        return ANOPAResults(self, Analysis(self._problem, method, tuple(notes)))
 
 
 def anopa(
@@ -113,15 +168,19 @@ def anopa(
     subject: str | None = None,
     within: Within = None,
     missing: str = "drop",
+    weights: Any = None,
+    cluster: Any = None,
+    strata: Any = None,
 ) -> ANOPA:
     """Analyse proportions by the arcsine transform, in a between, within or mixed design.
 
     Parameters
     ----------
     formula : str
-        "s ~ A*B". The response counts successes out of `trials`, or is 0/1 with one row an
-        observation. In wide form, "pre + post ~ group" has one response for each measure.
-    data : DataFrame, dict, path, or (without repeated measures) a frame of another engine
+        "s ~ A*B". The response counts successes out of `trials`, or is
+        "cbind(successes, failures)", or is 0/1 or yes/no with one row an observation. In wide
+        form, "pre + post ~ group" has one response for each measure.
+    data : DataFrame, dict, path, or a frame of another engine
     trials : str, number or array, optional
         The number of trials behind each row.
     subject : str, optional
@@ -133,6 +192,9 @@ def anopa(
         numbers may then restart in each group.
     missing : {"drop", "raise"}
         A subject with a missing measure is dropped whole, and counted in the summary.
+    weights, cluster, strata
+        Not for ANOPA, whose variances are those of independent subjects. The error gives the call
+        of the binomial family that takes them.
 
     Returns
     -------
@@ -142,10 +204,50 @@ def anopa(
     --------
     >>> import anofa
     >>> res = anofa.anopa("s ~ task", anofa.datasets.load("incubation"), trials="n").fit()
-    >>> print(res.apa("task"))
-    The effect of task was significant, corrected F(3, ∞) = 3.48, p = .015, η² = .131.
+    >>> res.anova_table().loc["task", ["F", "pvalue"]].round(3).tolist()
+    [3.512, 0.015]
     """
-    return ANOPA(formula, data, trials=trials, subject=subject, within=within, missing=missing)
+    return ANOPA(
+        formula,
+        data,
+        trials=trials,
+        subject=subject,
+        within=within,
+        missing=missing,
+        weights=weights,
+        cluster=cluster,
+        strata=strata,
+    )
+
+
+def _refuse_sampling(formula: Formula, wide: bool, trials: Any, sampling: Sampling) -> None:
+    refused = [
+        f"{name}="
+        for name in ("weights", "cluster", "strata")
+        if getattr(sampling, name) is not None
+    ]
+    if not refused:
+        return
+    opening = f"ANOPA takes its subjects to be independent and equal, so it has no {refused[0]}."
+    arguments = "".join(
+        f", {name}={value!r}" if isinstance(value, str) or is_number(value) else f", {name}={name}"
+        for name, value in {"trials": trials, **sampling._asdict()}.items()
+        if value is not None
+    )
+    text = formula.text
+    if wide:
+        opening += " Melt the data to one row a measure, with the columns y, time and id."
+        text = f"y ~ {'*'.join([*formula.variables, 'time'])}"
+        arguments += ", subject='id'"
+    raise OptionError(f"{opening} Use anofa.anova({text!r}, data, family='binomial'{arguments}).")
+
+
+def _check_no_lone_subject(problem: ProportionsProblem) -> None:
+    if problem.within and (lone := problem.sizes < 2).any():
+        raise DataError(
+            "robust=True estimates each group's error from its own subjects, and there is only one "
+            f"in {named_groups(problem.between, lone)}. Drop that group, or merge it with another."
+        )
 
 
 def _check_arguments(formula: Formula, wide: bool, trials: Any, subject: str | None) -> None:

@@ -1,11 +1,10 @@
-"""Successes and trials in each cell, and the correlation of repeated measures in each group."""
+"""Successes and trials in each cell, and the covariance of repeated measures in each group."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,72 +13,131 @@ from anofa.data.repeated import Subjects
 from anofa.data.sample import Sample
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, listing, warn
+from anofa.errors import DataError, LimitError, listing, warn
+from anofa.inference.dispersion import dispersion_note, overdispersion_note
 from anofa.inference.problem import Problem
-from anofa.proportions.arcsine import from_groups, unitary_alpha
+from anofa.proportions.correlation import covariance_of, unitary_alpha
+from anofa.proportions.layout import Layout
+from anofa.proportions.margins import NEGLIGIBLE
+
+# The entries of all the groups' covariance matrices: 400 MB.
+_MOST_COVARIANCES = 50_000_000
+_QUASI = 'Use anofa.anova(..., family="quasibinomial").'
 
 
 @dataclass(frozen=True)
 class ProportionsProblem(Problem):
-    """`alpha`, the correlation in each group, has a length of 1 on the `within` axes."""
+    """`successes` is (groups, measures), and `covariance` has a matrix for each group.
 
-    successes: np.ndarray
-    trials: np.ndarray
-    alpha: np.ndarray
+    With repeated measures, `deviations` has each subject's values less the group's proportions.
+    `overdispersed` says that rows of one cell differ by more than chance.
+    """
+
     within: list[int]
+    successes: np.ndarray
+    sizes: np.ndarray
+    covariance: np.ndarray
+    deviations: np.ndarray | None = None
+    overdispersed: bool = False
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(shape_of(self.factors), self.within)
 
     @property
     def nobs(self) -> float:
         """The number of subjects."""
-        measures = math.prod(self.trials.shape[axis] for axis in self.within)
-        return float(self.trials.sum() / measures)
+        return float(self.sizes.sum())
 
     @property
     def between(self) -> list[Factor]:
-        return [factor for axis, factor in enumerate(self.factors) if axis not in self.within]
+        return [self.factors[axis] for axis in self.layout.between]
+
+    @property
+    def alpha(self) -> np.ndarray:
+        return unitary_alpha(self.covariance)
 
 
 def from_sample(formula: str, lattice: Lattice, sample: Sample) -> ProportionsProblem:
     successes, trials = cell_sums(sample, sample.response), cell_sums(sample, sample.size)
     _check_filled(sample.factors, trials)
-    alpha = np.zeros(trials.shape)
+    scatter = _scatter_notes(sample, successes / trials)
     return ProportionsProblem(
-        formula, sample.factors, lattice, sample.notes, successes, trials, alpha, []
+        formula,
+        sample.factors,
+        lattice,
+        sample.notes + scatter,
+        within=[],
+        successes=successes.reshape(-1, 1),
+        sizes=trials.ravel().astype(float),
+        covariance=np.zeros((trials.size, 1, 1)),
+        overdispersed=bool(scatter),
     )
 
 
 def from_subjects(formula: str, lattice: Lattice, subjects: Subjects) -> ProportionsProblem:
-    factors, within, shape = subjects.factors, subjects.within, shape_of(subjects.factors)
+    factors, within, measures = subjects.factors, subjects.within, subjects.measures.shape[1]
     between = [factor for axis, factor in enumerate(factors) if axis not in within]
     sizes = np.bincount(subjects.groups, minlength=math.prod(shape_of(between)))
     _check_filled(between, sizes.reshape(shape_of(between)))
+    if len(sizes) * measures**2 > _MOST_COVARIANCES:
+        raise LimitError(
+            f"{measures:,} repeated measures are too many to correlate. Name fewer within-subject "
+            'factors, and use anofa.anova(..., family="binomial", subject=...).'
+        )
     order = np.argsort(subjects.groups, kind="stable")
     groups = np.split(subjects.measures[order], sizes.cumsum()[:-1])
-    alpha = np.array([unitary_alpha(group) if within else 0.0 for group in groups])
-
-    def arranged(values: Any) -> np.ndarray:
-        return from_groups(np.reshape(values, (1, len(groups), -1)), shape, within)[0]
-
-    successes = arranged([group.sum(axis=0) for group in groups])
-    trials = np.broadcast_to(arranged(sizes), shape).astype(float)
-    notes = subjects.notes + _degenerate_notes(between, alpha, subjects.measures.shape[1])
+    covariance = np.array([covariance_of(group) for group in groups])
+    successes = np.array([group.sum(axis=0) for group in groups])
+    notes = subjects.notes + (_degenerate_notes(between, covariance) if within else [])
+    deviations = subjects.measures - (successes / sizes[:, None])[subjects.groups]
     return ProportionsProblem(
-        formula, factors, lattice, notes, successes, trials, arranged(alpha), within
+        formula,
+        factors,
+        lattice,
+        notes,
+        within,
+        successes,
+        sizes.astype(float),
+        covariance,
+        deviations,
     )
 
 
-def _degenerate_notes(between: Sequence[Factor], alpha: np.ndarray, measures: int) -> list[str]:
-    notes, least = [], -1 / max(measures - 1, 1)
-    for odd, message in (
+def named_groups(between: Sequence[Factor], marked: np.ndarray) -> str:
+    cells = np.argwhere(marked.reshape(shape_of(between) or 1))[:, : len(between)]
+    return listing([cell_text(between, cell) or "the sample" for cell in cells], 4, False)
+
+
+def _scatter_notes(sample: Sample, rates: np.ndarray) -> list[str]:
+    """Check that the rows which are added up in each cell agree, as binomial counts would."""
+    if sample.size is None or sample.response is None:
+        return []
+    cells = np.ravel_multi_index(sample.codes, rates.shape)
+    rate = rates.ravel()[cells]
+    varying = (rate > 0) & (rate < 1)
+    if sample.rows is not None and sample.within is not None:  # an engine has pooled the rows
+        if (sample.size == sample.rows).all():
+            return []
+        pearson = (sample.within[varying] / (rate * (1 - rate))[varying]).sum()
+        return dispersion_note(pearson, (sample.rows[varying] - 1).sum(), _QUASI)
+    if sample.size.max() <= 1:  # single trials cannot show it
+        return []
+    df = np.count_nonzero(sample.size[varying]) - len(np.unique(cells[varying]))
+    fitted = rate * sample.size
+    return overdispersion_note(
+        sample.response, sample.size, fitted, df, cells, sample.spare, binomial=True, remedy=_QUASI
+    )
+
+
+def _degenerate_notes(between: Sequence[Factor], covariance: np.ndarray) -> list[str]:
+    alpha, least = unitary_alpha(covariance), -1 / (covariance.shape[-1] - 1)
+    oddities = (
         (np.isnan(alpha), "Subjects do not vary in {}, so unitary alpha is taken as 0 there."),
-        (alpha > 1 - 1e-10, "Each subject's repeated measures are identical in {}."),
-        (alpha < least + 1e-10, "Every subject has the same total in {}."),
-    ):
-        if odd.any():
-            cells = np.argwhere(odd.reshape(shape_of(between) or 1))[:, : len(between)]
-            where = listing([cell_text(between, c) or "the sample" for c in cells], 4, False)
-            notes.append(warn(message.format(where)))
-    return notes
+        (alpha > 1 - NEGLIGIBLE, "Each subject's repeated measures are identical in {}."),
+        (alpha < least + NEGLIGIBLE, "Every subject has the same total in {}."),
+    )
+    return [warn(text.format(named_groups(between, odd))) for odd, text in oddities if odd.any()]
 
 
 def _check_filled(factors: Sequence[Factor], sizes: np.ndarray) -> None:

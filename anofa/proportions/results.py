@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.errors import OptionError
+from anofa.design.factors import Names
+from anofa.errors import OptionError, check_fraction
 from anofa.inference import linear
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.power import Plan
 from anofa.inference.results import Results
 from anofa.inference.tables import cell_index, check_adjust
-from anofa.proportions import omnibus
+from anofa.proportions import descriptives, omnibus
 from anofa.proportions.analysis import Analysis
 from anofa.proportions.comparing import compare_fits
-from anofa.proportions.followups import AngleTests, intervals
+from anofa.proportions.estimates import intervals
+from anofa.proportions.followups import AngleTests
 from anofa.proportions.problem import ProportionsProblem
 from anofa.reporting.summary import Summary
 
@@ -52,7 +54,7 @@ class ANOPAResults(Results):
             raise OptionError("Unitary alpha needs repeated measures; give subject= or within=.")
         between = self._problem.between
         index = cell_index(between) if between else pd.Index(["all"], name="group")
-        return pd.Series(self._problem.alpha.flatten(), index, name="unitary_alpha")
+        return pd.Series(self._problem.alpha, index, name="unitary_alpha")
 
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
         """Test every term.
@@ -68,7 +70,8 @@ class ANOPAResults(Results):
         -------
         DataFrame
             `sum_sq`, `df`, `mean_sq`, `F`, `pvalue_uncorrected`, `correction`, `F_corrected`,
-            `pvalue` and `eta2`. The error rows have infinite df.
+            `pvalue` and `eta2`. The error rows have infinite df. With repeated measures and
+            robust=True, F has `epsilon` times `df` and `df_error` degrees of freedom.
         """
         _check_no_typ(typ)
         check_adjust(adjust)
@@ -86,7 +89,50 @@ class ANOPAResults(Results):
         -------
         Summary
         """
-        return omnibus.summarise(self._analysis, self.anova_table(typ, adjust=adjust))
+        return omnibus.summarise(self._analysis, self.anova_table(typ, adjust=adjust), adjust)
+
+    def describe(self, factors: Names | None = None) -> pd.DataFrame:
+        """Give the observed numbers, summed over the other factors.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            "A", "A*B" or a list; all factors by default.
+
+        Returns
+        -------
+        DataFrame
+            `n`, `successes` and `proportion`, indexed by the levels.
+        """
+        return descriptives.describe(self._problem, self._problem.axes(factors))
+
+    def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Give the size of each term's effect, with confidence limits.
+
+        Parameters
+        ----------
+        typ : None
+            There is one kind of test only.
+        level : float
+            Coverage of the intervals, which invert the term's own test.
+
+        Returns
+        -------
+        DataFrame
+            `f2` (F over the harmonic mean of the group sizes), `eta2` = f2 / (1 + f2), and
+            `cohen_w`, whose square is the chi-square for each subject. Each X has its `X_lower`
+            and `X_upper`.
+        """
+        _check_no_typ(typ)
+        check_fraction("level", level)
+        return descriptives.effect_sizes(self._analysis, level)
+
+    def slopes(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """Not available: ANOPA has factors only."""
+        raise OptionError(
+            "ANOPA has factors only, and so no slopes. For a trend over a factor's levels, use "
+            'contrasts(factor, "poly"); for a covariate, anofa.anova(..., family="binomial").'
+        )
 
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Not available: ANOPA tests contrasts of transformed cells, and compares no models."""
@@ -96,10 +142,14 @@ class ANOPAResults(Results):
         )
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
-        return linear.simple_effects(AngleTests(self._analysis), request, adjust)
+        return omnibus.name_method(
+            linear.simple_effects(AngleTests(self._analysis), request, adjust)
+        )
 
     def _compare_levels(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-        return linear.compare_levels(AngleTests(self._analysis), request, adjust)
+        table = linear.compare_levels(AngleTests(self._analysis), request, adjust)
+        table.attrs["scale"] = "arcsine"
+        return omnibus.name_method(table)
 
     def _intervals(self, wanted: Wanted) -> Intervals:
         return intervals(self._analysis, wanted)

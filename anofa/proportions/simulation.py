@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from anofa.planning.generators import CorrelatedBinary
-from anofa.proportions.arcsine import Angles, from_groups, unitary_alpha
+from anofa.proportions.arcsine import Angles, Method
+from anofa.proportions.correlation import covariance_of
+from anofa.proportions.layout import Layout
 
 
 class Studies:
@@ -16,27 +18,27 @@ class Studies:
     def __init__(
         self, chances: np.ndarray, sizes: np.ndarray, within: Sequence[int], correlation: float
     ) -> None:
-        self.shape, self.within, self.sizes = chances.shape, within, sizes.ravel()
-        between = [axis for axis in range(chances.ndim) if axis not in within]
-        self.chances = chances.transpose(*between, *within).reshape(sizes.size, -1)
+        self.layout, self.sizes = Layout(chances.shape, within), sizes.ravel()
+        self.chances = self.layout.by_group(chances[None])[0]
         self.groups = [CorrelatedBinary(group, correlation) for group in self.chances]
-        trials = from_groups(self.sizes.reshape(1, -1, 1), self.shape, within)[0]
-        self.trials = np.broadcast_to(trials, self.shape).astype(float)
-        self.values_each = int(self.trials.sum()) if within else chances.size
+        measures = self.chances.shape[1]
+        rows = max(self.sizes.sum(), chances.size) if within else chances.size
+        self.values_each = int(rows) * measures
 
-    def draw(
-        self, rng: np.random.Generator, draws: int, correction: str | None, weighted: bool
-    ) -> Angles:
-        successes = np.empty((draws, *self.chances.shape))
-        alpha = np.zeros((draws, len(self.sizes), 1))
-        for group, size in enumerate(self.sizes):
-            if self.within:
-                measures = self.groups[group].draw(rng, (draws, size))
-                successes[:, group], alpha[:, group, 0] = (
-                    measures.sum(axis=1),
-                    unitary_alpha(measures),
-                )
-            else:
-                successes[:, group, 0] = rng.binomial(size, self.chances[group, 0], draws)
-        successes, alpha = (from_groups(x, self.shape, self.within) for x in (successes, alpha))
-        return Angles(successes, self.trials, alpha, self.within, correction, weighted)
+    def draw(self, rng: np.random.Generator, draws: int, method: Method) -> Angles:
+        if self.layout.within:
+            pairs = zip(self.groups, self.sizes, strict=True)
+            groups = [group.draw(rng, (draws, size)) for group, size in pairs]
+            return angles_of(self.layout, groups, method)
+        cells = zip(self.sizes, self.chances[:, 0], strict=True)
+        successes = np.column_stack([rng.binomial(size, chance, draws) for size, chance in cells])
+        covariance = np.zeros((1, len(self.sizes), 1, 1))
+        return Angles(self.layout, successes[:, :, None], self.sizes, covariance, method)
+
+
+def angles_of(layout: Layout, groups: Sequence[np.ndarray], method: Method) -> Angles:
+    """Take the (studies, subjects, measures) values of each group."""
+    successes = np.stack([group.sum(axis=1) for group in groups], axis=1)
+    covariance = np.stack([covariance_of(group) for group in groups], axis=1)
+    sizes = np.array([group.shape[1] for group in groups])
+    return Angles(layout, successes, sizes, covariance, method)
