@@ -1,41 +1,107 @@
-"""From an analysis to its mosaic plot."""
+"""From an analysis to its mosaic plot: the model that shades it, and the test in its title."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from anofa.design.factors import Names
 from anofa.design.lattice import Lattice
-from anofa.design.terms import maximal, renumber, term_of
-from anofa.errors import OptionError
+from anofa.design.terms import Term, maximal, renumber, term_of
+from anofa.errors import OptionError, check_choice
+from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.cells import read_null
 from anofa.frequencies.fitted import pearson_residuals
+from anofa.frequencies.hypotheses import Size, run
+from anofa.frequencies.narration import FrequencyNarrator
+from anofa.frequencies.pairs import Cut, TablePair
+from anofa.frequencies.problem import TableProblem
+from anofa.frequencies.rows import Rows
+from anofa.inference.tables import labelled
+from anofa.reporting.names import TIMES, in_words
+from anofa.reporting.sentences.quantities import brief_test
 
 
-def draw_mosaic(analysis: Analysis, factors: Names | None, null: str | None, ax: Any) -> Any:
-    problem = analysis.problem
-    axes, terms = problem.axes(factors), read_null(problem, null)
-    outside = [term for term in terms if term & ~term_of(axes)]
-    if null is not None and set(outside) - set(problem.rows.fixed):
-        raise OptionError(f"null={null!r} names a factor that is not in the plot.")
-    terms = [term for term in terms if term not in outside]
-    if null is None and len(axes) < len(problem.factors):
-        terms = [1 << axis for axis in axes] if len(axes) > 1 else []
-    margin = analysis.on_margin(axes)
-    model, saturated = maximal(renumber(term, axes) for term in terms), (margin.everything,)
-    fit = margin.fitted(model)[..., 0]
-    misfit = margin.g(model, saturated)[0], margin.df(model, saturated)[0]
-    analysis.fitters.done_with(margin)
-    analysis.convergence_notes()
-    counts = margin.counts[..., 0]
-    residuals = pearson_residuals(counts, fit)
+def draw_mosaic(
+    analysis: Analysis, factors: Names | None, null: str | None, ax: Any, kind: str = "auto"
+) -> Any:
+    from anofa.reporting.plots.cells import cell_plot, check_size
+
+    check_choice("kind", kind, ("auto", "mosaic", "heatmap"))
+    problem, narrator = analysis.problem, FrequencyNarrator(analysis.problem, analysis.nobs)
+    axes = problem.axes(factors)
+    check_size([problem.shape[axis] for axis in axes])
+    terms = [renumber(term, axes) for term in _null_terms(problem, axes, null)]
+    margin, names = analysis.on_margin(axes), narrator.factor_names(axes)
+    counts, fit = margin.counts[..., 0], margin.fitted(maximal(terms))[..., 0]
+    residuals, key = pearson_residuals(counts, fit), "Pearson\nresidual"
     if margin.allowed is not None:
         residuals[~margin.allowed] = np.nan
-    from anofa.reporting.plots.mosaic import mosaic_plot
+    lines = [_shading_text(narrator, axes, terms)]
+    name, test = _test(analysis, margin, axes, terms, names)
+    if "design_effect" in test and test["design_effect"].iloc[0] > 0:
+        # Residuals that took the rows as independent would shade what the design leaves in doubt.
+        residuals /= math.sqrt(test["design_effect"].iloc[0])
+        key = "Pearson residual\n/ √design effect"
+    if test["pvalue"].notna().all():
+        lines.append(f"{name}: {brief_test(test)}")
+    analysis.fitters.done_with(margin)
+    analysis.convergence_notes()
+    shown = [problem.factors[a]._replace(label=n) for a, n in zip(axes, names, strict=True)]
+    return cell_plot(counts, fit, residuals, shown, "\n".join(lines), ax, kind, key)
 
-    plain = Lattice([factor.label for factor in problem.factors], problem.lattice.written.values())
-    title = f"Model: {plain.describe(terms, hierarchical=True)}"
-    return mosaic_plot(counts, residuals, [problem.factors[a] for a in axes], title, misfit, ax)
+
+def _null_terms(problem: TableProblem, axes: list[int], null: str | None) -> list[Term]:
+    """By default: the fitted model if it leaves something to see, and otherwise independence."""
+    inside = term_of(axes)
+    if null is not None:
+        terms = read_null(problem, null)
+        if any(term & ~inside for term in terms if term not in problem.rows.fixed):
+            raise OptionError(f"null={null!r} names a factor that is not in the plot.")
+        return [term for term in terms if not term & ~inside]
+    if inside == problem.rows.everything and not problem.rows.saturated:
+        return list(problem.lattice.terms)
+    return [1 << axis for axis in axes if len(axes) > 1 or axis in problem.margins.fixed]
+
+
+def _shading_text(narrator: FrequencyNarrator, axes: list[int], terms: list[Term]) -> str:
+    problem, names = narrator.problem, narrator.factor_names(axes)
+    model = f"the model {Lattice.saturated(names).describe(terms, hierarchical=True)}"
+    if len(axes) > 1 and sorted(terms) == [1 << place for place in range(len(axes))]:
+        model = "independence"
+    elif not terms:
+        given = any(problem.margins.shares[axis] is not None for axis in axes)
+        model = "the prescribed shares" if given else "equal shares"
+    others = narrator.factor_names([a for a in range(len(problem.factors)) if a not in axes])
+    if not others:
+        return f"Shaded against {model}"
+    rest = in_words(others) if len(others) <= 4 else "the other factors"
+    return f"Shaded against {model}; summed over {rest}"
+
+
+def _test(
+    analysis: Analysis, margin: LogLinear, axes: list[int], terms: list[Term], names: list[str]
+) -> tuple[str, pd.DataFrame]:
+    """Test the model as the tables do, and say which of their rows that is, if any."""
+    problem = analysis.problem
+    observed = problem.margins.observed if len(axes) > 1 else problem.margins.fixed
+    places = [place for place, axis in enumerate(axes) if axis in observed]
+    rows = Rows(Lattice.saturated(names), margin.shape, places, problem.family)
+    whole = len(axes) == len(problem.factors)
+    is_fitted = whole and set(terms) == {renumber(t, axes) for t in problem.lattice.terms}
+    if not is_fitted and set(terms) == set(rows.lattice.terms) - {rows.everything}:
+        test = rows.test(rows.everything, "marginal")
+        name = "Goodness of fit" if len(axes) == 1 else TIMES.join(names)
+        if not whole and len(axes) > 1:
+            name = f"Marginal test of {name}"
+    else:
+        test = rows.several(terms, None)
+        name = "Residual" if is_fitted else "All terms beyond that, tested together"
+    found = run(test, margin, analysis.correction, Size(analysis.nobs, Size.of(margin).levels))
+    index = pd.Index([name], name="term")
+    pair = TablePair(test, margin, analysis.fitters, Cut(axes))
+    return name, labelled(analysis.judge_effects(found, [pair], index).columns, index, name)

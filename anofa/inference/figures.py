@@ -2,50 +2,121 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anofa.design.factors import Names
-from anofa.errors import OptionError, check_choice
+from anofa.design.factors import Factor, Names, shape_of
+from anofa.errors import OptionError, listing, suggestion
+from anofa.inference.narration import Narrator, Observed
 from anofa.inference.power import Plan, power_table, sample_size_table
-from anofa.inference.problem import Problem
+from anofa.reporting.names import Names as PlainNames
+from anofa.reporting.sentences.row import read_rows, statistic_of
+from anofa.reporting.symbols import symbol, typeset
 
 
-def draw_estimates(table: pd.DataFrame, ax: Any, kind: str, scale: str) -> Any:
+def draw_estimates(
+    narrator: Narrator,
+    table: pd.DataFrame,
+    axes: list[int],
+    ax: Any,
+    kind: str,
+    scale: str,
+    points: bool,
+    subjects: bool,
+) -> Any:
+    from anofa.reporting.plots.canvas import level_order
     from anofa.reporting.plots.interaction import interaction_plot
+    from anofa.reporting.plots.marks import Observations
 
-    ylabel = table.attrs["title"]
-    if scale == "arcsine":
-        ylabel += " (arcsine scale)"
-    return interaction_plot(table, ax, kind, ylabel, table.attrs["intervals"], scale)
+    factors = [narrator.problem.factors[axis] for axis in axes]
+    cells = np.arange(len(table)).reshape(shape_of(factors))
+    order = cells[np.ix_(*map(level_order, factors))].ravel()
+    seen = None
+    if points or subjects:
+        rows = _single_values(narrator.observed(), factors, axes, subjects)
+        places = np.argsort(order)[rows["cell"]]
+        lines = rows["subject"].to_numpy() if subjects else None
+        seen = Observations(places, rows["value"].to_numpy(), lines, points)
+    expected = narrator.expected()
+    if expected is not None:
+        expected = table["estimate"].sum() * expected[order]
+    ylabel = PlainNames.of(table).formula(table.attrs["title"])
+    shown = table.iloc[order].rename_axis(narrator.factor_names(axes))
+    return interaction_plot(
+        shown, ax, kind, ylabel, table.attrs["intervals"], scale, expected, seen
+    )
 
 
-def draw_lattice(problem: Problem, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
-    lattice = problem.lattice
+def _single_values(
+    observed: Observed, factors: Sequence[Factor], axes: list[int], joined: bool
+) -> pd.DataFrame:
+    """Return the cell and the value of each observation or, if there are subjects, of each mean
+    of a subject in a cell."""
+    cells = np.ravel_multi_index([observed.codes[axis] for axis in axes], shape_of(factors))
+    rows = pd.DataFrame({"cell": cells, "value": observed.response})
+    if observed.subject is None:
+        if joined:
+            raise OptionError(
+                "subjects=True joins the measurements of each subject, and this model has none. "
+                "Fit it with subject=, or use points=True."
+            )
+        return rows
+    rows = rows.assign(subject=observed.subject).groupby(["subject", "cell"], as_index=False).mean()
+    if joined and not rows["subject"].duplicated().any():
+        raise OptionError(
+            "subjects=True joins the measurements of each subject, and no factor in this plot is "
+            "repeated. Add one that is, or use points=True."
+        )
+    return rows
+
+
+def draw_lattice(narrator: Narrator, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    lattice = narrator.problem.lattice
     if not lattice.terms:
         raise OptionError("This model has no terms to draw; add some to the formula.")
-    from anofa.reporting.plots.lattice import Node, lattice_plot
+    from anofa.reporting.plots.lattice import Node, check_size, lattice_plot
 
-    column = next(name for name in ("F", "G", "chi2") if name in table)
-    shown = table[[column, "pvalue"]].reindex([lattice.name(term) for term in lattice.terms])
-    labels = {factor.name: factor.label for factor in problem.factors}
-    names = [labels.get(name, name) for name in lattice.variables]
-    nodes = [
-        Node([names[axis] for axis in axes], *values)
-        for axes, values in zip(lattice.written.values(), shown.to_numpy(), strict=True)
-    ]
-    return lattice_plot(nodes, column.replace("chi2", "χ²"), table.attrs["title"], alpha, ax)
+    check_size(len(lattice.terms))
+    rows = dict(zip(table.index, read_rows(table, list(range(len(table)))), strict=True))
+    names, nodes, shown = narrator.names(), [], set()
+    for term, axes in lattice.written.items():
+        factors, row = (
+            [names[lattice.variables[axis]] for axis in axes],
+            rows.get(lattice.name(term)),
+        )
+        statistic = statistic_of(row) if row and "pvalue" in row.numbers else None
+        if row is None or statistic is None:
+            nodes.append(Node(factors, "", np.nan))
+            continue
+        letter = typeset(symbol(statistic.name), "text")
+        nodes.append(Node(factors, f"{letter} = {statistic.value:.1f}", row.numbers["pvalue"]))
+        if statistic.prefix.replace("–", "-") not in table.attrs["title"]:
+            shown.add(f"{statistic.prefix} {letter}")
+    title = table.attrs["title"]
+    if shown:
+        title += f"\nEach box has the {' or '.join(sorted(shown))}"
+    return lattice_plot(nodes, title, alpha, ax)
 
 
 def draw_power(
-    plan: Plan, nobs: ArrayLike | None, terms: Names | None, alpha: float, ax: Any
+    narrator: Narrator,
+    plan: Plan,
+    nobs: ArrayLike | None,
+    terms: Names | None,
+    alpha: float,
+    ax: Any,
 ) -> Any:
-    chosen = list(plan.terms if terms is None else [terms] if isinstance(terms, str) else terms)
-    for term in chosen:
-        check_choice("terms", term, plan.terms)
+    names = PlainNames(narrator.names())
+    chosen = list(plan.terms)
+    if terms is not None:
+        wanted = [terms] if isinstance(terms, str) else terms
+        chosen = [_find_term(names, name, plan.terms) for name in wanted]
+    if not chosen:
+        raise OptionError("There are no terms to draw; name some, or add some to the formula.")
     if nobs is None:
         needed = sample_size_table(plan, max(0.8, (1 + alpha) / 2), alpha)["nobs"][chosen]
         finite = needed[np.isfinite(needed)]
@@ -55,5 +126,16 @@ def draw_power(
     power = power_table(plan, sizes, alpha)["power"].to_numpy().reshape(len(sizes), -1)
     from anofa.reporting.plots.curves import power_plot
 
-    curves = {term: power[:, plan.terms.get_loc(term)] for term in chosen}
-    return power_plot(sizes, curves, 0.8, f"Term (α = {alpha:g})", ax)
+    curves = {names.term(term): power[:, plan.terms.get_loc(term)] for term in chosen}
+    return power_plot(sizes, curves, 0.8, f"Term (α = {alpha:g})", ax, name_all=terms is not None)
+
+
+def _find_term(names: PlainNames, wanted: Any, terms: pd.Index) -> str:
+    term = names.find(wanted, terms)
+    if term is None:
+        known = [names.term(term, ":") for term in terms]
+        raise OptionError(
+            f"terms={wanted!r} is unknown; choose from {listing(known, 20)}."
+            + suggestion(wanted, known)
+        )
+    return term

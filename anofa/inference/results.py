@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -16,11 +18,15 @@ from anofa.errors import OptionError, check_choice, check_flag, check_fraction
 from anofa.inference import figures, followups
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted, estimates_table
+from anofa.inference.narration import Narrator
 from anofa.inference.power import Plan, power_table, sample_size_table
 from anofa.inference.problem import Problem
 from anofa.inference.tables import adjusted, check_adjust
 from anofa.planning.equations import check_above_alpha
 from anofa.reporting.summary import Summary
+
+# Finding the direction of simple effects doubles their cost, so a longer table goes without.
+_MOST_DIRECTED = 50
 
 
 class Results(ABC):
@@ -29,6 +35,38 @@ class Results(ABC):
     _problem: Problem
     _axis_scale = "linear"
     _posthoc_adjust = "tukey"
+
+    @staticmethod
+    def _narrated(verb: Callable[..., Any]) -> Callable[..., Any]:
+        """Make a verb attach to its table what the table's sentences will need."""
+
+        @functools.wraps(verb)
+        def narrated(self: Any, *arguments: Any, **options: Any) -> Any:
+            result, narrator = verb(self, *arguments, **options), self._narrator()
+            table = result.table if isinstance(result, Summary) else result
+            narrator.any_table(table)
+            if verb.__name__ in ("anova_table", "summary"):
+                typ = arguments[0] if arguments else options.get("typ")
+                narrator.omnibus(table, typ)
+                if isinstance(result, Summary) and table.attrs.get("counts"):
+                    result.effect_sizes = functools.partial(self.effect_sizes, typ)
+            return result
+
+        return narrated
+
+    def __init_subclass__(cls) -> None:
+        """Narrate every verb that is annotated to give a table, so that no family can forget."""
+        for name, verb in inspect.getmembers(cls, inspect.isfunction):
+            gives_table = verb.__annotations__.get("return") in ("pd.DataFrame", "Summary")
+            if gives_table and not name.startswith("_") and not hasattr(verb, "__wrapped__"):
+                setattr(cls, name, cls._narrated(verb))
+
+    def _narrator(self) -> Narrator:
+        return Narrator(self._problem, self.nobs)
+
+    @property
+    @abstractmethod
+    def nobs(self) -> float: ...
 
     @abstractmethod
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame: ...
@@ -85,7 +123,17 @@ class Results(ABC):
             Indexed by the levels of `by`, then `term`.
         """
         request = followups.simple_effects(self._problem.factors, effect, by)
-        return self._simple_effects(request._replace(averaging=Averaging.read(weights, at)), adjust)
+        request = request._replace(averaging=Averaging.read(weights, at))
+        table, narrator = self._simple_effects(request, adjust), self._narrator()
+        narrator.follow_up(table, request)
+        factors = self._problem.factors
+        two_levels = len(request.axes) == 1 and len(factors[request.axes[0]].levels) == 2
+        if two_levels and len(table) <= _MOST_DIRECTED and "counts" not in narrator.measured():
+            pair = followups.comparisons(factors, effect, None, by, None, True)
+            narrator.direct(
+                table, self._compare_levels(pair._replace(averaging=request.averaging), None)
+            )
+        return table
 
     def contrasts(
         self,
@@ -122,7 +170,7 @@ class Results(ABC):
             Indexed by the levels of `by`, then `contrast`.
         """
         request = followups.comparisons(self._problem.factors, factor, contrasts, by, across, False)
-        return self._compare_levels(request._replace(averaging=Averaging.read(weights, at)), adjust)
+        return self._comparisons(request._replace(averaging=Averaging.read(weights, at)), adjust)
 
     def posthoc(
         self,
@@ -165,10 +213,11 @@ class Results(ABC):
             adjust = "holm" if request.across else self._posthoc_adjust
             if adjust == "tukey" and request.control:
                 adjust = "dunnett"
-        table = self._compare_levels(
-            request._replace(averaging=Averaging.read(weights, at)), adjust
-        )
-        table.attrs["pairs"] = True
+        return self._comparisons(request._replace(averaging=Averaging.read(weights, at)), adjust)
+
+    def _comparisons(self, request: followups.Comparisons, adjust: str | None) -> pd.DataFrame:
+        table = self._compare_levels(request, adjust)
+        self._narrator().follow_up(table, request)
         return table
 
     def estimates(
@@ -251,7 +300,8 @@ class Results(ABC):
         -------
         DataFrame
             `df`, `nobs` (unrounded; subjects, with repeated measures) and `nobs_needed` (rounded
-            up), indexed by `term`. A term with no effect needs infinity.
+            up), indexed by `term`. A term with no effect needs infinity. `nobs_per_group` is the
+            size of each group; unequal groups also have `smallest_group` and `largest_group`.
         """
         check_fraction("power", power)
         check_fraction("alpha", alpha)
@@ -259,15 +309,21 @@ class Results(ABC):
         return sample_size_table(self._plan(typ), power, alpha)
 
     def apa(
-        self, term: str, typ: Typ | None = None, *, format: str = "text", alpha: float = 0.05
+        self,
+        term: Names | None = None,
+        typ: Typ | None = None,
+        *,
+        format: str = "text",
+        alpha: float = 0.05,
     ) -> str:
-        """Write a row of the omnibus table as a sentence in APA style.
+        """Write a row of the omnibus table as a sentence in APA style, or all as a paragraph.
 
         For a row of any other table, use ``anofa.report(table).apa(row)``.
 
         Parameters
         ----------
-        term : str
+        term : str or list of str, optional
+            Its factors, in any order and with no need for ``C()`` or ``Q()``. All by default.
         typ : optional
             As for `anova_table`.
         format : {"text", "markdown", "html", "latex"}
@@ -277,7 +333,7 @@ class Results(ABC):
         -------
         str
         """
-        return Summary("", self.anova_table(typ)).apa(term, format, alpha)
+        return self.summary(typ).apa(term, format, alpha)
 
     def plot(
         self,
@@ -291,8 +347,13 @@ class Results(ABC):
         weights: str = "equal",
         at: Mapping[str, Any] | None = None,
         back_transform: bool = False,
+        points: bool = False,
+        subjects: bool = False,
     ) -> Any:
         """Draw `estimates`: the first factor along x, the second by colour, the rest in panels.
+
+        A second factor of more than 7 levels goes into panels too, and levels whose labels do not
+        fit along x run down the side. A one-way table of frequencies also shows what is expected.
 
         Parameters
         ----------
@@ -305,12 +366,23 @@ class Results(ABC):
             As for `estimates`, but difference-adjusted by default.
         percent, weights, at, back_transform
             As for `estimates`.
+        points : bool
+            For means: also draw the observations; with subjects, each one's mean in each cell.
+        subjects : bool
+            For repeated measures: join each subject's values by a thin line.
 
         Returns
         -------
         Axes, or an array of them when there are panels
         """
         check_choice("kind", kind, ("line", "point", "bar"))
+        check_flag("points", points)
+        check_flag("subjects", subjects)
+        if back_transform and (points or subjects):
+            raise OptionError(
+                "points and subjects are on the scale of the formula's response; leave out "
+                "back_transform to draw them."
+            )
         table = self.estimates(
             factors,
             level,
@@ -320,7 +392,16 @@ class Results(ABC):
             at=at,
             back_transform=back_transform,
         )
-        return figures.draw_estimates(table, ax, kind, self._axis_scale)
+        return figures.draw_estimates(
+            self._narrator(),
+            table,
+            self._problem.axes(factors),
+            ax,
+            kind,
+            self._axis_scale,
+            points,
+            subjects,
+        )
 
     def plot_lattice(self, typ: Typ | None = None, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Draw every term with its statistic and verdict, joined to the terms that it contains.
@@ -337,7 +418,7 @@ class Results(ABC):
         Axes
         """
         check_fraction("alpha", alpha)
-        return figures.draw_lattice(self._problem, self.anova_table(typ), alpha, ax)
+        return figures.draw_lattice(self._narrator(), self.anova_table(typ), alpha, ax)
 
     def plot_power(
         self,
@@ -356,7 +437,7 @@ class Results(ABC):
             By default, up to twice the size at which the middle term reaches a power of 0.8.
         ax : Axes, optional
         terms : str or list of str, optional
-            All by default.
+            All by default; of more than 7, the legend names only the most powerful.
         alpha, typ
             As for `power`.
 
@@ -365,7 +446,7 @@ class Results(ABC):
         Axes
         """
         check_fraction("alpha", alpha)
-        return figures.draw_power(self._plan(typ), nobs, terms, alpha, ax)
+        return figures.draw_power(self._narrator(), self._plan(typ), nobs, terms, alpha, ax)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._problem.formula!r}; see .summary()>"
@@ -394,4 +475,6 @@ def compare(*results: Results, adjust: str | None = None) -> pd.DataFrame:
         raise OptionError("compare() takes two or more results, each from .fit().")
     if len({type(fit) for fit in results}) > 1:
         raise OptionError("compare() needs fits of one family: all anofa, all anopa or all anova.")
-    return adjusted(results[0]._compare_fits(results), adjust)  # noqa: SLF001
+    table = adjusted(results[0]._compare_fits(results), adjust)  # noqa: SLF001
+    table.attrs["nobs"] = float(results[0].nobs)
+    return table

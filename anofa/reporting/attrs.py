@@ -44,6 +44,10 @@ factors, by, across : list of str
     comparison may differ.
 pairs : bool
     The last two levels of the index are the levels compared.
+levels : list of str
+    The two levels of a simple effect whose `values` have an `estimate`, first minus second.
+undirected : bool
+    The null of a comparison is not that `estimate` is zero, so its sign is no direction.
 covariate : str
     The variable whose slopes the rows are.
 
@@ -64,6 +68,7 @@ intervals : str
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -84,6 +89,20 @@ def of_row(table: pd.DataFrame, key: str, label: Any) -> list[Any]:
     return [entries[name] for name in wanted if name in entries]
 
 
+def add_caveat(table: pd.DataFrame, label: Any, clause: str) -> None:
+    """Give a clause to the sentence of one row or, for the label None, to those of all."""
+    key = None if label is None else row_key(label)
+    clauses = table.attrs.setdefault("caveats", {}).setdefault(key, [])
+    if clause not in clauses:
+        clauses.append(clause)
+
+
+def add_values(table: pd.DataFrame, label: Any, values: Mapping[str, Any]) -> None:
+    """Give the sentence of one row some numbers that the table does not show."""
+    known = table.attrs.setdefault("values", {}).setdefault(row_key(label), {})
+    known |= {name: float(value) for name, value in values.items() if value == value}
+
+
 def is_crosstab(table: pd.DataFrame) -> bool:
     """Say whether the heads of the columns are the user's levels, and not our own names."""
     return table.columns.nlevels > 1 or table.columns.name is not None
@@ -96,9 +115,11 @@ def row_kind(table: pd.DataFrame) -> str:
         return "pair"
     if is_crosstab(table) or "covariate" in table.attrs or "resid_adjusted" in table:
         return "level"
-    if name in ("term", "test", "model", "k", "dropped"):
+    if name in ("term", "test", "model", "k"):
         is_level = any(column in table for column in _OF_LEVELS) and "df" not in table
         return "level" if is_level else name
+    if name == "step" and "dropped" in table:
+        return name
     if name == "contrast" and "pvalue" in table and "log_estimate" not in table:
         return name
     if name == "measure" and name not in table.attrs.get("names", {}).values():

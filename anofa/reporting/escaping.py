@@ -24,7 +24,7 @@ def to_html(text: str) -> str:
 
 
 def to_latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", latex_letters(plain(text)))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", latex_letters(plain(text)))  # no ligatures
 
 
 def to_markdown(text: str) -> str:

@@ -34,9 +34,9 @@ _MATHEMATICS = _table(
 )
 _TEXT = _table(
     r"""
-    &\& %\% $\$ #\# _\_ {\{ }\} [{[} ]{]} *{*} \\textbackslash{} ~\textasciitilde{}
+    &\& %\% $\$ #\# _\_ {\{ }\} [{[} ]{]} *{*} \\textbackslash{} ~\ensuremath{\sim}
     ^\textasciicircum{} <\textless{} >\textgreater{} |\textbar{} "\texttt{\char34}
-    `\textasciigrave{} '\textquotesingle{}
+    `\textasciigrave{}
     ß\ss{} æ\ae{} Æ\AE{} œ\oe{} Œ\OE{} ø\o{} Ø\O{} ł\l{} Ł\L{} ı\i{} ¡\textexclamdown{}
     ¿\textquestiondown{} –\textendash{} —\textemdash{} ‘\textquoteleft{} ’\textquoteright{}
     “\textquotedblleft{} ”\textquotedblright{} ‐- ‒\textendash{} ʼ\textquoteright{}

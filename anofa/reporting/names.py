@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from anofa.design.names import bound_columns
 from anofa.reporting.attrs import row_kind
 
 TIMES = " × "
@@ -30,8 +31,9 @@ _IN_WORDS = {
     "qcut": "grouped",
 }
 _QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
-# The text of an argument in a note's advice, which has to stay as it must be typed.
-_ARGUMENT = r"""[=(](?:"[^"]*"|'[^']*')|"[^"]*~[^"]*"|'[^']*~[^']*'"""
+# What a note tells the user to type has to stay as it is: an argument, a formula, or the rest of
+# a note that says what to write.
+_ADVICE = r"""[=(](?:"[^"]*"|'[^']*')|"[^"]*~[^"]*"|'[^']*~[^']*'|\b[Ww]rite .*"""
 
 
 class _Unwrap(ast.NodeTransformer):
@@ -103,6 +105,15 @@ def plain_variables(codes: Iterable[str]) -> dict[str, str]:
     return names
 
 
+def plain_response(formula: str) -> str | None:
+    """Name the left side of a formula; None if it is empty, or lists several measures."""
+    responses = split_code(split_code(formula, "~")[0], "+")
+    code = responses[0].strip()
+    if len(responses) > 1 or "~" not in formula or not code:
+        return None
+    return plain_variable(next(iter(bound_columns(code)), code))
+
+
 class Names:
     """Plain names for the terms of one table, and for the text around it."""
 
@@ -142,7 +153,7 @@ class Names:
         codes = sorted((c for c, name in self.variables.items() if c != name), key=len)
         if not codes:
             return text
-        pattern = "|".join([*(rf"(?<![\w.]){re.escape(c)}" for c in reversed(codes)), _ARGUMENT])
+        pattern = "|".join([*(rf"(?<![\w.]){re.escape(c)}" for c in reversed(codes)), _ADVICE])
         return re.sub(pattern, lambda found: self.variables.get(found[0], found[0]), text)
 
     def find(self, wanted: Any, terms: Iterable[Any]) -> Any:

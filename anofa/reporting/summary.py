@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from anofa.errors import OptionError
 from anofa.reporting.formats import html, latex, records, text, word
 from anofa.reporting.formats.page import Page, make_page
+from anofa.reporting.names import Names
 from anofa.reporting.sentences import apa
 
 
@@ -26,6 +27,9 @@ class Summary:
     table : DataFrame
         The unrounded numbers.
     notes : list of str
+    effect_sizes : callable or None
+        Gives a table with the same rows whose Cramér's V or Cohen's w the sentences should
+        carry. It is called only when one is written, since that can take as long as the tests.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Summary:
     ) -> None:
         self.title, self.table, self.facts = title, table, list(facts)
         self.notes = list(dict.fromkeys(notes))
+        self.effect_sizes: Callable[[], pd.DataFrame] | None = None
 
     def as_text(self) -> str:
         """Return the summary as plain text; a very wide table is folded."""
@@ -98,7 +103,21 @@ class Summary:
         -------
         str
         """
-        return apa.write(self.table, row, format, alpha)
+        return apa.write(self._with_sizes(), row, format, alpha)
+
+    def _with_sizes(self) -> pd.DataFrame:
+        if self.effect_sizes is None:
+            return self.table
+        sizes, names, table = self.effect_sizes(), Names.of(self.table), self.table.copy()
+        table.attrs["values"] = {}
+        for term, v, w in sizes[["cramers_v", "cohen_w"]].itertuples():
+            is_association = len(names.factors(term)) == 2
+            table.attrs["values"][term] = {"cramers_v": v} if is_association else {"cohen_w": w}
+        return table
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled summary takes the effect sizes along, and leaves the fit behind."""
+        return vars(self) | {"table": self._with_sizes(), "effect_sizes": None}
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html

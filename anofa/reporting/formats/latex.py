@@ -9,10 +9,10 @@ from anofa.reporting.formats import paper
 from anofa.reporting.formats.page import Column, Page
 from anofa.reporting.symbols import typeset
 
-# The line of a 10-point article, in points; then each size of type with the width of its digits.
+# The line of a 10-point article, in points; then the styles to try, each a size of type, the
+# width of its digits, and the padding of a cell.
 _LINE = 345
-_SIZES = {r"\small": 4.65, r"\footnotesize": 4.25}
-_PADDING = 4
+_STYLES = ((r"\small", 4.63, 4), (r"\footnotesize", 4.25, 4), (r"\footnotesize", 4.25, 2.5))
 # A float cannot break across pages, so a longer table is continued in another.
 _LINES_A_PAGE = 40
 
@@ -45,10 +45,12 @@ def _head(column: Column) -> str:
 
 def _cell(text: str, column: Column) -> str:
     if not column.numeric:
-        return _stacked(list(map(to_latex, paper.lines_of(text, paper.LABEL_LETTERS))), "t", "l")
+        first, *rest = map(to_latex, paper.lines_of(text, paper.LABEL_LETTERS))
+        return _stacked([first, *(rf"\enspace {line}" for line in rest)], "t", "l")
     if not text:
         return ""
-    return "$" + text.replace("inf", r"\infty").replace("e", r"\mathrm{e}") + "$"
+    text = text.replace("inf", r"\infty").replace("e", r"\mathrm{e}")
+    return "$" + text.replace("<", "{<}") + "$"
 
 
 def _tabular(page: Page, rows: slice) -> list[str]:
@@ -86,13 +88,13 @@ def _floats(parts: list[Page]) -> list[list[str]]:
 
 
 def as_latex(page: Page) -> str:
-    letters = list(map(paper.letters, page.columns))
+    digits = list(map(paper.digits, page.columns))
     layouts = {
-        size: page.folded([digit * count + 2 * _PADDING for count in letters], _LINE)
-        for size, digit in _SIZES.items()
+        (size, padding): page.folded([digit * count + 2 * padding for count in digits], _LINE)
+        for size, digit, padding in _STYLES
     }
-    size = min(layouts, key=lambda size: len(layouts[size]))
-    floats = _floats(layouts[size])
+    size, padding = min(layouts, key=lambda style: len(layouts[style]))
+    floats = _floats(layouts[size, padding])
     floats[-1] += [
         r"\begin{minipage}{\linewidth}\footnotesize\raggedright",
         "\\par\n".join(map(to_latex, paper.small_print(page))),
@@ -102,7 +104,7 @@ def as_latex(page: Page) -> str:
     for number, body in enumerate(floats):
         lines += [
             r"\begin{table}[htbp]",
-            rf"\centering{size}\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
+            rf"\centering{size}\setlength{{\tabcolsep}}{{{padding}pt}}",
             r"\tablename~\thetable{} (continued)\par\smallskip"
             if number
             else rf"\caption{{{to_latex(page.title)}}}\smallskip",

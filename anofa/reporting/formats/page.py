@@ -67,7 +67,7 @@ class Page(NamedTuple):
         room = limit - sum(widths[: len(self.labels)])
         sizes = list(widths[len(self.labels) :])
         # Where the labels take nearly all the room, folding would only multiply them.
-        room = max(room, limit / 3, *sizes)
+        room = max(room, limit / 5, *sizes)
         count = len(_starts(sizes, room))
         even = next(r for r in np.linspace(sum(sizes) / count, room) if _fits(sizes, r, count))
         cuts = [*_starts(sizes, even), len(sizes)]
@@ -134,13 +134,14 @@ def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Col
     last = columns[-1]
     if kind == "pair" and not console:
         for place in (-2, -1):
-            columns[place] = columns[place]._replace(
-                name=re.sub(r"_([12])$", r" (\1)", columns[place].name)
-            )
+            name = re.sub(r"_([12])$", r" (\1)", columns[place].name)
+            if len(table.attrs.get("factors", ())) > 1:
+                name = name.replace(":", TIMES)
+            columns[place] = columns[place]._replace(name=name)
     if kind in ("pair", "level"):
         return columns
     cells = last.cells
-    if kind in ("term", "dropped"):
+    if kind == "term":
         cells = [names.term(cell, ":" if console else TIMES) for cell in cells]
     elif kind == "measure" and not console:
         cells = [typeset(symbol(cell), "text") for cell in cells]
@@ -167,6 +168,8 @@ def _value_column(table: pd.DataFrame, position: int) -> Column:
 
 
 def _with_plain_models(column: Column, names: Names) -> Column:
+    if column.name == "dropped" and not column.numeric:
+        return column._replace(cells=list(map(names.term, column.cells)))
     if column.numeric or column.name not in ("null", "alternative", "model", "formula"):
         return column
     return column._replace(cells=list(map(names.formula, column.cells)))

@@ -23,12 +23,18 @@ def head_letters(column: Column) -> int:
     return max(widest, _HEAD_LETTERS, len(column.head("text")) // 3 + 2)
 
 
-def letters(column: Column) -> int:
-    """Count the letters in the longest line of a column, once its labels and head are broken."""
+def digits(column: Column) -> float:
+    """Estimate a column's width as a number of digits, once its labels and head are broken."""
     lines = lines_of(column.head("text"), head_letters(column))
     for cell in set(column.cells):
         lines += lines_of(cell, LABEL_LETTERS)
-    return max(1, *map(text_width, lines))
+    return max(1, *map(_digits, lines))
+
+
+def _digits(text: str) -> float:
+    narrow = sum(sign in " .,:;'()fijlrtI" for sign in text)
+    wide = sum(sign.isupper() or sign in "mw<-×%" for sign in text)
+    return text_width(text) - 0.35 * narrow + 0.55 * wide
 
 
 def small_print(page: Page) -> Sequence[str]:

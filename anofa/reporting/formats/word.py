@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import html
+import io
 import os
+import re
 from typing import Any
 
 from anofa.errors import OptionError
@@ -11,12 +14,14 @@ from anofa.reporting.formats import paper
 from anofa.reporting.formats.page import Column, Page
 from anofa.reporting.symbols import runs
 
-# All in points: the line between margins of an inch on A4 (Letter's is longer), Word's own
-# padding of a cell, and the sizes of type to try. A digit of Times is half as wide as it is high.
-LINE = 451
-_PADDING = 11
+# All in points: the line between margins of an inch on A4 (Letter's is longer), the padding on
+# each side of a cell, and the sizes of type to try.
+_LINE = 451
+_PADDING = 2
 _SIZES = (11, 10, 9)
-_LETTER_WIDTH = 0.52
+# A digit of Times is half its size wide. This leaves a gap between columns, and keeps a number
+# on one line where a wider font stands in for Times.
+_DIGIT_WIDTH = 0.66
 
 
 def new_document() -> Any:
@@ -45,11 +50,33 @@ def save(document: Any, path: Any) -> None:
         raise OptionError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from None
 
 
+def add_heading(document: Any, text: str, level: int) -> None:
+    paragraph = _paragraph(document, 18, 6, keep=True)
+    run = paragraph.add_run(plain(text))
+    run.bold, run.font.size = True, document.styles[f"Heading {level + 1}"].font.size
+
+
+def add_sentences(document: Any, marked: str) -> None:
+    """Add a paragraph that is given as HTML, with no tags but for italics."""
+    pieces = enumerate(re.split("</?i>", marked))
+    _write(_paragraph(document, 6, 6), [(html.unescape(p), bool(i % 2)) for i, p in pieces], 12)
+
+
+def add_picture(document: Any, png: bytes, inches: float, caption: str) -> None:
+    from docx.shared import Pt
+
+    _paragraph(document, 12, 6, keep=True).add_run(plain(caption)).italic = True
+    picture = document.add_picture(io.BytesIO(png), Pt(min(72 * inches, _LINE)))
+    tallest = Pt(1.3 * _LINE)
+    if picture.height > tallest:
+        picture.width, picture.height = picture.width * tallest // picture.height, tallest
+
+
 def add_table(document: Any, page: Page, number: int = 1) -> None:
-    letters = list(map(paper.letters, page.columns))
-    layouts = {size: page.folded([_width(n, size) for n in letters], LINE) for size in _SIZES}
+    digits = list(map(paper.digits, page.columns))
+    layouts = {size: page.folded([_width(n, size) for n in digits], _LINE) for size in _SIZES}
     size = min(layouts, key=lambda size: len(layouts[size]))
-    _paragraph(document, 12, 6, keep=True).add_run(f"Table {number}").bold = True
+    _paragraph(document, 18, 6, keep=True).add_run(f"Table {number}").bold = True
     _paragraph(document, 0, 6, keep=True).add_run(plain(page.title)).italic = True
     for position, part in enumerate(layouts[size]):
         if position:
@@ -59,8 +86,8 @@ def add_table(document: Any, page: Page, number: int = 1) -> None:
         _write(_paragraph(document, 6, 12), [("Note.", True), (f" {notes}", False)], 10)
 
 
-def _width(letters: int, size: int) -> float:
-    return letters * size * _LETTER_WIDTH + _PADDING
+def _width(digits: float, size: int) -> float:
+    return digits * size * _DIGIT_WIDTH + 2 * _PADDING + 1
 
 
 def _paragraph(document: Any, before: int, after: int, keep: bool = False) -> Any:
@@ -92,9 +119,10 @@ def _add_grid(document: Any, page: Page, size: int) -> None:
     columns, rows = page.columns, page.rows()
     table = document.add_table(0, len(columns))
     table.autofit = False
-    widths = [_width(paper.letters(column), size) for column in columns]
+    _set_padding(table)
+    widths = [_width(paper.digits(column), size) for column in columns]
     # A narrow table is given some air, and one with a very long word is held to the page.
-    stretch = min(LINE / sum(widths), 1.4)
+    stretch = min(_LINE / sum(widths), 1.4)
     for word_column, width in zip(table.columns, widths, strict=True):
         word_column.width = Pt(width * stretch)
     # A short table stays on one page.
@@ -124,6 +152,17 @@ def _add_grid(document: Any, page: Page, size: int) -> None:
             fill(cell, [(_printed(text, column), False)], side)
             if number == len(rows):
                 _rule(cell, top=False, bottom=True)
+
+
+def _set_padding(table: Any) -> None:
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
+
+    margins = OxmlElement("w:tblCellMar")
+    twentieths = {qn("w:w"): str(20 * _PADDING), qn("w:type"): "dxa"}
+    margins.extend(OxmlElement(f"w:{side}", twentieths) for side in ("left", "right"))
+    properties = table.part.element.body.tbl_lst[-1].tblPr
+    properties.insert_element_before(margins, "w:tblLook")
 
 
 def _printed(text: str, column: Column) -> str:

@@ -1,132 +1,185 @@
-"""The interaction plot: the first factor along x, the second by colour, the rest in panels."""
+"""The interaction plot: the first factor along an axis, the second by colour, the rest in panels.
+
+The figure is sized from its labels. Where they cannot stand in a row, the levels run down the
+side; where the colours run out, the second factor goes into panels too.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, MaxNLocator, NullLocator
 
-from anofa.errors import LimitError
-from anofa.reporting.plots import canvas
-from anofa.reporting.plots.canvas import LITERAL, wrapped
+from anofa.errors import LimitError, is_number
+from anofa.reporting.plots import canvas, levels
+from anofa.reporting.plots.canvas import LITERAL, fitted, wrapped
+from anofa.reporting.plots.marks import Marks, Observations
 
 _MAX_PANELS = 48
 _MAX_POINTS = 5000
+# In inches: all the panels of a row, and all those of a column.
+_WIDEST, _TALLEST = 11.0, 40.0
+
+
+class Layout(NamedTuple):
+    """The grid of panels, and the inches of each."""
+
+    rows: int
+    columns: int
+    size: tuple[float, float]
+    sideways: bool = False
 
 
 def interaction_plot(
-    estimates: pd.DataFrame, ax: Any, kind: str, ylabel: str, bars: str, scale: str
+    estimates: pd.DataFrame,
+    ax: Any,
+    kind: str,
+    ylabel: str,
+    bars: str,
+    scale: str,
+    expected: np.ndarray | None = None,
+    seen: Observations | None = None,
 ) -> Any:
-    """`scale` is "count" (from zero), "arcsine" or "linear"; `bars` says what error bars are."""
+    """Draw the cells of a full crossing, in the order of their rows.
+
+    `scale` is "count" (from zero), "arcsine" or "linear"; `bars` says what the error bars are;
+    `expected` has a count for each level of a single factor.
+    """
     index = estimates.index
-    names = [str(name) for name in index.names]
-    levels = [index.get_level_values(depth).unique().tolist() for depth in range(index.nlevels)]
-    ticks, series = levels[0], levels[1] if len(levels) > 1 else [None]
-    facets = list(itertools.product(*levels[2:]))
+    factors = [
+        (str(name), index.get_level_values(depth).unique().tolist())
+        for depth, name in enumerate(index.names)
+    ]
+    if len(factors) == 1 or (ax is None and _outruns_colours(factors)):
+        factors.insert(1, ("", [None]))
+    (name, ticks), (series_name, series), *outer = factors
+    facets = list(itertools.product(*(labels for _, labels in outer)))
     if len(facets) > _MAX_PANELS or len(estimates) > _MAX_POINTS:
         raise LimitError(
             f"That is {len(estimates):,} points in {len(facets):,} panels, too many to read; name "
             "fewer factors, as in plot('A*B')."
         )
-    values = estimates[["estimate", "lower", "upper"]].to_numpy()
-    values = values.reshape(len(ticks), len(series), len(facets), 3)
-    columns = len(levels[-1]) if len(levels) > 3 and len(levels[-1]) <= 4 else _columns(len(facets))
-    rows = math.ceil(len(facets) / columns)
-    slot = min(max(0.09 * max(len(str(tick)) for tick in ticks), 0.13 * len(series), 0.45), 1.3)
-    width = min(max(4.4 if len(facets) == 1 else 2.7, slot * len(ticks) + 0.4), 14 / columns)
-    height = (2.9 if rows == 1 else 2.3) + 1.3 * (not _letters_that_fit(ticks, width))
-    size = width * columns + 0.9 + 1.3 * (len(series) > 1), 1.1 + height * rows
-    given = np.size(np.array(ax, dtype=object)) == len(facets) and ax is not None
-    if given:
-        rows, columns = np.shape(ax) if np.ndim(ax) == 2 else (1, len(facets))
-    grid = canvas.panels(ax, rows, columns, size)
-    drawn = grid.ravel()[: len(facets)]
-    for spare in grid.ravel()[len(facets) :]:
-        spare.remove()
-    limits = _limits(values, scale, kind)
+    if scale == "arcsine" and kind == "bar":
+        scale = "linear"  # a bar's length must be in proportion to its value
+    elif scale == "arcsine":
+        ylabel += " (arcsine scale)"
+    shape = len(ticks), len(series), len(facets)
+    values = estimates[["estimate", "lower", "upper"]].to_numpy().reshape(*shape, 3)
+    layout = _layout(ticks, len(series), [len(labels) for _, labels in outer], kind)
+    grid, layout = _panels(ax, layout, len(facets))
+    drawn, (width, height) = grid.ravel()[: len(facets)], layout.size
+    extra = [] if seen is None else [seen.values]
+    limits = _limits([values, *extra] if expected is None else [values, expected], scale, kind)
     for number, (panel, facet) in enumerate(zip(drawn, facets, strict=True)):
-        handles = [
-            _series(panel, values[:, j, number], j, len(series), kind) for j in range(len(series))
-        ]
-        _x_axis(panel, ticks, width if ax is None else panel.bbox.width / panel.figure.dpi)
-        _y_axis(panel, limits, scale)
-        titles = (wrapped(f"{n}: {level}", 30) for n, level in zip(names[2:], facet, strict=True))
-        panel.set_title("\n".join(titles), fontsize="medium", **LITERAL)
-        if number % columns:
+        marks = Marks(panel, kind, len(series), layout.sideways)
+        handles = [marks.estimates(values[:, j, number], j) for j in range(len(series))]
+        if seen is not None:
+            _observations(marks, seen, shape, number)
+        _level_axis(panel, ticks, layout)
+        _value_axis(panel, limits, scale, layout.sideways)
+        title = "\n".join(f"{n}: {level}" for (n, _), level in zip(outer, facet, strict=True))
+        panel.set_title(fitted(title, width), fontsize="medium", **LITERAL)
+        along_x, along_y = (ylabel, name) if layout.sideways else (name, ylabel)
+        if number % layout.columns:
             panel.tick_params(labelleft=False)
         else:
-            panel.set_ylabel(wrapped(ylabel, 32), **LITERAL)
-        if number + columns >= len(facets):
-            panel.set_xlabel(wrapped(names[0], 40), **LITERAL)
+            panel.set_ylabel(fitted(along_y, height), **LITERAL)
+        if number + layout.columns >= len(facets):
+            panel.set_xlabel(fitted(along_x, width), **LITERAL)
+    if expected is not None:
+        handles, series = [*handles, marks.expected(expected)], ["Observed", "Expected"]
     if len(series) > 1:
-        labels = [wrapped(level, 18) for level in series]
-        where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + len(series) // 16}
-        canvas.legend(drawn[columns - 1], handles, labels, wrapped(names[1], 18), **where)
-    if ax is None and len(drawn) > 1:
-        drawn[0].figure.supxlabel(f"Error bars: {bars}", fontsize="small", alpha=0.8)
+        _legend(drawn[layout.columns - 1], handles, series, series_name, ax is None)
+    caption = fitted(f"Error bars: {bars}", width * layout.columns, "small")
+    if ax is None:
+        drawn[0].figure.supxlabel(caption, fontsize="small", alpha=0.8, **LITERAL)
+        canvas.size_around(drawn[0], layout.size, layout.rows, layout.columns)
     else:
-        last = drawn[(rows - 1) * columns]
-        canvas.caption(last, wrapped(f"Error bars: {bars}", int(width * 14)), last.xaxis.label)
-    return drawn[0] if len(drawn) == 1 else grid if grid.size == len(drawn) else drawn
+        last = drawn[(layout.rows - 1) * layout.columns]
+        canvas.caption(last, fitted(caption, width, "small"), last.xaxis.label)
+    if len(drawn) == 1:
+        return drawn[0]
+    return grid if grid.size == len(drawn) else drawn
 
 
-def _columns(facets: int) -> int:
-    return facets if facets <= 3 else 2 if facets == 4 else 3 if facets in (5, 6, 9) else 4
+def _outruns_colours(factors: Sequence[tuple[str, list[Any]]]) -> bool:
+    panels = math.prod(len(labels) for _, labels in factors[1:])
+    return len(factors[1][1]) > len(canvas.COLOURS) and panels <= _MAX_PANELS
 
 
-def _series(ax: Axes, values: np.ndarray, number: int, count: int, kind: str) -> Any:
-    estimate, lower, upper = values.T
-    step = 0.8 / count if kind == "bar" else min(0.1, 0.5 / count)
-    x = np.arange(len(values)) + (number - (count - 1) / 2) * step
-    arms = np.maximum([estimate - lower, upper - estimate], 0)
-    colour = canvas.COLOURS[number % len(canvas.COLOURS)]
-    if kind == "bar":
-        return ax.bar(
-            x,
-            estimate,
-            step * 0.92,
-            yerr=arms,
-            color=colour,
-            hatch=("", "//", "..")[number // len(canvas.COLOURS) % 3],
-            error_kw={"capsize": 3, "elinewidth": 1, "ecolor": "0.25"},
-        )
-    return ax.errorbar(
-        x,
-        estimate,
-        arms,
-        color=colour,
-        marker=canvas.MARKERS[number % len(canvas.MARKERS)],
-        linestyle=canvas.DASHES[number % len(canvas.DASHES)] if kind == "line" else "none",
-        markersize=5.5,
-        linewidth=1.4,
-        elinewidth=1,
-        capsize=3,
-    )
+def _layout(ticks: list[Any], series: int, outer: list[int], kind: str) -> Layout:
+    facets = math.prod(outer)
+    if len(outer) > 1 and outer[-1] <= 4:
+        columns = outer[-1]
+    else:
+        columns = {4: 2, 5: 3, 6: 3, 9: 3}.get(facets, min(facets, 4))
+    rows = math.ceil(facets / columns)
+    for_marks = (0.14 if kind == "bar" else 0.11) * series
+    label = levels.side_by_side(ticks)[1]
+    width = max(4.4 if facets == 1 else 2.5, max(label, for_marks) * len(ticks))
+    # Numbers stay along x however many they are, since some can go without a label.
+    if width * columns <= _WIDEST or all(map(is_number, ticks)):
+        height = 3.2 if facets == 1 else 2.7 if rows == 1 else 2.0
+        if series > 1:  # the legend stands beside the panels
+            height = max(height, min(0.42 * series, 7) / rows)
+        return Layout(rows, columns, (min(width, _WIDEST / columns), height))
+    height = max(levels.listed(ticks)[1], for_marks) * len(ticks)
+    if rows > 2 and len(outer) == 1:  # tall panels, so fewer rows of them
+        columns = min(math.ceil(facets / 2), 6)
+        rows = math.ceil(facets / columns)
+    width = 4.6 if facets == 1 else min(2.6, _WIDEST / columns)
+    return Layout(rows, columns, (width, float(np.clip(height, 2, _TALLEST / rows))), True)
 
 
-def _letters_that_fit(ticks: list[Any], inches: float) -> int:
-    """Return the letters in a line of a level's label, or 0 if the labels must slant."""
-    letters = int(inches / len(ticks) / 0.085)
-    longest = max(len(word) for tick in ticks for word in f"{tick} .".split())
-    return letters if max(longest, *(len(str(tick)) / 4 for tick in ticks)) <= letters else 0
+def _panels(ax: Any, layout: Layout, count: int) -> tuple[np.ndarray, Layout]:
+    """Make the panels; on the caller's axes, return the layout that those have."""
+    if ax is not None and np.size(np.array(ax, dtype=object)) == count:
+        rows, columns = np.shape(ax) if np.ndim(ax) == 2 else (1, count)
+        layout = layout._replace(rows=rows, columns=columns)
+    grid = canvas.panels(ax, layout.rows, layout.columns, layout.size)
+    for spare in grid.ravel()[count:]:
+        spare.remove()
+    if ax is not None:
+        layout = layout._replace(size=canvas.inches_of(grid[0, 0]), sideways=False)
+    return grid, layout
 
 
-def _x_axis(ax: Axes, ticks: list[Any], inches: float) -> None:
-    letters, style = _letters_that_fit(ticks, inches), dict(LITERAL)
-    if not letters:
-        letters = 24
-        style |= {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(range(len(ticks)), [wrapped(tick, letters) for tick in ticks], **style)
-    ax.set_xlim(-0.55, len(ticks) - 0.45)
+def _observations(marks: Marks, seen: Observations, shape: tuple[int, ...], facet: int) -> None:
+    ticks, series, facets = np.unravel_index(seen.cells, shape)
+    here = facets == facet
+    subjects = None if seen.subjects is None else seen.subjects[here]
+    inside = Observations(seen.cells[here], seen.values[here], subjects, seen.points)
+    marks.observations(inside, ticks[here], series[here])
 
 
-def _limits(values: np.ndarray, scale: str, kind: str) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
+def _legend(ax: Axes, handles: list[Any], series: list[Any], name: str, is_new: bool) -> None:
+    labels = [wrapped(level, 26) for level in series]
+    where: dict[str, Any] = {"ncols": 1 + len(series) // 16}
+    # A legend of the figure's own may be taller than one row of panels.
+    if is_new and len(ax.figure.axes) > 1:
+        canvas.legend(ax.figure, handles, labels, wrapped(name, 26), loc="outside right", **where)
+    else:
+        where |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+        canvas.legend(ax, handles, labels, wrapped(name, 26), **where)
+
+
+def _level_axis(ax: Axes, ticks: list[Any], layout: Layout) -> None:
+    if layout.sideways:
+        levels.label_levels(ax.yaxis, ticks, layout.size[1])
+        ax.set_ylim(len(ticks) - 0.5, -0.5)
+    else:
+        levels.label_levels(ax.xaxis, ticks, layout.size[0])
+        ax.set_xlim(-0.5, len(ticks) - 0.5)
+
+
+def _limits(shown: list[np.ndarray], scale: str, kind: str) -> tuple[float, float]:
+    finite = np.concatenate([values[np.isfinite(values)] for values in shown])
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
     from_zero = kind == "bar" or scale == "count"
     if from_zero:
@@ -145,12 +198,17 @@ def _to_proportion(angle: Any) -> Any:
     return np.sin(angle) ** 2
 
 
-def _y_axis(ax: Axes, limits: tuple[float, float], scale: str) -> None:
-    canvas.tidy(ax)
+def _value_axis(ax: Axes, limits: tuple[float, float], scale: str, sideways: bool) -> None:
+    name, axis = ("x", ax.xaxis) if sideways else ("y", ax.yaxis)
+    canvas.tidy(ax, name)
+    locator = MaxNLocator(4 if sideways else 7, steps=[1, 2, 5, 10])
     if scale == "arcsine":
-        ax.set_yscale("function", functions=(_to_angle, _to_proportion))
-        marks = np.asarray(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(*limits))
-        ax.yaxis.set_major_locator(FixedLocator(marks[(marks >= 0) & (marks <= 1)].tolist()))
-        ax.yaxis.set_minor_locator(NullLocator())
-        ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.set_ylim(limits)
+        set_scale = ax.set_xscale if sideways else ax.set_yscale
+        set_scale("function", functions=(_to_angle, _to_proportion))
+        marks = np.asarray(locator.tick_values(*limits))
+        axis.set_major_locator(FixedLocator(marks[(marks >= 0) & (marks <= 1)].tolist()))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FormatStrFormatter("%g"))
+    elif sideways:
+        axis.set_major_locator(locator)
+    ax.set(**{f"{name}lim": limits})

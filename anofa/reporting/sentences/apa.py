@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -29,11 +30,11 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
         raise OptionError("A sentence needs a table of tests, and this one has no pvalue.")
     if label is not None:
         (row,) = read_rows(table, [_position(table, label)])
-        return _sentence(row, _caveats(row), format, alpha)
+        return _sentence(row, _caveats(row, alpha), format, alpha)
     rows = list(filter(_is_reported, read_rows(table, list(range(len(table))))))
     if not rows:
         raise OptionError("This table has no test to write about.")
-    caveats = list(map(_caveats, rows))
+    caveats = [_caveats(row, alpha) for row in rows]
     shared = [c for c in caveats[0] if len(rows) > 1 and all(c in own for own in caveats)]
     sentences = [
         _sentence(row, [clause for clause in own if clause not in shared], format, alpha)
@@ -53,7 +54,7 @@ def _is_reported(row: Row) -> bool:
         return False
     if row.kind == "term" and (row.label in ("Residual", "Error") or row.label[:6] == "Error("):
         return "pvalue" in row.numbers
-    return row.kind not in ("model", "dropped") or "pvalue" in row.numbers
+    return row.kind not in ("model", "step") or "pvalue" in row.numbers
 
 
 def _position(table: pd.DataFrame, wanted: Any) -> int:
@@ -76,14 +77,14 @@ def _position(table: pd.DataFrame, wanted: Any) -> int:
     raise OptionError(f"{wanted!r} is not a row of the table, which has {listing(labels)}.{hint}")
 
 
-def _caveats(row: Row) -> list[str]:
+def _caveats(row: Row, alpha: float) -> list[str]:
     clauses = list(map(row.names.prose, row.caveats))
     if row.numbers.get("epsilon", 1) < 1 - 1e-9:
         method = row.attrs.get("p_method", "Greenhouse–Geisser")
         epsilon = f"{row.numbers['epsilon']:.2f}".removeprefix("0")
-        clauses.insert(0, f"{method} correction, ε = {epsilon}")
-    if "pvalue_robust" in row.numbers and not any(" p " in f" {c}" for c in clauses):
-        clauses.append(f"robust p {p_text(row.numbers['pvalue_robust'])}")
+        clauses.insert(0, f"df corrected by the {method} ε = {epsilon}")
+    if "pvalue_robust" in row.numbers:
+        clauses.append(f"robust p {p_text(row.numbers['pvalue_robust'], alpha)}")
     if row.attrs.get("adjust") in _TWO_STAGE:
         clauses.append("the two-stage adjustment holds only for α = .05")
     return list(dict.fromkeys(clauses))
@@ -107,20 +108,25 @@ def _finding(row: Row) -> str:
     if "resid_adjusted" in row.numbers:
         side = "more" if row.numbers["resid_adjusted"] > 0 else "fewer"
         return f", with {side} cases than expected ({sizes})"
-    if not change or "log_estimate" in row.columns:
+    if not change or "log_estimate" in row.cells or row.attrs.get("undirected"):
         return f" ({sizes})"
-    if row.kind != "pair":
-        return f", with a {'positive' if change > 0 else 'negative'} effect ({sizes})"
-    first, second = (level for _, level in row.labels[-2:])
+    if row.kind != "pair" and "levels" not in row.attrs:
+        return f", with a {'positive' if change > 0 else 'negative'} sign ({sizes})"
+    first, second = row.attrs.get("levels") or [level for _, level in row.labels[-2:]]
     if len(row.attrs.get("factors", ())) > 1:
         first, second = f"({first})", f"({second})"
-    return f", with {first} {'higher' if change > 0 else 'lower'} than {second} ({sizes})"
+    less, more = (
+        ("less frequent", "more frequent") if row.attrs.get("counts") else ("lower", "higher")
+    )
+    return f", with {first} {more if change > 0 else less} than {second} ({sizes})"
 
 
 def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
     escape = ESCAPES[format]
-    ending = escape(f" ({'; '.join(caveats)})." if caveats else ".")
-    if "pvalue" not in row.columns:
+    # Brackets inside brackets are square.
+    clauses = re.sub(r" \(([^()]*)\)", r" [\1]", "; ".join(caveats))
+    ending = escape(f" ({clauses})." if clauses else ".")
+    if "pvalue" not in row.cells:
         estimates = quantities.estimates_of(row)
         if not estimates:
             return escape(f"{subject(row)} could not be estimated.")

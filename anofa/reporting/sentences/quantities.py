@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.numbers import alike, df_text, fraction, p_text
-from anofa.reporting.sentences.row import Row, Statistic
+from anofa.reporting.sentences.row import Row, Statistic, read_rows, statistic_of
 from anofa.reporting.symbols import symbol, typeset
 
 # In order of preference. Repeated measures give both of their sizes, since journals differ.
@@ -40,7 +41,9 @@ def _signs(text: str) -> str:
     return text.replace("inf", "∞").replace("-", "−")
 
 
-def statistic_text(statistic: Statistic, format: str, nobs: float | None = None) -> str:
+def statistic_text(
+    statistic: Statistic, format: str, nobs: float | None = None, decimals: int = 2
+) -> str:
     """Write, for example, "corrected G(8, N = 553) = 18.69"."""
     escape = ESCAPES[format]
     inside = [escape(_signs(df_text(df))) for df in statistic.df]
@@ -49,15 +52,17 @@ def statistic_text(statistic: Statistic, format: str, nobs: float | None = None)
         inside.append(f"{typeset('*N*', format)} = {size}")
     name = typeset("*W*" if statistic.name == "W" else symbol(statistic.name), format)
     brackets = f"({', '.join(inside)})" if inside else ""
-    value = fraction(statistic.value, 3) if statistic.name == "W" else f"{statistic.value:.2f}"
+    value = f"{statistic.value:.{decimals}f}"
+    if statistic.name == "W":
+        value = fraction(statistic.value, 3)
     return f"{escape(statistic.prefix)} {name}{brackets} = {escape(_signs(value))}".lstrip()
 
 
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
     words = []
-    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.columns else "")
-    if "pvalue_unadjusted" in row.columns:
-        adjust = row.attrs.get("adjust", "")
+    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.cells else "")
+    if "pvalue_unadjusted" in row.cells:
+        adjust = row.attrs.get("adjust") or ""
         name = _ADJUSTMENTS.get(adjust, adjust.title())
         if not method or method != name:
             words.append(f"{name}-adjusted" if name else "adjusted")
@@ -66,6 +71,14 @@ def pvalue_text(row: Row, format: str, alpha: float) -> str:
     escape = ESCAPES[format]
     shown = p_text(row.numbers["pvalue"], alpha)
     return " ".join([*map(escape, words), typeset("*p*", format), escape(shown)])
+
+
+def brief_test(table: pd.DataFrame) -> str:
+    """Write the test of a table's only row, for the title of a figure."""
+    (row,) = read_rows(table, [0])
+    statistic = statistic_of(row)
+    assert statistic is not None
+    return f"{statistic_text(statistic, 'text', decimals=1)}, {pvalue_text(row, 'text', 0.05)}"
 
 
 def size_texts(row: Row, format: str) -> list[str]:
@@ -92,9 +105,9 @@ def estimates_of(row: Row) -> list[Estimate]:
         return [Estimate(name, numbers[name], []) for name in ("observed", "fitted")]
     if "estimate" not in numbers:
         return []
-    if "log_estimate" in row.columns:
+    if "log_estimate" in row.cells:
         return [Estimate("OR", numbers["estimate"], _limits(row, ""), 1)]
-    name = {"pair": "difference", "level": "slope"}.get(row.kind, "estimate")
+    name = {"pair": "difference", "term": "difference", "level": "slope"}.get(row.kind, "estimate")
     own = Estimate(name, numbers["estimate"], _limits(row, ""))
     if not own.limits and numbers.get("se"):
         tail = (1 + row.attrs.get("level", 0.95)) / 2
@@ -127,10 +140,11 @@ def interval_text(estimate: Estimate, row: Row) -> str:
     value, *limits = map(_signs, alike([estimate.value, *estimate.limits]))
     if not limits:
         return value.removesuffix(".00")
-    kind = "CI"
+    # Beside a test other than t, such an interval may just disagree with the p-value.
+    kind = "Wald CI" if estimate.from_se and "t" not in row.numbers else "CI"
     if row.attrs.get("simultaneous") and not estimate.from_se:
         kind = "simultaneous CI"
-    elif "pvalue_unadjusted" in row.columns:
+    elif "pvalue_unadjusted" in row.cells:
         # Such an interval can exclude zero although the adjusted p is large, so say what it is.
-        kind = "unadjusted CI"
+        kind = f"unadjusted {kind}"
     return f"{value}, {100 * row.attrs.get('level', 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"

@@ -26,12 +26,15 @@ _OF_TEST = {
 
 
 class Row(NamedTuple):
-    """`labels` pairs each name of the index with its value; `numbers` leaves out what is NaN."""
+    """`labels` pairs each name of the index with its value; `cells` are its columns.
+
+    `numbers` has those that are not NaN, and the `values` that the table carries for the row.
+    """
 
     kind: str
     labels: list[tuple[str, Any]]
     numbers: dict[str, float]
-    columns: set[str]
+    cells: dict[str, Any]
     caveats: list[str]
     attrs: dict[Any, Any]
     names: Names
@@ -62,12 +65,13 @@ def read_rows(table: pd.DataFrame, positions: list[int]) -> list[Row]:
         found = {"nobs": table.attrs.get("nobs")}
         for values in of_row(table, "values", label):
             found |= values
-        found |= dict(zip(table.columns, cells, strict=True))
+        own = dict(zip(table.columns, cells, strict=True))
+        found |= own
         numbers = {name: float(x) for name, x in found.items() if is_number(x) and x == x}
         parts = label if table.index.nlevels > 1 else [label]
         labels = list(zip(map(str, table.index.names), parts, strict=True))
         caveats = [clause for clauses in of_row(table, "caveats", label) for clause in clauses]
-        rows.append(Row(kind, labels, numbers, set(table.columns), caveats, table.attrs, names))
+        rows.append(Row(kind, labels, numbers, own, caveats, table.attrs, names))
     return rows
 
 

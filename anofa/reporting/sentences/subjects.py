@@ -80,12 +80,12 @@ def _pair(row: Row) -> str:
 
 
 def _contrast(row: Row) -> str:
-    contrast = f"contrast “{row.label}”"
+    contrast = f"“{row.label}” contrast"
     if factors := _factors(row):
-        contrast = f"{TIMES.join(factors)} {contrast}"
+        contrast = f"{contrast} of {TIMES.join(factors)}"
     if across := _factors(row, "across"):
         return f"The variation across {in_words(across)} of the {contrast}"
-    return f"The {contrast}{_response(row, 'in')}"
+    return f"The {contrast}"
 
 
 def _test(row: Row) -> str:
@@ -110,8 +110,8 @@ def _other(row: Row) -> str:
         return f"The gain in fit of the model {row.names.formula(row.label)}"
     if row.kind == "k":
         return f"The joint test of all {row.label}-factor terms"
-    if row.kind == "dropped":
-        return f"The loss of fit from dropping {row.names.term(row.label)}"
+    if row.kind == "step":
+        return f"The loss of fit from dropping {row.names.term(row.cells['dropped'])}"
     measure = typeset(symbol(row.label), "text")
     between = f" for {in_words(_factors(row))}" if _factors(row) else ""
     # A measure that is named after someone takes no article.
@@ -120,10 +120,12 @@ def _other(row: Row) -> str:
 
 def _of_levels(row: Row) -> str:
     cell = ", ".join(f"{name} {level}" for name, level in row.labels)
-    if "resid_adjusted" in row.columns:
+    if "resid_adjusted" in row.cells:
         return f"The residual for {cell}"
-    if "log_estimate" in row.columns:
-        return f"The odds ratio for {cell}"
+    if "log_estimate" in row.cells:
+        sides = " by ".join(f"{name} ({levels})" for name, levels in row.labels[-2:])
+        where = _levels(row.labels[:-2])
+        return f"The odds ratio for {sides} at {where}" if where else f"The odds ratio for {sides}"
     if "covariate" in row.attrs:
         covariate = row.names.term(row.attrs["covariate"])
         slope = f"The slope{_response(row, 'of')} on {covariate}"

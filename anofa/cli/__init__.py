@@ -1,0 +1,5 @@
+"""The `anofa` command."""
+
+from anofa.cli.command import main
+
+__all__ = ["main"]

@@ -1,0 +1,88 @@
+"""What the report of an analysis holds."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import anofa
+from anofa.cli.saving import drawn
+from anofa.errors import AnofaError, AnofaWarning, LimitError
+from anofa.reporting.document import Block, Code, Paragraph, Picture, Sections
+from anofa.reporting.names import Names
+
+# A longer table is left to its rows: nobody reads that many sentences, or cells that they did
+# not ask for.
+_MOST_SENTENCES, _MOST_DESCRIBED = 20, 200
+
+
+def report_sections(
+    results: Any,
+    summary: anofa.Summary,
+    described: Mapping[str, anofa.Summary],
+    followups: Sequence[anofa.Summary],
+    command: str,
+    caught: Sequence[warnings.WarningMessage],
+) -> Sections:
+    descriptives: list[Block] = list(described.values())
+    if "describe" not in described:
+        descriptives[:0] = _descriptives(results)
+    sections = {
+        "Descriptive statistics": descriptives,
+        "Tests": _with_sentences(summary) + _checks(results),
+        "Follow-ups": [block for table in followups for block in _with_sentences(table)],
+        "Figures": _figures(results),
+    }
+    tables = [b for blocks in sections.values() for b in blocks if isinstance(b, anofa.Summary)]
+    printed = {note for table in tables for note in table.notes}
+    warned = [str(w.message) for w in caught if issubclass(w.category, AnofaWarning)]
+    plain = Names.of(summary.table).prose
+    sections["Notes"] = [plain(note) for note in dict.fromkeys(warned) if note not in printed]
+    sections["How this was made"] = [Code(command), f"With anofa {anofa.__version__}."]
+    return [(heading, blocks) for heading, blocks in sections.items() if blocks]
+
+
+def _descriptives(results: Any) -> list[Block]:
+    try:
+        table = results.describe()
+    except AnofaError:  # such as a model with no factor
+        return []
+    if len(table) > _MOST_DESCRIBED:
+        return [f"There are {len(table):,} cells. Name fewer factors with --describe to see them."]
+    return [anofa.report(table)]
+
+
+def _with_sentences(table: anofa.Summary) -> list[Block]:
+    tests = table.table["pvalue"].count()
+    return [table, Paragraph(table)] if 0 < tests <= _MOST_SENTENCES else [table]
+
+
+def _is_gaussian(results: Any) -> bool:
+    return getattr(results.model, "family", None) == "gaussian"
+
+
+def _checks(results: Any) -> list[Block]:
+    try:
+        return [anofa.report(results.assumptions())] if _is_gaussian(results) else []
+    except AnofaError:  # a design to which they do not apply
+        return []
+
+
+def _figures(results: Any) -> list[Block]:
+    wanted: dict[str, Callable[[], Any]] = {"Estimates, with their intervals.": results.plot}
+    if isinstance(results, anofa.ANOFAResults):
+        wanted["The cells, shaded by their residuals."] = results.plot_mosaic
+    if _is_gaussian(results):
+        wanted["Residuals against fitted values."] = results.plot_residuals
+        wanted["Residuals against normal quantiles."] = results.plot_qq
+    blocks: list[Block] = []
+    for caption, draw in wanted.items():
+        try:
+            with drawn(draw) as figure:
+                blocks.append(Picture.of(figure, caption))
+        except LimitError:
+            blocks.append(f"Not drawn, since there are too many cells: {caption.lower()}")
+        except AnofaError:  # the model has no such figure
+            continue
+    return blocks

@@ -1,0 +1,62 @@
+import io
+import sys
+
+import docx
+import pandas as pd
+import pytest
+
+import anofa
+
+
+def cells(table):
+    return [[cell.text for cell in row.cells] for row in table.rows]
+
+
+def test_the_saved_table_is_in_apa_style(warpbreaks, tmp_path):
+    anofa.anova("breaks ~ wool*tension", warpbreaks).fit().summary().as_docx(tmp_path / "t.docx")
+    document = docx.Document(str(tmp_path / "t.docx"))
+    number, title, note = document.paragraphs
+    assert number.text == "Table 1" and number.runs[0].bold and title.runs[0].italic
+    assert note.text.startswith("Note. Model: breaks ~ wool*tension.")
+    (table,) = document.tables
+    assert cells(table)[0][:6] == ["Term", "SS", "df", "MS", "F", "p"]
+    # R: anova(lm(breaks ~ wool*tension, warpbreaks))
+    assert cells(table)[3][:6] == ["wool × tension", "1002.8", "2", "501.4", "4.189", ".0210"]
+    assert table.cell(0, 4).paragraphs[0].runs[0].italic
+    rules = [row.cells[0]._tc.xpath(".//w:tcBorders/*") for row in table.rows]
+    assert [[rule.tag.rpartition("}")[2] for rule in row] for row in rules] == [
+        ["top", "bottom"],
+        *[[]] * 4,
+        ["bottom"],
+    ]
+
+
+def test_labels_stay_text(odd_levels):
+    table = pd.DataFrame({"n": 1}, pd.Index([*odd_levels[:4], "a\x00\x0b\ufffeb"], name="*x*"))
+    saved = io.BytesIO()
+    anofa.report(table).as_docx(saved)
+    labels = [row[0] for row in cells(docx.Document(saved).tables[0])]
+    assert labels == ["*x*", *odd_levels[:4], "a   b"]
+
+
+def test_a_wide_table_stays_between_the_margins(wide):
+    document = anofa.report(wide).as_docx()
+    page = document.sections[0]
+    room = page.page_width - page.left_margin - page.right_margin
+    assert all(sum(column.width for column in table.columns) <= room for table in document.tables)
+    assert sum(len(table.columns) - 1 for table in document.tables) == len(wide.columns)
+
+
+def test_the_heads_of_a_crosstab_span_their_columns(percentages):
+    rows = cells(anofa.report(percentages).as_docx().tables[0])
+    assert rows[1:3] == [["", "1", "1", "2", "2"], ["term", "pvalue", "F", "pvalue", "F"]]
+
+
+def test_errors_say_what_to_do(landis, tmp_path, monkeypatch):
+    with pytest.raises(anofa.OptionError, match="Cannot write"):
+        landis.summary().as_docx(tmp_path / "nowhere" / "t.docx")
+    with pytest.raises(anofa.OptionError, match="path must be"):
+        landis.summary().as_docx(3)
+    monkeypatch.setitem(sys.modules, "docx", None)
+    with pytest.raises(anofa.OptionError, match="pip install python-docx"):
+        landis.summary().as_docx()
