@@ -19,7 +19,7 @@ def test_every_format(capsys, style):
     ("arguments", "expected"),
     [
         ([*LANDIS, "--family", "pearson"], "Pearson's chi-square"),
-        ([*LANDIS, "--typ", "II", "--correction", "none", "--draws", "9"], "9 tables simulated"),
+        ([*LANDIS, "--typ", "II", "--correction", "none", "--draws", "9"], "9 data sets simulated"),
         ([*LANDIS, "--margins", '{"source": "observed"}'], "observed for source"),
         (["anopa", "s ~ task", "--dataset", "incubation", "--trials", "n"], "3.512"),
         (["anopa", "y ~ group*time", "--dataset", "simulated_mixed", "--subject", "id"], "4.650"),

@@ -10,11 +10,11 @@ import numpy as np
 
 _STATISTICS = {
     *("G", "G_corrected", "G_higher", "chi2", "F", "F_corrected", "q", "q_corrected", "t", "z"),
-    *("design_effect", "cohen_d"),
+    *("design_effect", "cohen_d", "statistic"),
 }
 _FRACTIONS = {
     *("eta2", "partial_eta2", "generalized_eta2", "omega2", "partial_omega2", "eta2_harmonic"),
-    *("V", "cramers_v", "power", "epsilon"),
+    *("V", "cramers_v", "power", "epsilon", "share", "proportion"),
 }
 
 

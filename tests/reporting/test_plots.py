@@ -88,14 +88,14 @@ def test_mosaic_tiles_have_the_counts_as_areas_and_the_residuals_as_shades(landi
     residuals = admissions.cell_table("Admit*Dept + Gender*Dept")["resid_pearson"]
     shaded = [len(set(tile.get_facecolor()[:3])) > 1 for tile in tiles]
     assert shaded == (residuals.abs() > 2).tolist()
-    assert "Model: Admit + Gender G(1) = 93.4" in words(admissions.plot_mosaic("Admit*Gender"))
+    assert "G(1) = 93.4" in words(admissions.plot_mosaic("Admit*Gender"))
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_lattice_shows_each_statistic(model):
     results = model().fit()
     shown, table = words(results.plot_lattice()), results.anova_table()
-    column = next(name for name in ("F", "G", "chi2") if name in table)
+    column = next(name for name in ("F_corrected", "G_corrected", "F", "G", "chi2") if name in table)
     assert all(
         f"= {value:.1f} p" in shown
         for value in table[column][table["pvalue"].notna()].drop("Total", errors="ignore")

@@ -60,7 +60,7 @@ def statistic_text(
 
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
     words = []
-    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.cells else "")
+    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.numbers else "")
     if "pvalue_unadjusted" in row.cells:
         adjust = row.attrs.get("adjust") or ""
         name = _ADJUSTMENTS.get(adjust, adjust.title())

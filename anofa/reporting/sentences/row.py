@@ -80,7 +80,7 @@ def statistic_of(row: Row) -> Statistic | None:
     numbers, prefix = row.numbers, row.attrs.get("test_name", "")
     if "resid_adjusted" in numbers:
         return Statistic("", "z", [], numbers["resid_adjusted"])
-    if "statistic" in numbers:
+    if "statistic" in numbers and "design_effect" not in numbers:
         return _named_test(row)
     column = next((name for name in _STATISTICS if name in numbers), None)
     if column is None:
