@@ -19,11 +19,12 @@ from harness import report
 import anofa
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.pairs import TableSampler
+from anofa.frequencies.sampler import TableSampler
 from anofa.frequencies.rows import Rows
 from anofa.inference.draws import simulated_pvalues
 from anofa.inference.pvalues import chi2_pvalue
 from anofa.planning.generators import batches
+from anofa.proportions.arcsine import Method
 from anofa.proportions.simulation import Studies
 from anofa.reporting.plots.canvas import COLOURS, MARKERS, tidy
 
@@ -82,7 +83,7 @@ def frequencies():
             (part > 0.052).sum(),
             f"{ample:.3f}",
         )
-    print(f"\n8x5, N = 200, Eq. 2: {rates[0, 'williams', 8, 5, 200]:.4f}")
+    print(f"\n8x5, N = 200, Williams: {rates[0, 'williams', 8, 5, 200]:.4f}")
     curves = {
         (w, levels, family): [rate(tilted((levels,), w), n, 50_000, family=family) for n in SIZES]
         for w, levels, family in itertools.product((0.1, 0.2, 0.3), (3, 4, 5, 8), ("g", "pearson"))
@@ -101,8 +102,8 @@ def draw(rates, curves):
     )
     panels = (
         (0, "none", "No effect, uncorrected"),
-        (0, "williams", "No effect, Eq. 2"),
-        (0.1, "williams", "A main effect, Eq. 2"),
+        (0, "williams", "No effect, Williams"),
+        (0.1, "williams", "A main effect, Williams"),
     )
     for number, levels in enumerate((3, 4, 5, 8)):
         look = {"color": COLOURS[number], "marker": MARKERS[number], "markersize": 3.5}
@@ -195,7 +196,7 @@ def choices():
         studies = Studies(np.full((2, measures), 0.5), np.array([60, 60]), [1], correlation)
         rng, hits = np.random.default_rng(0), np.zeros(2)
         for size in batches(50_000, studies.values_each, "Studies"):
-            row = studies.draw(rng, size, "williams", False).test_term(0b01)
+            row = studies.draw(rng, size, Method()).test_term(0b01)
             plain = chi2_pvalue(row["mean_sq"] * (4 * 60 + 2) / row["correction"], 1)
             hits += (plain < 0.05).sum(), (row["pvalue"] < 0.05).sum()
         report(measures, correlation, *(f"{count / 50_000:.3f}" for count in hits))
@@ -218,7 +219,7 @@ def small(studies=10_000, draws=199):
         "largest to smallest level",
         "N",
         "raw",
-        "Eq. 2",
+        "Williams",
         "Bartlett",
         "simulated",
     )

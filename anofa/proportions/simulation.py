@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anofa.planning.generators import CorrelatedBinary
+from anofa.planning.correlated import CorrelatedBinary
 from anofa.proportions.arcsine import Angles, Method
 from anofa.proportions.correlation import covariance_of
 from anofa.proportions.layout import Layout

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.stats.power import GofChisquarePower
+from statsmodels.stats.power import FTestAnovaPower, GofChisquarePower
 
 import anofa
 from anofa import power
@@ -36,6 +36,49 @@ def test_any_one_argument_is_recovered(nobs, df, noncentrality, alpha):
             assert solve(**known | {name: None}) == pytest.approx(value, rel=1e-6)
 
 
+def test_cohens_f_uses_the_f_distribution():
+    f = power.f_means([10, 12, 15], sd=4)
+    # R: power.anova.test(3, 10, var(c(10, 12, 15)), 16)
+    assert power.solve_power_f(f, 3, 30) == pytest.approx(0.660429458)
+    expected = FTestAnovaPower().solve_power(0.25, alpha=0.05, power=0.8, k_groups=4)
+    assert power.solve_power_f(0.25, 4, power=0.8) == pytest.approx(expected, rel=1e-6)
+    assert power.f_means([-1, 1], 2, weights=[1, 3]) == pytest.approx(0.75**0.5 / 2)
+    line = power.plot_curves(f=0.25, k_groups=6, df=2).lines[0]
+    nobs = line.get_xdata()
+    assert_allclose(
+        line.get_ydata(), stats.ncf.sf(stats.f.isf(0.05, 2, nobs - 6), 2, nobs - 6, nobs / 16)
+    )
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from([12, 100, 1e5]), st.integers(3, 7), st.floats(1, 20), st.sampled_from([None, 1])
+)
+def test_any_one_argument_of_the_f_test_is_recovered(nobs, groups, noncentrality, df):
+    known = {"f": (noncentrality / nobs) ** 0.5, "k_groups": groups, "nobs": nobs, "alpha": 0.03}
+    both = df or groups - 1, nobs - groups
+    known["power"] = stats.ncf.sf(stats.f.isf(0.03, *both), *both, noncentrality)
+    for name, value in known.items():
+        if name != "k_groups" or df is None:  # with df given, the groups hardly bear on power
+            assert power.solve_power_f(**known | {name: None}, df=df) == pytest.approx(
+                value, rel=1e-5
+            )
+
+
+def test_sample_size_gives_the_size_of_each_group():
+    def sizes(trials):
+        data = {"g": ["a", "b"], "s": np.multiply(trials, [0.3, 0.5]), "n": trials}
+        return anofa.anopa("s ~ g", data, trials="n").fit().sample_size().loc["g"]
+
+    # Cohen's h for .3 against .5 needs 92.7 a group; Anscombe's constants add about one.
+    assert sizes([100, 100])["nobs_per_group"] == 94
+    uneven = sizes([100, 300])
+    assert_allclose(
+        uneven[["smallest_group", "largest_group"]],
+        np.ceil(uneven["nobs"] * np.array([0.25, 0.75])),
+    )
+
+
 def test_arrays_give_curves():
     curves = power.solve_power(f2=[[0.01], [0.1]], df=2, nobs=[10, 100, 1e12])
     assert curves.shape == (2, 3) and (np.diff(curves) > 0).all() and curves[0, 2] == 1
@@ -60,6 +103,10 @@ def test_effect_sizes_are_the_statistics_of_expected_data():
         (lambda: power.solve_power(f2=0.001, nobs=10, power=0.9), "even with df=1"),
         (lambda: power.solve_power_v(v=0.5, nobs=1000, power=0.5), "Two groups already"),
         (lambda: power.solve_power(f2=[1, 2], df=[1, 2, 3], nobs=5), "broadcast"),
+        (lambda: power.solve_power_f(0.3, 4, 4), "5 or more"),
+        (lambda: power.solve_power_f(0.3, 2, 40, df=2), "k_groups of 3"),
+        (lambda: power.solve_power_f(0.1, nobs=20, power=0.9), "no number of groups"),
+        (lambda: power.plot_curves(f=0.2, v=0.2, k_groups=3), "Give either"),
         (lambda: power.f2_frequencies([0.5, 0.6]), "sum to 1.1"),
         (lambda: power.v_binary([0.5, 1.5]), "not 1.5"),
     ],
@@ -109,6 +156,9 @@ def test_the_calculator_solves_derives_and_explains():
     form.analysis.index, form.expected.value = 2, "0.35, 0.25, 0.25, 0.15"
     form.derive.click()
     assert "132.50, so 133" in form.answer.value
+    form.analysis.index, form.expected.value, form.sd.value = 4, "10 12 15", "4"
+    form.derive.click()
+    assert "so 40" in form.answer.value
     form.fields["alpha"].value = "<b>"
     form.calculate.click()
     assert "&lt;b&gt;" in form.answer.value

@@ -8,10 +8,6 @@ from anofa import simulate
 from anofa.planning.conditional import draw_tables
 
 
-def within_error(found, expected, draws):
-    return abs(found - expected) < 4 * np.sqrt(expected * (1 - expected) / draws) + 1 / draws
-
-
 def test_generators_are_seeded_and_have_the_asked_moments():
     drawn = simulate.tables([[0.1, 0.2], [0.3, 0.4]], 50, draws=4000, seed=1)
     assert np.array_equal(drawn, simulate.tables([[0.1, 0.2], [0.3, 0.4]], 50, 4000, 1))
@@ -60,6 +56,7 @@ def test_rates_are_those_of_analysing_each_table(quiet, family, fit, typ):
         ),
         (np.full((2, 3), 0.4), {"family": "binomial", "typ": 3}),
         (np.full((2, 3), 2.0), {"family": "poisson"}),
+        (np.full((2, 3), -7.0), {"family": "gaussian", "sd": 3}),
         (np.outer([0.2, 0.8], [1 / 3] * 3), {"margins": {"A": "observed"}}),
         (np.outer([0.2, 0.8], [1 / 3] * 3), {"margins": {"A": {0: 0.2, 1: 0.8}}}),
     ],
@@ -67,6 +64,12 @@ def test_rates_are_those_of_analysing_each_table(quiet, family, fit, typ):
 def test_null_terms_are_rejected_at_the_level(population, options):
     found = simulate.rejection_rates("~ A*B", population, 600, draws=5000, seed=0, **options)
     assert found["rate"].between(0.038, 0.062).all()
+
+
+def test_gaussian_rates_are_the_power_of_f():
+    found = simulate.rejection_rates("~ A", [10, 12, 15], 30, family="gaussian", sd=4, seed=0)
+    # R: power.anova.test(3, 10, var(c(10, 12, 15)), 16)
+    assert found.at["A", "rate"] == pytest.approx(0.6604, abs=3 * found.at["A", "se"])
 
 
 def test_associated_fixed_margins_are_noncentral_hypergeometric():
