@@ -11,6 +11,8 @@ from anofa.inference.pvalues import chi2_pvalue, f_pvalue
 
 # Below this ratio, a test at .05 still rejects a true null under 6.5% of the time.
 _HARMLESS = 1.1
+# Small counts give Pearson's statistic a long tail, so this keeps false alarms under .05.
+_ALARM = 0.03
 # A column explains overdispersion if it removes this share of the excess, and not by chance.
 _EXPLAINED_SHARE = 0.5
 _CHANCE = 0.01
@@ -20,7 +22,7 @@ _SWEEPS = 10
 
 def dispersion_note(pearson: float, df: float, remedy: str) -> list[str]:
     """Judge Pearson's statistic of the rows; `remedy` is the sentence that says what to do."""
-    if not (df > 0 and pearson > _HARMLESS * df and chi2_pvalue(pearson, df) < 0.05):
+    if not (df > 0 and pearson > _HARMLESS * df and chi2_pvalue(pearson, df) < _ALARM):
         return []
     return [
         f"Overdispersion: the rows vary {pearson / df:.2f} times as much as the family allows, so "
@@ -49,7 +51,7 @@ def overdispersion_note(
     pearson = float(np.sum(residuals**2 / variance))
     if not dispersion_note(pearson, df, remedy):
         return []
-    chances = {}
+    chances: dict[str, float] = {}
     for name, codes in spare.items():
         codes = codes[used]
         for groups in (codes, cells.astype(np.int64) * (codes.max() + 1) + codes):

@@ -16,13 +16,7 @@ from anofa.design.terms import cells_of, nominal_df, term_of
 from anofa.errors import LimitError, OptionError, counted
 from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.references import LargeSample, Reference, Verdicts, draws_notes
-from anofa.inference.simultaneous import (
-    LargestT,
-    dunnett_pvalues,
-    limit_multiples,
-    scheffe_pvalues,
-    tukey_pvalues,
-)
+from anofa.inference.simultaneous import SIMULTANEOUS, Family, LargestT
 from anofa.inference.tables import (
     adjusted,
     check_adjust,
@@ -90,6 +84,21 @@ class LinearTests(ABC):
         """Return the covariance, up to a scale, of the estimates in each cell of `by`."""
         raise OptionError("Dunnett's method is not available here; use adjust='holm'.")
 
+    def limits(
+        self, questions: Questions, table: pd.DataFrame, multiples: np.ndarray
+    ) -> np.ndarray:
+        """Return (lower, upper) for pairs, given their multiples of the standard error."""
+        estimate, arm = table["estimate"].to_numpy(), multiples * table["se"].to_numpy()
+        return np.array([estimate - arm, estimate + arm])
+
+    def existing(self, questions: Questions) -> np.ndarray | None:
+        """Mark the cells of `by` and `axes` that exist, if nested factors rule some out."""
+        return None
+
+    def annotate(self, table: pd.DataFrame) -> None:
+        """Add the family's own `attrs` to a table of follow-ups."""
+        with_error_df(table, self.error_df)
+
 
 def check_hypothesis_size(cells: int) -> None:
     if cells > MAX_HYPOTHESIS_CELLS:
@@ -108,11 +117,11 @@ def simple_effects(tests: LinearTests, request: SimpleEffects, adjust: str | Non
         for term in request.effect.terms
     ]
     questions = Questions(request.by, axes, hypotheses, request.rows, request.averaging)
-    return _adjusted(tests, _table(tests, questions, request.title, adjust), adjust)
+    return _finished(tests, _table(tests, questions, request.title, adjust), adjust)
 
 
 def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-    check_adjust(adjust, ("tukey", "scheffe", "dunnett"))
+    check_adjust(adjust, SIMULTANEOUS)
     if adjust == "dunnett" and (request.across or not request.control):
         raise OptionError(
             "Dunnett's method needs posthoc(control=...) and no `across`; use 'holm' here."
@@ -131,33 +140,27 @@ def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None)
     questions = Questions(request.by, axes, hypotheses, request.rows, request.averaging)
     table = _table(tests, questions, request.title, adjust)
     table.attrs["notes"] += request.notes
-    families = (
-        [LargestT(own) for own in tests.covariances(questions)] if adjust == "dunnett" else []
-    )
-    if not request.pairwise:
+    family = Family(adjust, np.full(len(table), levels), error_df_of(table))
+    if adjust == "dunnett":
+        family = family._replace(largest=[LargestT(own) for own in tests.covariances(questions)])
+    kept = None
+    if request.pairwise and not request.across:
+        if (existing := tests.existing(questions)) is not None:
+            existing = existing.reshape(-1, levels)
+            compared = np.array([contrast.weights != 0 for contrast in request.contrasts])
+            kept = ~(~existing @ compared.T).ravel()
+            family = family._replace(levels=np.repeat(existing.sum(axis=1), len(compared)))
+        if tests.gives_limits:
+            _add_limits(tests, questions, table, family)
+        tests.describe_pairs(table, request, adjust)
+    elif not request.pairwise:
         table.attrs["notes"].append(
             "Each contrast is tested on its own: they add up to the whole effect only when "
             "they are a full orthogonal set and the groups are balanced."
         )
-    elif not request.across:
-        if tests.gives_limits:
-            _add_limits(table, adjust, levels, families, tests.tukey_name)
-        tests.describe_pairs(table, request, adjust)
-    if adjust not in ("tukey", "scheffe", "dunnett"):
-        return _adjusted(tests, table, adjust)
-    squares, unadjusted, df = tests.squares(table), table["pvalue"].to_numpy(), error_df_of(table)
-    if adjust == "tukey":
-        pvalues = tukey_pvalues(squares, unadjusted, levels, df)
-        how = f"by {tests.tukey_name}'s method, for {levels} means"
-    elif adjust == "scheffe":
-        pvalues = scheffe_pvalues(squares, unadjusted, rank, df)
-        how = f"by Scheffe's method, with rank {rank}"
-    else:
-        pvalues = dunnett_pvalues(squares, unadjusted, families, df)
-        how = f"by Dunnett's method, for {counted(levels - 1, 'comparison')} with the control"
-    table = with_pvalues(table, pvalues, how, adjust)
-    table.attrs["notes"] += draws_notes(tests.reference, table)
-    return table
+    if adjust in SIMULTANEOUS:
+        _adjust_together(tests, table, family, len(across))
+    return _finished(tests, table if kept is None else _only(table, kept), adjust)
 
 
 def with_error_df(table: pd.DataFrame, error_df: float) -> pd.DataFrame:
@@ -178,22 +181,54 @@ def stacked(rows: Sequence[dict[str, float]]) -> dict[str, np.ndarray]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _adjusted(tests: LinearTests, table: pd.DataFrame, adjust: str | None) -> pd.DataFrame:
-    table = adjusted(table, adjust)
-    table.attrs["notes"] += draws_notes(tests.reference, table)
-    return table
+def _adjust_together(tests: LinearTests, table: pd.DataFrame, family: Family, df: int) -> None:
+    """Adjust within each cell of `by`; `df` is that of one row."""
+    pvalues = family.pvalues(tests.squares(table), table["pvalue"].to_numpy(), df)
+    least, most = family.levels.min(), family.levels.max()
+    name, means = family.adjust, f"{most} means" if least == most else f"up to {most} means"
+    if name == "scheffe":
+        how = f"by Scheffe's method, with rank {(most - 1) * df}"
+    elif name == "dunnett":
+        how = f"by Dunnett's method, for {counted(most - 1, 'comparison')} with the control"
+    elif tests.tukey_name == "Tukey":
+        how = f"by Tukey's method, for {means}"
+    else:
+        name, how = tests.tukey_name.lower(), f"by the {tests.tukey_name} method, for {means}"
+    with_pvalues(table, pvalues, how, name)
 
 
 def _add_limits(
-    table: pd.DataFrame, adjust: str | None, levels: int, families: list[LargestT], tukey_name: str
+    tests: LinearTests, questions: Questions, table: pd.DataFrame, family: Family
 ) -> None:
-    tests = int(table["pvalue"].notna().sum())
-    multiples, method = limit_multiples(adjust, levels, tests, error_df_of(table), families)
+    count = int(table["pvalue"].notna().sum())
+    multiples, method = family.multiples(count)
+    lower, upper = tests.limits(questions, table, multiples)
     place = list(table.columns).index("se") + 1
-    table.insert(place, "lower", table["estimate"] - multiples * table["se"])
-    table.insert(place + 1, "upper", table["estimate"] + multiples * table["se"])
-    table.attrs["simultaneous"] = method != "unadjusted" and tests > 1
-    table.attrs["notes"].append(f"Limits are 95% {method.replace('Tukey', tukey_name)} intervals.")
+    table.insert(place, "lower", lower)
+    table.insert(place + 1, "upper", upper)
+    table.attrs["simultaneous"] = method != "unadjusted" and count > 1
+    name = tests.tukey_name if method == "Tukey" else method
+    table.attrs["notes"].append(f"Limits are 95% {name} intervals.")
+
+
+def _only(table: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
+    if not kept.any():
+        raise OptionError("The factors are nested so that no such pair exists; change `by`.")
+    attrs, table = table.attrs, table[kept].copy()
+    table.attrs = attrs
+    return table
+
+
+def _finished(tests: LinearTests, table: pd.DataFrame, adjust: str | None) -> pd.DataFrame:
+    if adjust not in SIMULTANEOUS:
+        table = adjusted(table, adjust)
+    if table["pvalue"].isna().any():
+        table.attrs["notes"].append(
+            "A row with no p-value cannot be tested: it involves an empty cell, its estimate does "
+            "not exist, the model sets it to zero, or its error variance is zero."
+        )
+    table.attrs["notes"] += draws_notes(tests.reference, table)
+    return table
 
 
 def _table(
@@ -201,10 +236,6 @@ def _table(
 ) -> pd.DataFrame:
     columns, own_notes = tests.answer(questions)
     notes = others_note("Averaged", tests.factors, questions.axes + questions.by) + own_notes
-    if np.isnan(columns["pvalue"]).any():
-        notes.append(
-            "A row with no p-value cannot be tested: it involves an empty cell, the model "
-            "sets it to zero, or its error variance is zero."
-        )
     table = labelled(columns, questions.rows, title, notes + unadjusted_note(adjust))
-    return with_error_df(table, tests.error_df)
+    tests.annotate(table)
+    return table

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri, ndtri
@@ -24,26 +25,9 @@ _BINS = 1000
 # A quantile is smooth in 1 / df, so past this many df it is interpolated between that many.
 _MOST_QUANTILES = 12
 
-
-def tukey_pvalues(
-    squares: np.ndarray, unadjusted: np.ndarray, levels: int, df: np.ndarray
-) -> np.ndarray:
-    """Refer each pair's squared t to the range of `levels` means."""
-    from scipy.stats import studentized_range
-
-    pvalues = unadjusted * math.comb(levels, 2)
-    # Far out in the tail the integral is all rounding error, and Bonferroni's bound is close.
-    rows = np.flatnonzero(pvalues > 1e-9) if levels > 2 else np.array([], dtype=int)
-    for row in progress(rows, "Tukey", len(rows)):
-        tail = studentized_range.sf(math.sqrt(2 * squares[row]), levels, df[row])
-        pvalues[row] = min(max(tail, unadjusted[row]), pvalues[row])
-    return pvalues
-
-
-def scheffe_pvalues(
-    squares: np.ndarray, unadjusted: np.ndarray, rank: int, df: np.ndarray
-) -> np.ndarray:
-    return np.where(np.isnan(unadjusted), np.nan, f_pvalue(squares / rank, rank, df))
+SIMULTANEOUS = ("tukey", "scheffe", "dunnett")
+# From a squared t and its df to the chance that any of a family exceeds it.
+Tail = Callable[[float, float], float]
 
 
 class LargestT:
@@ -85,53 +69,89 @@ class LargestT:
         times = min(max(largest / single, 1), self.count) if single > 0 else self.count
         return min(alone * times, 1.0)
 
-    def quantile(self, alpha: float, df: float) -> float:
-        from scipy.optimize import brentq
 
-        least, most = (t_quantile(1 - alpha / 2 / tests, df) for tests in (1, max(self.count, 1)))
-        return brentq(lambda t: self.tail(t * t, df) - alpha, 0.99 * least, 1.01 * most, xtol=1e-7)
+class Family(NamedTuple):
+    """Rows that are adjusted together, with each one's number of `levels` and its error `df`.
+
+    For Dunnett's method the rows come in equal runs, one for each of `largest`.
+    """
+
+    adjust: str | None
+    levels: np.ndarray
+    df: np.ndarray
+    largest: Sequence[LargestT] = ()
+
+    def pvalues(self, squares: np.ndarray, unadjusted: np.ndarray, df_each: int) -> np.ndarray:
+        """Adjust rows whose squared t, or `df_each` times F, is in `squares`."""
+        if self.adjust == "scheffe":
+            rank = np.maximum(self.levels - 1, 1) * df_each
+            return np.where(np.isnan(unadjusted), np.nan, f_pvalue(squares / rank, rank, self.df))
+        pvalues = unadjusted.copy()
+        rows = np.flatnonzero(~np.isnan(unadjusted))
+        for row in progress(rows, "Pairs", len(rows)):
+            if self.adjust == "tukey":
+                tail = _range_tail(self.levels[row], squares[row], self.df[row])
+            else:
+                largest = self.largest[row * len(self.largest) // len(squares)]
+                tail = largest.tail(squares[row], self.df[row])
+            pvalues[row] = max(tail, unadjusted[row])
+        return pvalues
+
+    def multiples(self, tests: int) -> tuple[np.ndarray, str]:
+        """Return each row's multiple of the standard error in 95% intervals, and their name."""
+        if self.adjust in (None, "none"):
+            return t_quantile(0.975, self.df), "unadjusted"
+        if self.adjust == "scheffe":
+            rank = np.maximum(self.levels - 1, 1)
+            return np.sqrt(rank * fdtri(rank, np.minimum(self.df, 1e9), 0.95)), "Scheffe"
+        if self.adjust == "dunnett":
+            runs = zip(self.largest, np.split(self.df, len(self.largest)), strict=True)
+            return np.concatenate([_for_each_df(own.tail, df) for own, df in runs]), "Dunnett"
+        if self.adjust != "tukey":
+            return t_quantile(1 - 0.025 / max(tests, 1), self.df), "Bonferroni"
+        multiples = np.empty(len(self.df))
+        for levels in np.unique(self.levels):
+            rows = self.levels == levels
+            multiples[rows] = _for_each_df(partial(_range_tail, levels), self.df[rows])
+        return multiples, "Tukey"
 
 
-def dunnett_pvalues(
-    squares: np.ndarray, unadjusted: np.ndarray, families: Sequence[LargestT], df: np.ndarray
-) -> np.ndarray:
-    """Adjust rows that come in equal runs, one for each family."""
-    pvalues, each = unadjusted.copy(), len(squares) // len(families)
-    for row in np.flatnonzero(~np.isnan(unadjusted)):
-        pvalues[row] = max(families[row // each].tail(squares[row], df[row]), unadjusted[row])
-    return pvalues
+def _range_tail(levels: int, square: float, df: float) -> float:
+    """Refer a pair's squared t to the range of `levels` means."""
+    from scipy.stats import studentized_range
+
+    bound = float(f_pvalue(square, np.array(1), df)) * max(math.comb(levels, 2), 1)
+    # Far out in the tail the integral is all rounding error, and Bonferroni's bound is close.
+    if levels <= 2 or bound < 1e-9:
+        return bound
+    return min(studentized_range.sf(math.sqrt(2 * square), levels, df), bound)
 
 
-def limit_multiples(
-    adjust: str | None, levels: int, tests: int, df: np.ndarray, families: Sequence[LargestT]
-) -> tuple[np.ndarray, str]:
-    """Return each row's multiple of the standard error in 95% intervals of pairs, and a name."""
-    if adjust in (None, "none"):
-        return t_quantile(0.975, df), "unadjusted"
-    if adjust not in ("tukey", "scheffe", "dunnett"):
-        return t_quantile(1 - 0.025 / max(tests, 1), df), "Bonferroni"
-    if levels == 2:
-        return t_quantile(0.975, df), adjust.capitalize()
-    if adjust == "scheffe":
-        return np.sqrt((levels - 1) * fdtri(levels - 1, np.minimum(df, 1e9), 0.95)), "Scheffe"
-    if adjust == "tukey":
-        from scipy.stats import studentized_range
+def _quantile(tail: Tail, df: float) -> float:
+    """Return the |t| whose tail is .05.
 
-        ranges = _for_each_df(lambda own: studentized_range.ppf(0.95, levels, own), df)
-        return ranges / math.sqrt(2), "Tukey"
-    runs = zip(families, np.split(df, len(families)), strict=True)
-    multiples = [_for_each_df(partial(family.quantile, 0.05), own) for family, own in runs]
-    return np.concatenate(multiples), "Dunnett"
+    The tail is nearly a constant times that of one t, so on the scale of logarithms the secant
+    method needs only four or five of its costly values.
+    """
+    from scipy.optimize import newton
+
+    @cache
+    def excess(log_alone: float) -> float:
+        return math.log(tail(t_quantile(math.exp(log_alone) / 2, df) ** 2, df) / 0.05)
+
+    start = math.log(0.001)
+    found = newton(excess, start, x1=start - excess(start) + 1e-3, tol=1e-6)
+    return -t_quantile(math.exp(found) / 2, df)
 
 
-def _for_each_df(quantile: Callable[[float], float], df: np.ndarray) -> np.ndarray:
+def _for_each_df(tail: Tail, df: np.ndarray) -> np.ndarray:
     known, values = df > 0, np.full(len(df), np.nan)
     distinct, place = np.unique(df[known], return_inverse=True)
     if len(distinct) <= _MOST_QUANTILES or not np.isfinite(distinct).all():
-        values[known] = np.array([quantile(own) for own in distinct])[place]
+        values[known] = np.array([_quantile(tail, own) for own in distinct])[place]
         return values
     logarithm = np.polynomial.Chebyshev.interpolate(
-        lambda inverses: np.log([quantile(1 / inverse) for inverse in inverses]),
+        lambda inverses: np.log([_quantile(tail, 1 / inverse) for inverse in inverses]),
         _MOST_QUANTILES - 1,
         # A little wider, since the df may differ by no more than rounding.
         [0.999 / distinct[-1], 1.001 / distinct[0]],

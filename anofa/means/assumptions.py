@@ -1,18 +1,100 @@
-"""Levene's and Shapiro and Wilk's tests, and the models that let slopes differ."""
+"""The checks of a Gaussian model, and what to do about each that fails."""
 
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
+from anofa.errors import DataError, LimitError, OptionError, listing
 from anofa.inference.pvalues import f_pvalue
+from anofa.inference.tables import labelled
 from anofa.means.columns import Columns
+from anofa.means.gaussian import GaussianFit
 
 _SHAPIRO_MOST = 5000
+_ALPHA = 0.05
+# With this many rows for each parameter, means are near normal unless the skew is extreme.
+_AMPLE = 30
+
+
+def assumptions(fit: GaussianFit, center: str) -> pd.DataFrame:
+    if fit.survey is not None:
+        raise OptionError(
+            "These checks need independent rows, and a design-based fit assumes neither equal "
+            "variances nor normal residuals. summary() checks for equal slopes."
+        )
+    problem, residuals = fit.problem, fit.fitted_and_residuals("assumptions()")[1]
+    tests, notes = check(problem.rows, residuals, center)
+    for name, larger in slope_models(problem.columns, problem.cells).items():
+        tests[name] = _test_larger(fit, larger)
+    failed = [name for name, (*_, pvalue) in tests.items() if pvalue < _ALPHA]
+    if "Levene" in failed:
+        remedy = "This fit allows for that." if fit.robust else "Use fit(robust=True)."
+        notes.append(f"The variances differ between cells. {remedy}")
+    if "Shapiro-Wilk" in failed:
+        notes.append(f"The residuals are not normal. {_normality_advice(fit, residuals)}")
+    if slopes := [name for name in failed if name.startswith("Equal slopes")]:
+        notes.append(
+            f"Rejected: {listing(slopes, quote=False)}. Add the covariate's interaction with the "
+            "factors to the formula; then see slopes(), and compare the groups with at=."
+        )
+    names = ("statistic", "df", "df_resid", "pvalue")
+    columns = dict(zip(names, np.array(list(tests.values())).T, strict=True))
+    return labelled(columns, pd.Index(list(tests), name="test"), "Checks of assumptions", notes)
+
+
+def slope_notes(fit: GaussianFit) -> list[str]:
+    """Return the summary's notes on covariates whose slope differs between the cells."""
+    try:
+        models = slope_models(fit.problem.columns, fit.problem.cells, each_factor=False)
+    except LimitError:
+        return ["The model is too large to check that its slopes are equal."]
+    notes = []
+    for name, larger in models.items():
+        ratio, df, error_df, pvalue = _test_larger(fit, larger)
+        if pvalue < _ALPHA:
+            notes.append(
+                f"{name} is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
+                "group differences depend on the covariate. Add its interaction with the factors."
+            )
+    return notes
+
+
+def _normality_advice(fit: GaussianFit, residuals: np.ndarray) -> str:
+    rows, name = fit.problem.rows, str(fit.problem.outcome.response)
+    assert rows.response is not None
+    values = rows.response + rows.origin
+    if np.isin(values, (0, 1)).all():
+        return "The response is 0 or 1, so use family='binomial'."
+    advice = "Look at plot_qq() for outliers."
+    if np.mean(residuals**3) > 0.5 * residuals.std() ** 3 and values.min() >= 0:
+        if values.min() > 0 and "log" not in name:
+            advice += f" They are skewed, which log({name}) on the left may cure."
+        elif (values == np.rint(values)).all():
+            advice += " If the response is a count, use family='quasipoisson'."
+    if fit.nobs >= _AMPLE * fit.rank:
+        advice += " With this many rows, mild departures hardly affect the tests."
+    return advice
+
+
+def _test_larger(fit: GaussianFit, columns: Columns) -> list[float]:
+    """Test the fit against a larger model, by its own method; NaN if that cannot be done."""
+    larger = GaussianFit(replace(fit.problem, columns=columns), None, fit.robust)
+    step = larger.space.between(columns.blocks(fit.problem.lattice.terms), larger.space.full)
+    untested = [np.nan, step.df, larger.df_resid, np.nan]
+    if np.isnan(larger.scale):
+        return untested
+    try:
+        tested = larger.test(lambda: [step], pd.Index(["slopes"])).columns
+    except (DataError, LimitError):
+        return untested
+    df, error_df = tested.get("df_num", tested["df"]), tested.get("df_den", [larger.df_resid])
+    return [tested["F"][0], df[0], error_df[0], tested["pvalue"][0]]
 
 
 def check(
@@ -65,5 +147,7 @@ def slope_models(columns: Columns, cells: Sample, each_factor: bool = True) -> d
             choices |= {f"{name}:{lattice.name(t)}": [new[t]] for t in new if t.bit_count() == 1}
         for label, added in choices.items():
             larger = Lattice(lattice.variables, [*lattice.written.values(), *added])
-            models[f"Equal slopes of {label}"] = Columns(larger, cells.factors, cells.covariates)
+            models[f"Equal slopes of {label}"] = Columns(
+                larger, cells.factors, cells.covariates, columns.nests, centre=True
+            )
     return models

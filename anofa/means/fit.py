@@ -1,46 +1,87 @@
-"""What Gaussian, binomial and Poisson fits have in common."""
+"""What Gaussian, binomial and Poisson fits have in common.
+
+A fit is a `point` in the coordinates of its model's `Space`, and it gives the fall in deviance over
+any `Step`. Its `reference` turns that into a p-value, and decides the `covariance` of the point.
+So the omnibus table, the follow-ups and `compare` are one computation, however the data arose.
+"""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Iterable
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.inference.intervals import Intervals, Wanted
-from anofa.inference.linear import LinearTests
-from anofa.inference.power import Plan
-from anofa.inference.references import Findings, LargeSample, ModelPair, Verdicts
+from anofa.errors import LimitError
+from anofa.inference.draws import NullSampler
+from anofa.inference.references import (
+    DesignBased,
+    Findings,
+    LargeSample,
+    Reference,
+    Simulated,
+    Verdicts,
+)
+from anofa.inference.survey import Scores
 from anofa.means.columns import Blocks
 from anofa.means.problem import MeansProblem
+from anofa.means.sandwich import Sandwich, cell_variances
+from anofa.means.space import Space, Step
 from anofa.progress import progress
 
+MAX_ENTRIES = 200_000_000
+# A design-based variance below this share of the usual one is the rounding error of zero.
+_NO_VARIANCE = 1e-9
 
-class Fit(LinearTests):
-    """A model of means, fitted; `statistic` names the column of its falls in deviance."""
+
+class Fit(ABC):
+    """`statistic` names the column of the falls in deviance, and `scale` has `error_df`.
+
+    `weights` are the working weights of the problem's cells, and `rates` their fitted means. With
+    equal variances, the covariance of `point` is scale * root @ root.T.
+    """
 
     statistic: str
     title: str
+    space: Space
     nobs: float
-    rank: int
     deviance: float
     null_deviance: float
     scale: float
+    error_df = math.inf
 
-    def __init__(self, problem: MeansProblem) -> None:
-        self.problem, self.factors = problem, problem.factors
-        self.full = problem.columns.blocks(problem.lattice.terms)
-        self._drops: dict[Typ, np.ndarray] = {}
+    def __init__(self, problem: MeansProblem, robust: bool) -> None:
+        self.problem, self.survey = problem, problem.cells.survey
+        self.robust = robust and self.survey is None
+        self._tests: dict[Typ, Verdicts] = {}
 
     @property
-    def df_resid(self) -> float:
-        return self.nobs - self.rank
+    @abstractmethod
+    def point(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def root(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def weights(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def rates(self) -> np.ndarray: ...
 
     @abstractmethod
-    def drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
-        """Return the fall in deviance, and the rise in rank, from one model to the other."""
+    def drop(self, step: Step) -> float:
+        """Return the fall in deviance."""
+
+    @abstractmethod
+    def design_effects(self, step: Step) -> np.ndarray: ...
 
     @abstractmethod
     def columns(
@@ -51,31 +92,166 @@ class Fit(LinearTests):
     @abstractmethod
     def kind_of_test(self) -> str: ...
 
-    @abstractmethod
-    def notes(self) -> list[str]:
-        """Say what weakens the results."""
+    def sampler(self, step: Step) -> NullSampler:
+        raise NotImplementedError
 
-    @abstractmethod
-    def intervals(self, wanted: Wanted) -> Intervals: ...
+    def can_test(self, step: Step, drop: float) -> bool:
+        return True
 
-    @abstractmethod
-    def plan(self, terms: pd.Index, drop: np.ndarray, df: np.ndarray) -> Plan: ...
+    def values(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the value and the standard error of functions of the coordinates."""
+        variances = ((functions @ self.covariance) * functions).sum(axis=1)
+        if self.survey is not None:
+            usual = self.scale * ((functions @ self.root) ** 2).sum(axis=1)
+            variances[variances < _NO_VARIANCE * usual] = np.nan
+        return functions @ self.point, np.sqrt(np.maximum(variances, 0))
 
-    def drops(self, typ: Typ) -> np.ndarray:
-        """Return three rows over the terms: falls in deviance, df, and df without empty cells."""
-        if typ not in self._drops:
-            terms, columns, rows = self.problem.lattice.terms, self.problem.columns, []
-            for term in progress(terms, "Terms", len(terms)):
-                null, alternative = columns.pair(term, typ)
-                nominal = len(columns.positions(alternative - null))
-                rows.append([*self.drop(null, alternative), nominal])
-            self._drops[typ] = np.reshape(rows, (-1, 3)).T
-        return self._drops[typ]
+    def limits(self, functions: np.ndarray, multiples: np.ndarray) -> np.ndarray:
+        """Return (lower, upper), so many standard errors from each value."""
+        values, errors = self.values(functions)
+        return np.array([values - multiples * errors, values + multiples * errors])
 
-    def judge(
-        self, drop: np.ndarray, df: np.ndarray, pairs: Iterable[ModelPair], index: pd.Index
+    def covariance_of(self, functions: np.ndarray) -> np.ndarray:
+        return functions @ self.covariance @ functions.T
+
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
+        """Return the df of each function's standard error."""
+        if isinstance(self.reference, Sandwich):
+            return self.reference.error_df(functions)
+        return np.full(len(functions), self.error_df if self.survey is None else self.survey.df)
+
+    @property
+    def rank(self) -> int:
+        return self.space.rank
+
+    @property
+    def df_resid(self) -> float:
+        return self.nobs - self.rank
+
+    @property
+    def own_means(self) -> bool:
+        """Whether the model has a mean for every cell of its factors, and nothing else."""
+        return self.rank == len(self.problem.cells) and not self.problem.cells.covariates
+
+    @property
+    def simulated(self) -> bool:
+        return isinstance(self.reference, Simulated)
+
+    @cached_property
+    def reference(self) -> Reference:
+        if self.survey is not None:
+            return DesignBased(self.survey.df)
+        return self.make_sandwich() if self.robust else LargeSample(self.error_df)
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """The model's columns in its coordinates, with a row for each cell."""
+        cells, columns = self.problem.cells, self.problem.columns
+        check_entries(len(cells), columns.width)
+        return columns.matrix(cells.codes, cells.covariates, len(cells)) @ self.space.root
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        """How each cell's Pearson residual moves the point."""
+        return (self.basis * np.sqrt(self.weights)[:, None]) @ self.root @ self.root.T
+
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        return (self.influence * self.basis).sum(axis=1) * np.sqrt(self.weights)
+
+    @cached_property
+    def pearson(self) -> np.ndarray:
+        """The sum of the squared Pearson residuals of each cell's rows."""
+        cells = self.problem.cells
+        assert cells.response is not None and cells.size is not None and cells.within is not None
+        squares = (cells.response - cells.size * self.rates) ** 2 + cells.within * cells.size
+        return squares / np.where(self.weights > 0, self.weights, np.inf)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        if self.survey is not None:
+            scores = Scores(self.survey, len(self.basis), self.rates)
+            return scores.covariance(self.basis @ self.root @ self.root.T)
+        if isinstance(self.reference, Sandwich):
+            return self.reference.covariance
+        return self.scale * (self.root @ self.root.T)
+
+    def make_sandwich(self) -> Sandwich:
+        problem, cells = self.problem, self.problem.cells
+        assert cells.rows is not None and cells.size is not None
+        cell, shares, df_each = np.arange(len(cells)), 1 / cells.rows, cells.rows - 1
+        squares = self.pearson * shares
+        if problem.outcome.grouped and not cells.covariates:  # the rows of a cell differ in size
+            rows, cell = problem.observations("robust=True"), problem.cell_of_rows()
+            assert rows.response is not None and rows.size is not None
+            shares = rows.size / cells.size[cell]
+            squares = (rows.response - rows.size * self.rates[cell]) ** 2 / self.weights[cell]
+            df_each = np.maximum(1 / np.bincount(cell, shares**2) - 1, 1)
+        leverage = self.leverage[cell] * shares
+        variances = cell_variances(problem, squares, leverage, cell, self.own_means)
+        own_df = df_each if self.own_means else None
+        usual = self.root @ self.root.T
+        return Sandwich(self.point, usual, self.influence, variances, own_df, self.error_df)
+
+    def term_steps(self, typ: Typ) -> Iterator[Step]:
+        terms, columns = self.problem.lattice.terms, self.problem.columns
+        for term in progress(terms, "Terms", len(terms)):
+            yield self.space.between(*columns.pair(term, typ))
+
+    def term_tests(self, typ: Typ) -> Verdicts:
+        if typ not in self._tests:
+            self._tests[typ] = self.test(lambda: self.term_steps(typ), self.problem.terms)
+        return self._tests[typ]
+
+    def drop_between(self, null: Blocks, alternative: Blocks) -> float:
+        return self.drop(self.space.between(null, alternative))
+
+    def test(
+        self,
+        steps: Callable[[], Iterable[Step]],
+        index: pd.Index,
+        reference: Reference | None = None,
     ) -> Verdicts:
-        """Return all the columns of a table of tests."""
-        found = Findings(drop, df, np.full(len(drop), self.scale))
-        judged, notes = LargeSample(self.error_df).judge(found, pairs, index)
+        """Return all the columns of a table of tests.
+
+        Steps can be large, so they are not kept, but made again for a reference that needs them.
+        """
+        drop, df, testable = np.zeros((3, len(index)))
+        for row, step in enumerate(steps()):
+            if step.df:
+                drop[row], df[row] = self.drop(step), step.df
+                testable[row] = self.can_test(step, drop[row])
+        found = Findings(drop, df * testable, np.full(len(index), self.scale))
+        pairs = (_Pair(self, step) for step in steps())
+        judged, notes = (reference or self.reference).judge(found, pairs, index)
         return Verdicts(self.columns(drop, df, judged), notes)
+
+    def annotated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Record what a sentence needs to name the test."""
+        if isinstance(self.reference, Sandwich):
+            table.attrs["test_name"] = self.reference.name
+        elif self.survey is None and math.isfinite(self.error_df):
+            table.attrs["error_df"] = self.error_df
+        return table
+
+
+class _Pair(NamedTuple):
+    """The two models of one row, as the references ask for them."""
+
+    fit: Fit
+    step: Step
+    rows: int = 1
+
+    def sampler(self) -> NullSampler:
+        return self.fit.sampler(self.step)
+
+    def design_effects(self) -> list[np.ndarray]:
+        return [self.fit.design_effects(self.step)]
+
+
+def check_entries(rows: int, columns: int) -> None:
+    if rows * columns > MAX_ENTRIES:
+        raise LimitError(
+            f"A design of {rows:,} rows and {columns:,} columns is past the limit of "
+            f"{MAX_ENTRIES:,} entries. Group the covariates into factors, or fit fewer terms."
+        )

@@ -8,210 +8,139 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from anofa.data.sample import Sample
-from anofa.errors import DataError, LimitError, check_choice, warn
-from anofa.fitting.leastsquares.solution import Solution, projection, triangular
-from anofa.inference.followups import Comparisons
-from anofa.inference.intervals import Intervals, Wanted
-from anofa.inference.linear import Questions
-from anofa.inference.power import Plan
-from anofa.inference.pvalues import f_pvalue, t_quantile
-from anofa.inference.references import Verdicts
-from anofa.inference.tables import labelled, others_note
-from anofa.means import assumptions
-from anofa.means.columns import Blocks, Columns
+from anofa.errors import DataError, warn
+from anofa.fitting.leastsquares.solution import triangular
+from anofa.inference.survey import Scores
 from anofa.means.fit import Fit
-from anofa.means.grid import covariate_notes, hypothesis_rows, marginal_rows
 from anofa.means.problem import MeansProblem
-from anofa.planning.equations import f_power
+from anofa.means.space import Space, Step
 from anofa.progress import progress
 
 _BLOCK_ENTRIES = 1 << 21
+# Residuals with a smaller share of the total sum of squares are rounding error.
+_EXACT_FIT = 1e-22
 
 
 class GaussianFit(Fit):
-    statistic, title = "sum_sq", "Analysis of variance (ANOVA)"
-    gives_limits = True
+    """`scale` is the error variance if it is known. The rows are read a block at a time."""
 
-    def __init__(self, problem: MeansProblem, scale: float | None) -> None:
-        super().__init__(problem)
-        cells = self.problem.cells
-        assert cells.size is not None and cells.within is not None
-        self.nobs = float(cells.size.sum())
-        self._design, self._response = self._reduce(self.problem.columns)
-        self._fits: dict[Blocks, tuple[np.ndarray, int]] = {}
-        fitted, self.rank = self._fit(self.full)
-        self.deviance = float(cells.within.sum() + np.sum((self._response - fitted) ** 2))
-        self.null_deviance = self.deviance + self.drop(frozenset([0]), self.full)[0]
-        self._exact: list[str] = []
+    statistic, title = "sum_sq", "Analysis of variance (ANOVA)"
+
+    def __init__(self, problem: MeansProblem, scale: float | None, robust: bool) -> None:
+        super().__init__(problem, robust)
+        cells = problem.cells
+        assert cells.response is not None and cells.size is not None and cells.within is not None
+        self._sizes, means = cells.size, cells.response / cells.size
+        self.nobs = float(cells.size.sum()) if self.survey is None else self.survey.nobs
+        reduced = triangular(
+            np.c_[design, means[rows]] * np.sqrt(self._sizes[rows])[:, None]
+            for rows, design in self._blocks_of_rows()
+        )
+        self.space, response = Space(problem.columns, reduced[:, :-1]), reduced[:, -1]
+        self._point = response @ self.space.frame
+        self.deviance = float(cells.within.sum())
+        if self.rank < len(cells):
+            self.deviance += float(np.sum((response - self.space.frame @ self._point) ** 2))
+        # The intercept is the first column, so the first entry is all that it explains.
+        self.null_deviance = float(cells.within.sum() + np.sum(response[1:] ** 2))
+        self.notes: list[str] = []
         if scale is not None:
             self.scale = scale
             return
-        if not self.df_resid:
+        self.scale, self.error_df = math.nan, self.df_resid
+        if self.deviance <= _EXACT_FIT * self.null_deviance:
+            self.deviance = 0.0
+        elif self.df_resid:
+            self.scale = self.deviance / self.df_resid
+
+    def checked(self) -> GaussianFit:
+        """Say now, and not at the first test, if the model leaves no error to test against."""
+        if not self.error_df:
             raise DataError(
                 "There are no residual degrees of freedom: the model has a parameter for every "
                 "row. Drop the highest interaction from the formula; or, if the rows are a table "
                 "of counts, use anofa.anofa; or, if they are expected means, give fit(scale=...)."
             )
-        self.scale, self.error_df = self.deviance / self.df_resid, self.df_resid
-        if self.deviance <= 1e-22 * self.null_deviance:
-            self.deviance, self.scale = 0.0, math.nan
-            self._exact = [warn("The model fits exactly, so there is no error to test against.")]
+        if math.isnan(self.scale):
+            message = "The model fits exactly, so there is no error to test against."
+            if self.robust or self.survey is not None:
+                raise DataError(f"{message} Check that no predictor restates the response.")
+            self.notes.append(warn(message))
+        if self.robust:
+            self.reference = self.make_sandwich()
+        return self
 
-    def assumptions(self, center: str) -> pd.DataFrame:
-        check_choice("center", center, ("median", "mean"))
-        rows = self.problem.observations("assumptions()")
-        tests, notes = assumptions.check(rows, self.fitted_and_residuals[1], center)
-        for name, larger in assumptions.slope_models(
-            self.problem.columns, self.problem.cells
-        ).items():
-            tests[name] = self._test_larger(larger)
-        names = ("statistic", "df", "df_resid", "pvalue")
-        columns = dict(zip(names, np.array(list(tests.values())).T, strict=True))
-        return labelled(columns, pd.Index(list(tests), name="test"), "Checks of assumptions", notes)
+    @property
+    def point(self) -> np.ndarray:
+        return self._point
 
-    def standardized_residuals(self) -> np.ndarray:
-        rows = self.problem.observations("plot_qq()")
-        leverage = self._for_each_row(rows, 1) ** 2
-        free = leverage < 1 - 1e-9
-        residuals = self.fitted_and_residuals[1]
-        return residuals[free] / np.sqrt(self.scale * (1 - leverage[free]))
+    @property
+    def root(self) -> np.ndarray:
+        return np.eye(self.rank)
 
-    def _blocks_of_rows(self, columns: Columns) -> Iterator[tuple[Sample, np.ndarray]]:
-        size = max(_BLOCK_ENTRIES // columns.width, 4 * columns.width)
-        starts = range(0, len(self.problem.cells), size)
-        for start in progress(starts, "Blocks of rows", len(starts)):
-            part = self.problem.cells.take(
-                np.arange(start, min(start + size, len(self.problem.cells)))
-            )
-            yield part, columns.matrix(part.codes, part.covariates, len(part))
+    @property
+    def weights(self) -> np.ndarray:
+        return self._sizes
 
-    def _reduce(self, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """Return a small design and response with the same sums of squares as the cell means."""
+    @cached_property
+    def rates(self) -> np.ndarray:
+        coefficients = self.space.root @ self._point
+        return np.concatenate([design @ coefficients for _, design in self._blocks_of_rows()])
 
-        def weighted(part: Any, design: np.ndarray) -> np.ndarray:
-            return np.c_[design, part.response / part.size] * np.sqrt(part.size)[:, None]
+    def drop(self, step: Step) -> float:
+        return float(np.sum((self._point @ step.added) ** 2))
 
-        reduced = triangular(weighted(*block) for block in self._blocks_of_rows(columns))
-        return reduced[:, :-1], reduced[:, -1]
-
-    def _fit(self, blocks: Blocks) -> tuple[np.ndarray, int]:
-        if blocks not in self._fits:
-            design = self._design[:, self.problem.columns.positions(blocks)]
-            self._fits[blocks] = projection(design, self._response)
-        return self._fits[blocks]
-
-    def drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
-        (small, fewer), (large, more) = self._fit(null), self._fit(alternative)
-        return float(np.sum((large - small) ** 2)) * (more > fewer), more - fewer
+    def design_effects(self, step: Step) -> np.ndarray:
+        assert self.survey is not None
+        if not step.outside.size:
+            return np.linalg.eigvalsh(step.added.T @ self.covariance @ step.added) / self.scale
+        fitted = self.basis @ (self._point - step.outside @ (self._point @ step.outside))
+        scores = Scores(self.survey, len(fitted), fitted)
+        return scores.design_effects(self.basis @ step.added) / self.scale
 
     def columns(
         self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
         mean_sq = drop / np.where(df > 0, df, np.nan)
         unexplained = drop + self.deviance
+        usual = {} if self.survey is not None else {"mean_sq": mean_sq, "F": mean_sq / self.scale}
+        by_chance = df * self.scale * judged.get("design_effect", 1)
         return {
             "sum_sq": drop,
             "df": df,
-            "mean_sq": mean_sq,
-            "F": mean_sq / self.scale,
+            **usual,
             **judged,
             "eta2": drop / self.null_deviance,
             "partial_eta2": drop / np.where(unexplained > 0, unexplained, np.nan),
-            "omega2": (drop - df * self.scale) / (self.null_deviance + self.scale),
+            "omega2": (drop - by_chance) / (self.null_deviance + self.scale),
         }
-
-    def _test_larger(self, columns: Columns) -> list[float]:
-        design, response = self._reduce(columns)
-        fitted, rank = projection(design, response)
-        left = float(np.sum((response - fitted) ** 2))
-        df, error_df = rank - self.rank, self.nobs - rank
-        if not (df and error_df and left):
-            return [np.nan, df, error_df, np.nan]
-        ratio = np.array(max(self.deviance - left, 0) / df / (left / error_df))
-        return [float(ratio), df, error_df, float(f_pvalue(ratio, np.array(df), error_df))]
 
     def kind_of_test(self) -> str:
         return "F" if math.isfinite(self.error_df) else f"F with a known variance of {self.scale:g}"
 
-    def notes(self) -> list[str]:
-        notes = list(self._exact)
-        try:
-            models = assumptions.slope_models(
-                self.problem.columns, self.problem.cells, each_factor=False
-            )
-        except LimitError:
-            return [*notes, "The model is too large to check that its slopes are equal."]
-        for name, larger in models.items():
-            ratio, df, error_df, pvalue = self._test_larger(larger)
-            if pvalue < 0.05:
-                notes.append(
-                    f"{name} is rejected, F({df:.0f}, {error_df:.0f}) = {ratio:.2f}, so the group "
-                    "differences depend on the covariate. Add its interaction with the factors."
-                )
-        return notes
-
-    @cached_property
-    def _solution(self) -> Solution:
-        return Solution(self._design, self._response)
-
-    def _for_each_row(self, rows: Sample, which: int) -> np.ndarray:
-        """Return the fitted value (0) or its standard error (1) for every observation."""
-        blocks = self._blocks_of_rows(self.problem.columns)
-        values = np.concatenate([self._solution.estimate(design)[which] for _, design in blocks])
-        return values if rows.covariates else values[rows.cell_numbers()[0]]
-
-    @cached_property
-    def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.problem.rows
+    def fitted_and_residuals(self, verb: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return one of each for every observation."""
+        rows = self.problem.observations(verb)
         assert rows.response is not None
-        fitted = self._for_each_row(rows, 0)
+        fitted = self.rates[self.problem.cell_of_rows()]
         return fitted + rows.origin, rows.response - fitted
 
-    def answer(self, questions: Questions) -> Verdicts:
-        solution, single = self._solution, questions.hypotheses[0].single
-        values = np.zeros((4, len(questions.rows)))
-        for row, functions in enumerate(hypothesis_rows(self.problem, questions)):
-            testable = solution.testable(functions)
-            if len(testable):
-                values[:2, row] = solution.sum_of_squares(testable), len(testable)
-            if single:
-                values[2:, row] = np.ravel(solution.estimate(functions))
-        sum_sq, df, estimate, error = values
-        columns, notes = self.judge(sum_sq, df, (), questions.rows)
-        if single:
-            error = error * math.sqrt(self.scale)
-            t = estimate / np.where(error > 0, error, np.nan)
-            columns = {"estimate": estimate, "se": error, "t": t} | columns
-        notes.append(f"Tests use the model's error variance, with {self.error_df:,.0f} df.")
-        return Verdicts(columns, notes + covariate_notes(self.problem))
+    def standardized_residuals(self, verb: str) -> np.ndarray:
+        residuals, weights = self.fitted_and_residuals(verb)[1], self.problem.rows.weights
+        parts = [((design @ self.space.root) ** 2).sum(1) for _, design in self._blocks_of_rows()]
+        leverage = np.concatenate(parts)[self.problem.cell_of_rows()]
+        if weights is not None:
+            leverage = leverage * weights
+        free = leverage < 1 - 1e-9
+        return residuals[free] / np.sqrt(self.scale * (1 - leverage[free]))
 
-    def squares(self, table: pd.DataFrame) -> np.ndarray:
-        return (table["df"] * table["F"]).to_numpy()
-
-    def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
-        table.attrs["not_printed"] = ["sum_sq", "df", "mean_sq", "F", "eta2", "omega2"]
-
-    def intervals(self, wanted: Wanted) -> Intervals:
-        axes, level, difference = wanted.axes, wanted.level, wanted.difference
-        means, errors = self._solution.estimate(marginal_rows(self.problem, axes))
-        means, errors = means + self.problem.cells.origin, errors * math.sqrt(self.scale)
-        arm = t_quantile((1 + level) / 2, self.error_df) * errors * math.sqrt(1 + difference)
-        notes = others_note("Averaged with equal weights", self.factors, axes)
-        notes += covariate_notes(self.problem)
-        if np.isnan(means).any():
-            notes.append("A mean that depends on an empty cell is NaN.")
-        columns = {"estimate": means, "lower": means - arm, "upper": means + arm, "se": errors}
-        return Intervals(
-            columns, f"Mean {self.problem.outcome.response}", "confidence intervals", notes
-        )
-
-    def plan(self, terms: pd.Index, drop: np.ndarray, df: np.ndarray) -> Plan:
-        per_observation = drop / self.scale / self.nobs
-
-        def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
-            return f_power(noncentrality, df[row], max(nobs - self.rank, 0.5), alpha)
-
-        return Plan(terms, df, lambda nobs: per_observation * nobs, (), self.rank, test)
+    def _blocks_of_rows(self) -> Iterator[tuple[slice, Any]]:
+        cells, columns = self.problem.cells, self.problem.columns
+        size = max(_BLOCK_ENTRIES // columns.width, 4 * columns.width)
+        starts = range(0, len(cells), size)
+        for start in progress(starts, "Blocks of rows", len(starts)):
+            rows = slice(start, min(start + size, len(cells)))
+            codes = [coded[rows] for coded in cells.codes]
+            covariates = {name: values[rows] for name, values in cells.covariates.items()}
+            yield rows, columns.matrix(codes, covariates, rows.stop - start)

@@ -1,4 +1,9 @@
-"""A binomial or Poisson model of means, fitted: the analogous ANOVA of Mai and Zhang."""
+"""A binomial or Poisson model of means, fitted: the analogous ANOVA of Mai and Zhang.
+
+A cell with no events, or nothing else, can take the fit to the *boundary*: its predictor runs off
+to infinity. The other, *interior*, cells then fix only some directions of the coordinates. A
+function that involves the rest is infinite if they all push it one way, and otherwise has no value.
+"""
 
 from __future__ import annotations
 
@@ -6,227 +11,241 @@ import math
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit, xlogy
+from scipy.special import xlogy
 
-from anofa.design.factors import shape_of
-from anofa.errors import ConvergenceWarning, DataError, LimitError, counted, warn
-from anofa.fitting.leastsquares.glm import interior_rows, moments
-from anofa.fitting.leastsquares.solution import Solution
-from anofa.inference.followups import Comparisons
-from anofa.inference.intervals import Intervals, Wanted, clopper_pearson, poisson_rate
-from anofa.inference.linear import Questions
-from anofa.inference.power import Plan
-from anofa.inference.pvalues import chi2_pvalue, t_quantile
-from anofa.inference.references import Verdicts
-from anofa.inference.tables import others_note
+from anofa.errors import ConvergenceWarning, DataError, counted, warn
+from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_columns
+from anofa.inference.references import Simulated
+from anofa.inference.survey import Scores, tested_columns
 from anofa.means.columns import Blocks
-from anofa.means.deviances import Deviances
-from anofa.means.fit import Fit
-from anofa.means.grid import covariate_notes, hypothesis_rows, marginal_rows
+from anofa.means.counts import Counts, CountSampler
+from anofa.means.fit import Fit, check_entries
 from anofa.means.problem import MeansProblem
+from anofa.means.sandwich import NoVariance, Sandwich
+from anofa.means.space import Space, Step
 
-_MAX_ENTRIES = 200_000_000
+# Fits of smaller models keep their predictors, for later checks, up to this many cells.
+_MOST_CELLS_KEPT = 100_000
+# Fits on the boundary agree in their deviance to better than this.
+_NO_DROP = 1e-6
+# Simulation gets its second round where chi-square would reject a true null more often than this.
+_SPARSE_SIZE = 0.06
 
 
 class GeneralizedFit(Fit):
+    """`simulated` is the reference to use in place of chi-square; a quasi family has its own."""
+
     statistic, title = "G", "Analysis of deviance (analogous ANOVA)"
 
-    def __init__(self, problem: MeansProblem) -> None:
-        super().__init__(problem)
-        cells = self.problem.cells
+    def __init__(self, problem: MeansProblem, simulated: Simulated | None) -> None:
+        super().__init__(problem, simulated is not None)
+        cells, binomial = problem.cells, problem.outcome.kind == "binomial"
         assert cells.response is not None and cells.size is not None and cells.rows is not None
-        if len(cells) * self.problem.columns.width > _MAX_ENTRIES:
-            raise LimitError(
-                f"A design of {len(cells):,} rows and {problem.columns.width:,} columns is past "
-                f"the limit of {_MAX_ENTRIES:,} entries. Group the covariates into factors, or fit "
-                "fewer terms."
-            )
-        self._binomial, self._quasi = problem.outcome.kind == "binomial", problem.quasi
-        self._counts, self._sizes = cells.response, cells.size
-        self._design = self.problem.columns.matrix(cells.codes, cells.covariates, len(cells))
-        self._fits = Deviances(
-            self.problem.columns, self._design, self._counts[None], self._sizes, self._binomial
+        check_entries(len(cells), problem.columns.width)
+        self.data = Counts(cells.response, cells.size, binomial)
+        self.space = Space(
+            problem.columns, problem.columns.matrix(cells.codes, cells.covariates, len(cells))
         )
-        self.nobs = float((cells.size if self._binomial else cells.rows).sum())
+        self.basis, self.converged = self.space.frame, True
+        self._known: dict[Blocks | None, tuple[float, np.ndarray | None]] = {}
+        self.nobs = float((cells.size if binomial else cells.rows).sum())
+        if self.survey is not None:
+            self.nobs = self.survey.nobs
         within = cells.within_deviance
-        if self._binomial:
-            parts = (self._counts, self._sizes - self._counts)
-            within = -2 * sum(xlogy(part, part / self._sizes).sum() for part in parts)
-        misfit, self.rank = self._fits.of(self.full)
-        self.deviance = float(misfit[0] + within)
-        self.null_deviance = self.deviance + self.drop(frozenset([0]), self.full)[0]
-        self._dispersion_df = float(cells.rows.sum() - self.rank)
-        self._grouped = not self._binomial or self.nobs > cells.rows.sum()
+        if binomial:
+            parts = (cells.response, np.maximum(cells.size - cells.response, 0))
+            within = -2 * sum(xlogy(part, part / cells.size).sum() for part in parts)
+        misfit, self.predictor = self._fit(self.basis, self.space.full)
+        self.deviance = float(misfit + within)
+        self.null_deviance = self.deviance + self.drop_between(frozenset([0]), self.space.full)
+        self.dispersion_df = float(cells.rows.sum() - self.rank)
         self.scale = 1.0
-        if self._quasi:
-            if not self.dispersion > 1e-12:
-                raise DataError(
-                    f"The dispersion cannot be estimated, so use family={problem.outcome.kind!r}. "
-                    "It needs more rows than parameters, some scatter, and (if binomial) trials "
-                    "above 1."
-                )
-            self.scale, self.error_df = self.dispersion, self._dispersion_df
+        if problem.quasi:
+            self._estimate_scale()
+        elif simulated is not None:
+            self._check_whole()
+            self.reference = simulated
+
+    def _estimate_scale(self) -> None:
+        if not self.dispersion > 1e-12:
+            raise DataError(
+                f"The dispersion cannot be estimated, so use family={self.problem.outcome.kind!r}. "
+                "It needs more rows than parameters, some scatter, and (if binomial) trials "
+                "above 1."
+            )
+        self.scale, self.error_df = self.dispersion, self.dispersion_df
+        if self.robust:
+            self.reference = self.make_sandwich()
+
+    def _check_whole(self) -> None:
+        if not self.data.whole:
+            raise DataError(
+                "robust=True simulates counts, so it needs whole numbers, and these have "
+                f"fractions. Use family='quasi{self.problem.outcome.kind}', or give sampling "
+                "weights as weights=."
+            )
 
     @cached_property
     def dispersion(self) -> float:
-        """Pearson's statistic of the rows over its df; NaN for 0/1 rows or with no df."""
-        if self._dispersion_df <= 0 or not self._grouped:
+        """Pearson's statistic of the rows over its df; NaN where that means nothing."""
+        cells = self.problem.cells
+        assert cells.rows is not None
+        single = self.data.binomial and self.nobs <= cells.rows.sum()
+        if self.dispersion_df <= 0 or single or self.survey is not None:
             return math.nan
-        assert self.problem.cells.within is not None
-        mean, variance = moments(self._predictor, self._sizes, self._binomial)
-        squares = (self._counts - mean) ** 2 + self.problem.cells.within * self._sizes
-        usable = self._interior & (variance > 0)
-        return float((squares[usable] / variance[usable]).sum() / self._dispersion_df)
+        return float(self.pearson.sum() / self.dispersion_df)
 
-    def drop(self, null: Blocks, alternative: Blocks) -> tuple[float, int]:
-        drop, df = self._fits.drop(null, alternative)
-        return float(drop[0]), df
+    @cached_property
+    def interior(self) -> np.ndarray:
+        return self.data.interior(self.basis, self.predictor)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.where(self.interior, self.data.moments(self.predictor)[1], 0)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        return self.data.moments(self.predictor)[0] / self.data.sizes
+
+    @cached_property
+    def point(self) -> np.ndarray:
+        return self.predictor @ self.basis
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        fixed = null_space(self._loose.T)
+        weighted = (self.basis @ fixed) * np.sqrt(self.weights)[:, None]
+        return fixed @ np.linalg.inv(np.linalg.qr(weighted, mode="r"))
+
+    @cached_property
+    def _loose(self) -> np.ndarray:
+        """The directions that the interior cells leave open."""
+        if self.interior.all():
+            return np.zeros((self.rank, 0))
+        return null_space(self.basis[self.interior], NEGLIGIBLE)
+
+    @cached_property
+    def _firth(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.data.firth(self.basis)
+
+    def make_sandwich(self) -> Sandwich:
+        if not self.interior.all():
+            raise NoVariance(f"there is none in {self.boundary_text()}")
+        return super().make_sandwich()
+
+    def drop(self, step: Step) -> float:
+        worse, better = (
+            self._known[name][0] if name in self._known else self._fit(self.basis @ span(), name)[0]
+            for name, span in zip(step.names, (step.null, step.alternative), strict=True)
+        )
+        return max(worse - better, 0) if step.df else 0.0
+
+    def can_test(self, step: Step, drop: float) -> bool:
+        """A null that is met just by how fast cells run to the boundary always has a G of 0."""
+        if drop > _NO_DROP or self.interior.all():
+            return True
+        null, alternative = self.spans(step)
+        kept = self.data.interior(null, self._predictor(null, step.names[0]))
+        fewer, more = (
+            column_space(span[kept], NEGLIGIBLE).shape[1] for span in (null, alternative)
+        )
+        return more > fewer
+
+    def spans(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        return self.basis @ step.null(), self.basis @ step.alternative()
+
+    def chi2_size(self, step: Step) -> float:
+        null, alternative = self.spans(step)
+        return self.data.chi2_size(null, alternative, self._predictor(null, step.names[0]))
+
+    def sampler(self, step: Step) -> CountSampler:
+        return CountSampler(self.data, *self.spans(step), self.chi2_size(step) > _SPARSE_SIZE)
+
+    def design_effects(self, step: Step) -> np.ndarray:
+        assert self.survey is not None
+        if not step.outside.size and self.interior.all():
+            usual = np.linalg.qr(self.root.T @ step.added, mode="r")
+            standard = step.added @ np.linalg.inv(usual)
+            return np.linalg.eigvalsh(standard.T @ self.covariance @ standard)
+        null, alternative = self.spans(step)
+        predictor = self._predictor(alternative, step.names[1])
+        mean, variance = self.data.moments(predictor)
+        used = self.data.interior(alternative, predictor)
+        if not used.all():  # what lies only in the other cells must not be scaled up from rounding
+            null, alternative = (
+                column_space(span * used[:, None], NEGLIGIBLE) for span in (null, alternative)
+            )
+        scores = Scores(self.survey, len(mean), mean / self.data.sizes)
+        return scores.design_effects(tested_columns(null, alternative, np.where(used, variance, 0)))
 
     def columns(
         self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        self._convergence_notes()
+        self.convergence_notes()
         per_df = drop / np.where(df > 0, df, np.nan)
-        ratio = {"F": per_df / self.scale} if self._quasi else {}
+        ratio = {"F": per_df / self.scale} if self.problem.quasi else {}
         return {"G": drop, "df": df, **ratio, **judged, "V": np.sqrt(per_df / self.nobs)}
 
     def kind_of_test(self) -> str:
-        return f"F with dispersion {self.scale:.4g}" if self._quasi else "Likelihood-ratio G"
+        if self.problem.quasi:
+            return f"F with dispersion {self.scale:.4g}"
+        return "Likelihood-ratio G"
 
-    def _convergence_notes(self) -> list[str]:
-        message = "A fit did not converge, so the numbers may be wrong. Simplify the model."
-        return [] if self._fits.converged else [warn(message, ConvergenceWarning)]
-
-    def notes(self) -> list[str]:
-        notes = self._convergence_notes()
-        ratio, df = self.dispersion, self._dispersion_df
-        if not self._quasi and ratio > 1.1 and chi2_pvalue(ratio * df, df) < 0.05:
-            notes.append(
-                f"Overdispersion: the rows vary {ratio:.2f} times as much as the family allows, so "
-                f"these p-values are too small. Use family='quasi{self.problem.outcome.kind}'."
-            )
-        if not self._interior.all():
-            where = counted(
-                (~self._interior).sum(), "row" if self.problem.cells.covariates else "cell"
-            )
-            what = "all or no successes" if self._binomial else "no events"
-            notes.append(
-                f"The fit is on the boundary in {where} with {what}. G is right, but its p-value "
-                "is rough, and estimates that involve them have no standard error."
-            )
-        return notes
-
-    @cached_property
-    def _predictor(self) -> np.ndarray:
-        return self._fits.fit(self._design).predictor[0]
-
-    @cached_property
-    def _interior(self) -> np.ndarray:
-        low, high = self._counts == 0, (self._counts == self._sizes) & self._binomial
-        # A fit that creeps to the boundary ends far nearer to it than this.
-        creeping = moments(self._predictor, self._sizes, self._binomial)[1] < 1e-6
-        return interior_rows(self._design, low & creeping, high & creeping)
-
-    @cached_property
-    def _everywhere(self) -> Solution:
-        return Solution(self._design, self._predictor)
-
-    @cached_property
-    def _solution(self) -> Solution:
-        root = np.sqrt(moments(self._predictor, self._sizes, self._binomial)[1]) * self._interior
-        return Solution(self._design * root[:, None], self._predictor * root)
-
-    def _estimate(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return values on the link scale, infinite where the boundary takes them, with errors."""
+    def values(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values are on the scale of the link, and infinite where the boundary takes them."""
+        values, errors = super().values(functions)
+        if self.interior.all():
+            return values, errors
         from scipy.optimize import nnls
 
-        values, errors = self._solution.estimate(functions)
-        if not self._interior.all():
-            rising = np.where(self._counts > 0, 1, -1)[~self._interior, None]
-            escapes = (self._solution.loose(self._design[~self._interior]) * rising).T
-            for row in np.flatnonzero(np.isnan(values)):
-                direction = self._solution.loose(functions[[row]])[0]
-                for sign in (-1, 1):
-                    if nnls(escapes, sign * direction)[1] < 1e-7:
-                        values[row] = sign * np.inf
-        return values, errors * math.sqrt(self.scale)
+        rising = np.where(self.data.counts > 0, 1, -1)[~self.interior, None]
+        escapes = unit_columns((self.basis[~self.interior] @ self._loose * rising).T)
+        moves = unit_columns(functions.T).T @ self._loose
+        for row in np.flatnonzero(np.abs(moves).max(axis=1) > NEGLIGIBLE):
+            values[row] = errors[row] = np.nan
+            for sign in (-1, 1):
+                if nnls(escapes, sign * moves[row] / np.linalg.norm(moves[row]))[1] < NEGLIGIBLE:
+                    values[row] = sign * np.inf
+        return values, errors
 
-    def answer(self, questions: Questions) -> Verdicts:
-        best, single = self._fits.of(self.full)[0][0], questions.hypotheses[0].single
-        values = np.zeros((4, len(questions.rows)))
-        for row, functions in enumerate(hypothesis_rows(self.problem, questions)):
-            testable = self._everywhere.testable(functions)
-            if len(testable):
-                null = self._design @ self._everywhere.restricted(testable)
-                # A column of rounding error must not be scaled up into a real one.
-                null = null[:, np.linalg.norm(null, axis=0) > 1e-9]
-                values[:2, row] = max(self._fits.fit(null).deviance[0] - best, 0), len(testable)
-            if single:
-                values[2:, row] = np.ravel(self._estimate(functions))
-        drop, df, estimate, error = values
-        columns, notes = self.judge(drop, df, (), questions.rows)
-        if single:
-            with np.errstate(over="ignore"):
-                columns = {"estimate": estimate, "se": error, "ratio": np.exp(estimate)} | columns
-        link, ratio = ("logit", "odds") if self._binomial else ("log", "rate")
-        notes.append(
-            f"Likelihood-ratio tests on the {link} scale; exp(estimate) is the {ratio} ratio."
-        )
-        return Verdicts(columns, notes + covariate_notes(self.problem) + self.notes())
+    def uses_firth(self, values: np.ndarray) -> np.ndarray:
+        """Mark the values whose limits come from Firth's fit, since Wald's would not hold."""
+        if self.survey is not None:
+            return np.zeros(len(values), dtype=bool)
+        return ~np.isnan(values) if self.simulated else np.isinf(values)
 
-    def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
-        """A pair's `ratio` is already among the columns of every contrast."""
+    def limits(self, functions: np.ndarray, multiples: np.ndarray) -> np.ndarray:
+        limits, values = super().limits(functions, multiples), self.values(functions)[0]
+        rows = self.uses_firth(values)
+        if rows.any():
+            point, covariance = self._firth
+            chosen = functions[rows]
+            errors = np.sqrt(self.scale * ((chosen @ covariance) * chosen).sum(axis=1))
+            limits[0, rows] = np.minimum(chosen @ point - multiples[rows] * errors, values[rows])
+            limits[1, rows] = np.maximum(chosen @ point + multiples[rows] * errors, values[rows])
+        return limits
 
-    def squares(self, table: pd.DataFrame) -> np.ndarray:
-        return table["G"].to_numpy() / self.scale
+    def covariance_of(self, functions: np.ndarray) -> np.ndarray:
+        if self.interior.all() or self.survey is not None:
+            return super().covariance_of(functions)
+        return functions @ self._firth[1] @ functions.T
 
-    def intervals(self, wanted: Wanted) -> Intervals:
-        axes, level, difference = wanted.axes, wanted.level, wanted.difference
-        values, errors = self._estimate(marginal_rows(self.problem, axes))
-        arm = t_quantile((1 + level) / 2, self.error_df) * errors * math.sqrt(1 + difference)
-        with np.errstate(over="ignore"):
-            found = (expit if self._binomial else np.exp)(
-                np.array([values, values - arm, values + arm])
-            )
-        link = "logit" if self._binomial else "log"
-        notes = others_note(f"Averaged with equal weights on the {link} scale", self.factors, axes)
-        notes += covariate_notes(self.problem)
-        if (
-            np.isinf(values).any()
-            and len(axes) == len(self.factors)
-            and not self.problem.cells.covariates
-        ):
-            self._exact_limits(found, np.isinf(values), axes, level, difference)
-            notes.append(
-                "A cell whose estimate is on the boundary has exact limits from its own data."
-            )
-        if np.isnan(found).any():
-            notes.append("What depends on an empty cell, or one on the boundary, is NaN.")
-        name = self.problem.outcome.response
-        title = f"Proportion {name}" if self._binomial else f"Mean {name}"
-        if not self._binomial and self.problem.outcome.size is not None:
-            title += " per unit of exposure"
-        columns = dict(zip(("estimate", "lower", "upper"), found, strict=True))
-        return Intervals(columns, title, f"Wald intervals on the {link} scale", notes)
+    def boundary_text(self) -> str:
+        where = counted((~self.interior).sum(), "row" if self.problem.cells.covariates else "cell")
+        return f"{where} with {'all or no successes' if self.data.binomial else 'no events'}"
 
-    def _exact_limits(
-        self,
-        found: np.ndarray,
-        boundary: np.ndarray,
-        axes: list[int],
-        level: float,
-        difference: bool,
-    ) -> None:
-        shape = shape_of(self.factors[axis] for axis in axes)
-        places = np.ravel_multi_index([self.problem.cells.codes[axis] for axis in axes], shape)
-        rows = boundary[places]
-        exact = clopper_pearson if self._binomial else poisson_rate
-        limits = exact(self._counts[rows], self._sizes[rows], level)
-        centre = found[0, places[rows]]
-        widened = centre + (limits - centre) * math.sqrt(1 + difference)
-        found[1:, places[rows]] = np.clip(widened, 0, 1 if self._binomial else None)
+    def convergence_notes(self) -> list[str]:
+        message = "A fit did not converge, so the numbers may be wrong. Simplify the model."
+        return [] if self.converged else [warn(message, ConvergenceWarning)]
 
-    def plan(self, terms: pd.Index, drop: np.ndarray, df: np.ndarray) -> Plan:
-        per_observation = drop / self.scale / self.nobs
-        return Plan(terms, df, lambda nobs: per_observation * nobs)
+    def _fit(self, basis: np.ndarray, name: Blocks | None) -> tuple[float, np.ndarray]:
+        fit = self.data.fit(basis)
+        self.converged &= fit.converged
+        deviance, predictor = float(fit.deviance[0]), fit.predictor[0]
+        if name is not None:
+            self._known[name] = deviance, predictor if len(basis) <= _MOST_CELLS_KEPT else None
+        return deviance, predictor
+
+    def _predictor(self, basis: np.ndarray, name: Blocks | None) -> np.ndarray:
+        known = self._known.get(name, (0, None))[1]
+        return self._fit(basis, name)[1] if known is None else known

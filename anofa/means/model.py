@@ -82,7 +82,7 @@ class ANOVA(Model):
             rows = load_sample(
                 parsed.variables, outcome, data, caller_scope(), missing, False, sampling
             )
-            problem = pose(parsed, family, outcome, rows)
+            problem = pose(parsed, family, outcome, rows, data)
         self._problem = problem
         self.formula, self.family, self.levels = formula, family, problem.levels
         self.covariates, self.within = problem.covariate_names, problem.within_labels
@@ -161,9 +161,9 @@ class ANOVA(Model):
             _check_scale(scale, problem, robust)
         if not isinstance(problem, MeansProblem):
             return ANOVAResults(self, _fit_repeated(problem, bool(robust)))
-        assert simulated is None and not design_based
-        fit = GaussianFit(problem, scale) if self.family == "gaussian" else GeneralizedFit(problem)
-        return ANOVAResults(self, Between(fit))
+        if self.family == "gaussian":
+            return ANOVAResults(self, Between(GaussianFit(problem, scale, robust).checked()))
+        return ANOVAResults(self, Between(GeneralizedFit(problem, simulated)))
 
 
 def _pose_repeated(

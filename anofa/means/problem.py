@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from anofa.data.cells import number_cells, one_row_each
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample, without_unused_levels
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, counted
+from anofa.errors import DataError, LimitError, counted, listing
 from anofa.inference.problem import Problem
 from anofa.means.columns import Columns
+from anofa.means.covariates import Covariates
+from anofa.means.nesting import find_nests
 
 _FEW_VALUES = 10
 
 
 @dataclass(frozen=True)
 class MeansProblem(Problem):
-    """`rows` are the data as read, and `cells` the same pooled as far as the model allows."""
+    """`rows` are the data as read, and `cells` the same pooled as far as the model allows.
+
+    `mass` is the number of observations in each of `cells`, with their sampling weights.
+    """
 
     family: str
     outcome: Outcome
     rows: Sample
     cells: Sample
     columns: Columns
+    mass: np.ndarray
+    covariates: Covariates
 
     @property
     def quasi(self) -> bool:
-        return self.family.startswith("quasi")
+        """Whether a dispersion is estimated; a sampling design has no use for one."""
+        return self.family.startswith("quasi") and self.cells.survey is None
 
     @property
     def covariate_names(self) -> list[str]:
@@ -40,36 +51,72 @@ class MeansProblem(Problem):
     def within_labels(self) -> list[str]:
         return []
 
+    @cached_property
+    def terms(self) -> pd.Index:
+        return term_index(self.lattice)
+
+    @property
+    def has_rows(self) -> bool:
+        return self.rows.rows is None
+
     def observations(self, verb: str) -> Sample:
-        if self.rows.rows is not None:
+        if not self.has_rows:
             raise DataError(
                 f"{verb} needs the rows, and only cell totals were brought back from the engine. "
                 "Fit on a pandas frame, or a sample of it, to use it."
             )
         return self.rows
 
+    def cell_of_rows(self) -> np.ndarray:
+        """Return the place of each of `rows` among `cells`."""
+        return np.arange(len(self.rows)) if self.rows.covariates else self.rows.cell_numbers()[0]
 
-def pose(formula: Formula, family: str, outcome: Outcome, rows: Sample) -> MeansProblem:
+
+def pose(
+    formula: Formula, family: str, outcome: Outcome, rows: Sample, data: Any = None
+) -> MeansProblem:
+    if rows.size is not None and not rows.size.all():
+        if not rows.size.any():
+            raise DataError(f"{outcome.size_name} is 0 in every row.")
+        rows = without_unused_levels(rows.take(rows.size > 0))
     cells = rows.pooled(outcome.kind)
-    assert cells.size is not None
-    if not cells.size.any():
-        raise DataError(f"{outcome.size_name} is 0 in every row.")
-    if not cells.size.all():
-        cells = without_unused_levels(cells.take(cells.size > 0))
     _check_response_varies(cells, outcome)
     lattice = Lattice(formula.variables, formula.terms)
-    columns = Columns(lattice, cells.factors, cells.covariates)
-    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(cells)
-    return MeansProblem(
-        formula.text, cells.factors, lattice, notes, family, outcome, rows, cells, columns
-    )
+    columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
+    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns) + _cluster_notes(cells)
+    own = family, outcome, rows, cells, columns, mass, Covariates(rows, mass, data)
+    return MeansProblem(formula.text, cells.factors, lattice, notes, *own)
+
+
+def term_index(lattice: Lattice) -> pd.Index:
+    return pd.Index([lattice.name(term) for term in lattice.terms], name="term")
+
+
+def columns_of(lattice: Lattice, cells: Sample) -> Columns:
+    variables = lattice, cells.factors, cells.covariates
+    try:
+        return Columns(*variables, find_nests(lattice, cells), centre=True)
+    except LimitError:  # an ID lies in every other factor, and crossing those can be too much
+        return Columns(*variables, find_nests(lattice, cells, by_labels=False), centre=True)
+
+
+def _mass(rows: Sample, cells: Sample, outcome: Outcome) -> np.ndarray:
+    assert cells.size is not None and cells.rows is not None
+    if outcome.kind != "poisson" or not outcome.grouped:
+        return cells.size
+    if rows.weights is not None:
+        return (
+            rows.weights if rows.covariates else np.bincount(rows.cell_numbers()[0], rows.weights)
+        )
+    # An engine returns the weights only as multiplied by the exposure.
+    return cells.rows if cells.survey is None or cells.survey.weights_name is None else cells.size
 
 
 def _check_response_varies(cells: Sample, outcome: Outcome) -> None:
     assert cells.response is not None and cells.size is not None and cells.within is not None
     rates = cells.response / cells.size
     constant = rates.min() == rates.max() and not cells.within.any()
-    if outcome.size is not None:  # equal rates in grouped data are a fair result
+    if outcome.grouped:  # equal rates in grouped data are a fair result
         constant = not rates.any() or (outcome.kind == "binomial" and rates.min() == 1)
     if constant:
         raise DataError(
@@ -92,15 +139,33 @@ def _covariate_notes(cells: Sample) -> list[str]:
     return notes
 
 
-def _nesting_notes(cells: Sample) -> list[str]:
-    notes = []
-    coded = list(zip(cells.factors, cells.codes, strict=True))
-    for (outer, above), (inner, below) in itertools.permutations(coded, 2):
-        pairs = below.astype(np.int64) * len(outer.levels) + above
-        if len(outer.levels) < len(inner.levels) == np.count_nonzero(np.bincount(pairs)):
+def _nesting_notes(columns: Columns) -> list[str]:
+    notes, lattice = [], columns.lattice
+    for nest in columns.nests:
+        inner = columns.factors[nest.axis]
+        if nest.implied and 1 << lattice.variables.index(inner.name) in lattice.terms:
+            outer = max((columns.factors[a] for a in nest.implied), key=lambda f: len(f.levels))
             notes.append(
-                f"Each level of {inner.label} occurs in only one level of {outer.label}. For "
-                f"marginal means and Type III tests of {outer.label}, number the levels of "
-                f"{inner.label} afresh within each, and write {outer.name}/{inner.name}."
+                f"Each level of {inner.label} occurs in only one level of {outer.label}, so it is "
+                f"taken as nested there. For a Type II test of {outer.label}, write "
+                f"{outer.name}/{inner.name}."
+            )
+    return notes
+
+
+def _cluster_notes(cells: Sample) -> list[str]:
+    """A group that lies in one cluster shows none of its variance, and seems known exactly."""
+    survey = cells.survey
+    if survey is None or survey.cluster is None:
+        return []
+    notes, unit = [], "subject" if survey.subjects else "cluster"
+    for factor, codes in zip(cells.factors, cells.codes, strict=True):
+        level, shape = codes[survey.row], (len(factor.levels), survey.cluster.max() + 1)
+        pairs = one_row_each(*number_cells([level, survey.cluster], shape, len(level)))
+        lonely = [factor.levels[i] for i in np.flatnonzero(np.bincount(level[pairs]) == 1)]
+        if lonely:
+            notes.append(
+                f"{factor.label} has a single {unit} in {listing(lonely)}, so the variance there "
+                f"is unknown and its p-values are too small. Merge levels, or leave them out."
             )
     return notes

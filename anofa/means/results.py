@@ -153,8 +153,8 @@ class ANOVAResults(Results):
         Returns
         -------
         DataFrame
-            Gaussian: `partial_eta2`, `partial_omega2` and `cohen_f`, then `eta2` and `omega2`.
-            Otherwise `V`. The limits of a column X are `X_lower` and `X_upper`.
+            Gaussian: `partial_eta2`, `partial_omega2` and `cohen_f`; otherwise `V`.
+            The limits of a column X are `X_lower` and `X_upper`.
         """
         typ = omnibus.read_type(typ)
         check_fraction("level", level)

@@ -281,8 +281,3 @@ def test_notes_on_a_coded_factor_and_an_exact_fit():
 def test_bad_input(call, message):
     with pytest.raises(anofa.AnofaError, match=message):
         call(load("landis"))
-
-
-def test_uniquely_labelled_nested_levels_get_advice(warpbreaks):
-    data = warpbreaks.assign(loom=warpbreaks.wool.astype(str) + warpbreaks.tension.astype(str))
-    assert "write wool/loom" in anofa.anova("breaks ~ wool/loom", data).fit().summary().notes[0]

@@ -1,0 +1,58 @@
+"""The plain statistics of the data in each cell, with no model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from anofa.data.sample import Sample
+from anofa.design.factors import check_cells, shape_of
+from anofa.inference.tables import cell_index, labelled, others_note
+from anofa.means.problem import MeansProblem
+
+
+def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
+    cells, outcome, factors = problem.cells, problem.outcome, [problem.factors[a] for a in axes]
+    assert cells.response is not None and cells.size is not None and cells.within is not None
+    shape = shape_of(factors)
+    check_cells([factor.label for factor in factors], shape)
+
+    def places(sample: Sample) -> np.ndarray:
+        if not axes:
+            return np.zeros(len(sample), dtype=int)
+        return np.ravel_multi_index([sample.codes[axis] for axis in axes], shape)
+
+    def total(values: np.ndarray | None, sample: Sample = cells) -> np.ndarray:
+        return np.bincount(places(sample), values, math.prod(shape))
+
+    weighted = cells.survey is not None and cells.survey.weights_name is not None
+    said = others_note("Pooled", problem.factors, axes)
+    count, sizes, sums = total(cells.rows), total(cells.size), total(cells.response)
+    size = np.where(sizes > 0, sizes, np.nan)
+    rate = sums / size
+    squares = total(
+        cells.within + cells.size * (cells.response / cells.size - rate[places(cells)]) ** 2
+    )
+    sd = np.sqrt(squares / size * count / np.where(count > 1, count - 1, np.nan))
+    if outcome.kind == "gaussian":
+        columns = {"n": count, "mean": rate + cells.origin, "sd": sd}
+    elif outcome.kind == "binomial":
+        if not weighted:
+            count = sizes
+        elif problem.has_rows:
+            count = total(problem.rows.size, problem.rows)
+        elif outcome.grouped:
+            said.append("n counts rows, since the engine brought back only weighted trials.")
+        columns = {"n": count, "successes": sums, "proportion": rate}
+    elif outcome.grouped:
+        columns = {"n": count, "events": sums, "exposure": sizes, "rate": rate}
+    else:
+        columns = {"n": count, "events": sums, "mean": rate, "sd": sd}
+    if weighted:
+        said.append("n counts the observations; the other columns are weighted.")
+        totals = ("successes", "events", "exposure")
+        columns = {name: values for name, values in columns.items() if name not in totals}
+    index = cell_index(factors) if axes else pd.Index(["all"], name="rows")
+    return labelled(columns, index, f"Description of {outcome.response}", said)

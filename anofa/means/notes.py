@@ -1,0 +1,123 @@
+"""What the tables of means say of their method, and of what weakens it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from anofa.errors import LimitError
+from anofa.inference.dispersion import dispersion_note, overdispersion_note
+from anofa.inference.followups import Averaging
+from anofa.means.fit import Fit
+from anofa.means.generalized import GeneralizedFit
+from anofa.means.sandwich import Sandwich
+
+# At this multiple of the standard error, equal weights waste over half of the observations.
+_COSTLY = 1.5
+# Equal weights cannot cost that much unless some cell is this many times the size of another.
+_UNEVEN = 6
+# The comparison is skipped where it could take over about a second.
+_MOST_WEIGHING_WORK = 2e7
+
+
+def method_notes(fit: Fit) -> list[str]:
+    """Say where a follow-up takes its error from."""
+    if fit.survey is not None:
+        return [f"Tests are Rao and Scott's, with the design's {fit.survey.df:,.0f} df."]
+    if isinstance(fit.reference, Sandwich):
+        if fit.own_means:
+            return ["Tests are Welch's: each cell has its own variance, and each row its own df."]
+        return [f"Tests use the HC3 covariance, with {fit.error_df:,.0f} df."]
+    if isinstance(fit, GeneralizedFit):
+        return [f"Likelihood-ratio tests on the {link_name(fit)} scale."]
+    if math.isinf(fit.error_df):
+        return [f"Tests use the known error variance, {fit.scale:g}."]
+    return [f"Tests use the model's error variance, with {fit.error_df:,.0f} df."]
+
+
+def link_name(fit: Fit) -> str:
+    return "logit" if fit.problem.outcome.kind == "binomial" else "log"
+
+
+def ratio_name(fit: Fit) -> str:
+    return "odds ratio" if fit.problem.outcome.kind == "binomial" else "rate ratio"
+
+
+def ratio_notes(fit: GeneralizedFit, values: np.ndarray) -> list[str]:
+    note = f"estimate is on the {link_name(fit)} scale, and ratio is the {ratio_name(fit)}"
+    if fit.simulated:
+        return [f"{note}, with limits from Firth's penalised fit."]
+    if fit.uses_firth(values).any():
+        return [f"{note}, with Wald limits; at 0 or infinity, those of Firth's penalised fit."]
+    return [f"{note}, with Wald limits."]
+
+
+def count_notes(fit: Fit) -> list[str]:
+    """Note what weakens a binomial or Poisson fit."""
+    if not isinstance(fit, GeneralizedFit):
+        return []
+    notes = fit.convergence_notes() + dispersion_notes(fit)
+    if not fit.interior.all():
+        rough = "" if fit.simulated else "G is right, but its p-value is rough, and "
+        rest = f"{rough}estimates that involve them have no standard error."
+        notes.append(
+            f"The fit is on the boundary in {fit.boundary_text()}. {rest[0].upper()}{rest[1:]}"
+        )
+    return notes
+
+
+def dispersion_notes(fit: GeneralizedFit) -> list[str]:
+    problem, df = fit.problem, fit.dispersion_df
+    remedy = f"Use family='quasi{problem.outcome.kind}'."
+    notes = [] if problem.quasi else dispersion_note(fit.dispersion * df, df, remedy)
+    rows = problem.rows
+    if not notes or not rows.spare:
+        return notes
+    assert rows.response is not None
+    sizes = np.ones(len(rows)) if rows.size is None else rows.size
+    fitted, cells = sizes * fit.rates[problem.cell_of_rows()], rows.cell_numbers()[0]
+    data = rows.response, sizes, fitted, df, cells, rows.spare
+    return overdispersion_note(*data, fit.data.binomial, remedy) or notes
+
+
+def weighting_notes(
+    fit: Fit,
+    axes: Sequence[int],
+    averaging: Averaging,
+    rows_under: Callable[[Averaging], Iterable[np.ndarray]],
+) -> list[str]:
+    """Name proportional weights where they are used, or would be far more precise.
+
+    `rows_under` gives the functions of the coefficients behind each row of the table.
+    """
+    problem = fit.problem
+    if len(axes) == len(problem.factors):
+        return []
+    if averaging.weights == "proportional":
+        return ["The cells that are averaged over have weights in proportion to their sizes."]
+    sizes = np.bincount(
+        problem.cells.cell_numbers()[0],
+        fit.data.sizes if isinstance(fit, GeneralizedFit) else problem.mass,
+    )
+    means = math.prod(len(problem.factors[axis].levels) for axis in axes)
+    work = means * len(sizes) * problem.columns.width
+    if sizes.max() < _UNEVEN * sizes.min() or work > _MOST_WEIGHING_WORK:
+        return []
+    try:
+        equal, proportional = (
+            np.array([np.sum((fit.space.locate(own) @ fit.root) ** 2) for own in rows_under(how)])
+            for how in (averaging, averaging._replace(weights="proportional"))
+        )
+    except LimitError:
+        return []
+    usable = (equal > 0) & (proportional > 0)
+    cost = math.sqrt(np.max(equal[usable] / proportional[usable], initial=0))
+    if cost < _COSTLY:
+        return []
+    return [
+        f"Small cells weigh as much as large ones, which makes a standard error here up to "
+        f"{cost:.1f} times as large. To average over the sample as it is, use "
+        "weights='proportional'."
+    ]
