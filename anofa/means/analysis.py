@@ -68,10 +68,6 @@ class Analysis(ABC):
         """Test nested analyses, all of this one's class."""
         raise self.refusal("compare()")
 
-    def table_with_doubts(self, typ: Typ) -> pd.DataFrame:
-        """Return the table whose rows carry the caveats of the summary."""
-        return self.table(typ, None)
-
     def dispersion(self) -> float:
         raise AttributeError("A Gaussian model has no dispersion; its variance is .scale.")
 

@@ -105,7 +105,7 @@ def check(
 
     tests, notes = {}, []
     if rows.factors:
-        tests["Levene"] = _levene(residuals, *rows.cell_numbers(), center)
+        tests["Levene"] = _levene(residuals, rows.cell_numbers()[0], center)
         notes.append(f"Levene's test is on the residuals, about the {center} of each cell.")
         if np.isnan(tests["Levene"][0]):
             notes.append("Levene's test needs a cell of three or more observations that vary.")
@@ -120,13 +120,17 @@ def check(
     return tests, notes
 
 
-def _levene(residuals: np.ndarray, cells: np.ndarray, count: int, center: str) -> list[float]:
+def _levene(residuals: np.ndarray, cells: np.ndarray, center: str) -> list[float]:
     centres = pd.Series(residuals).groupby(cells).transform(center).to_numpy()
-    distances = np.abs(residuals - centres)
+    return equal_distances(np.abs(residuals - centres), cells)
+
+
+def equal_distances(distances: np.ndarray, cells: np.ndarray) -> list[float]:
+    """Return (F, df, residual df, p-value) of the one-way ANOVA of distances."""
     means = (np.bincount(cells, distances) / np.bincount(cells))[cells]
     between, within = np.sum((means - distances.mean()) ** 2), np.sum((distances - means) ** 2)
-    df, error_df = count - 1, len(cells) - count
-    if within <= 1e-20 * np.sum(residuals**2):
+    df, error_df = cells.max(), len(cells) - cells.max() - 1
+    if within <= 1e-20 * np.sum(distances**2):
         return [np.nan, df, error_df, np.nan]
     ratio = between / df / (within / error_df)
     return [ratio, df, error_df, float(f_pvalue(ratio, np.array(df), error_df))]

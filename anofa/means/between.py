@@ -44,10 +44,9 @@ class Between(Analysis):
         return omnibus.omnibus_table(self.fit, typ, adjust)
 
     def summary(self, typ: Typ, adjust: str | None) -> Summary:
-        return omnibus.summarise(self.fit, typ, self._doubted(typ, adjust))
-
-    def table_with_doubts(self, typ: Typ) -> pd.DataFrame:
-        return self._doubted(typ, None)
+        if typ not in self._doubts:
+            self._doubts[typ] = find_doubt(self.fit, typ)
+        return omnibus.summarise(self.fit, typ, adjust, self._doubts[typ])
 
     def models_compared(self, typ: Typ) -> pd.DataFrame:
         return omnibus.models_compared(self.problem.lattice, typ)
@@ -102,11 +101,6 @@ class Between(Analysis):
     def standardized_residuals(self) -> np.ndarray:
         fit = self._gaussian("plot_qq()", "use the residuals of to_glm()")
         return fit.standardized_residuals("plot_qq()")
-
-    def _doubted(self, typ: Typ, adjust: str | None) -> pd.DataFrame:
-        if typ not in self._doubts:
-            self._doubts[typ] = find_doubt(self.fit, typ)
-        return omnibus.with_doubts(self.fit, self.table(typ, adjust), self._doubts[typ], adjust)
 
     def _independent_rows(self, verb: str) -> Sample:
         if self.fit.survey is not None:

@@ -32,9 +32,11 @@ def intervals(fit: Fit, wanted: Wanted) -> Intervals:
     values, errors = fit.values(functions)
     found = np.array([values, *fit.limits(functions, multiples * math.sqrt(1 + wanted.difference))])
     said = _averaging_notes(fit, axes, averaging) + grid_notes(problem, axes, averaging)
-    said += notes.weighting_notes(
-        fit, axes, averaging, lambda how: marginal_rows(problem, axes, how)[:, None]
-    )
+
+    def variances_under(how: Averaging) -> np.ndarray:
+        return notes.usual_variances(fit, marginal_rows(problem, axes, how)[:, None])
+
+    said += notes.weighting_notes(problem, axes, averaging, variances_under)
     absent = np.isnan(rows[:, 0])
     if absent.any():
         said.append("A combination that the nesting rules out is NaN.")

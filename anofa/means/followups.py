@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from anofa.inference.followups import Comparisons
+from anofa.inference.followups import Averaging, Comparisons
 from anofa.inference.linear import LinearTests, Questions
 from anofa.inference.pvalues import t_quantile
 from anofa.inference.references import Verdicts
@@ -47,12 +47,12 @@ class MeanTests(LinearTests):
             columns = own | columns
         axes = questions.by + questions.axes
         said += grid_notes(problem, axes, averaging)
-        said += notes.weighting_notes(
-            fit,
-            axes,
-            averaging,
-            lambda how: hypothesis_rows(problem, questions._replace(averaging=how)),
-        )
+
+        def variances_under(how: Averaging) -> np.ndarray:
+            rows = hypothesis_rows(problem, questions._replace(averaging=how))
+            return notes.usual_variances(fit, rows)
+
+        said += notes.weighting_notes(problem, axes, averaging, variances_under)
         return Verdicts(columns, said + notes.count_notes(fit))
 
     def annotate(self, table: pd.DataFrame) -> None:

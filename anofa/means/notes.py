@@ -12,6 +12,7 @@ from anofa.inference.dispersion import dispersion_note, overdispersion_note
 from anofa.inference.followups import Averaging
 from anofa.means.fit import Fit
 from anofa.means.generalized import GeneralizedFit
+from anofa.means.problem import MeansProblem
 from anofa.means.sandwich import Sandwich
 
 # At this multiple of the standard error, equal weights waste over half of the observations.
@@ -82,34 +83,30 @@ def dispersion_notes(fit: GeneralizedFit) -> list[str]:
     return overdispersion_note(*data, fit.data.binomial, remedy) or notes
 
 
+def usual_variances(fit: Fit, hypotheses: Iterable[np.ndarray]) -> np.ndarray:
+    """Add up, for each hypothesis, the variances of its functions of the coefficients."""
+    return np.array([np.sum((fit.space.locate(own) @ fit.root) ** 2) for own in hypotheses])
+
+
 def weighting_notes(
-    fit: Fit,
+    problem: MeansProblem,
     axes: Sequence[int],
     averaging: Averaging,
-    rows_under: Callable[[Averaging], Iterable[np.ndarray]],
+    variances_under: Callable[[Averaging], np.ndarray],
 ) -> list[str]:
-    """Name proportional weights where they are used, or would be far more precise.
-
-    `rows_under` gives the functions of the coefficients behind each row of the table.
-    """
-    problem = fit.problem
+    """Name proportional weights where they are used, or would be far more precise."""
     if len(axes) == len(problem.factors):
         return []
     if averaging.weights == "proportional":
         return ["The cells that are averaged over have weights in proportion to their sizes."]
-    sizes = np.bincount(
-        problem.cells.cell_numbers()[0],
-        fit.data.sizes if isinstance(fit, GeneralizedFit) else problem.mass,
-    )
+    sizes = np.bincount(problem.cells.cell_numbers()[0], problem.mass)
     means = math.prod(len(problem.factors[axis].levels) for axis in axes)
     work = means * len(sizes) * problem.columns.width
     if sizes.max() < _UNEVEN * sizes.min() or work > _MOST_WEIGHING_WORK:
         return []
     try:
-        equal, proportional = (
-            np.array([np.sum((fit.space.locate(own) @ fit.root) ** 2) for own in rows_under(how)])
-            for how in (averaging, averaging._replace(weights="proportional"))
-        )
+        equal = variances_under(averaging)
+        proportional = variances_under(averaging._replace(weights="proportional"))
     except LimitError:
         return []
     usable = (equal > 0) & (proportional > 0)

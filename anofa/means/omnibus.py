@@ -26,6 +26,7 @@ from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.problem import term_index
 from anofa.planning.equations import f_power
+from anofa.reporting.attrs import add_caveat
 from anofa.reporting.summary import Summary
 
 TYPES = (1, 2, 3, "partial")
@@ -51,23 +52,15 @@ def omnibus_table(fit: Fit, typ: Typ, adjust: str | None = None) -> pd.DataFrame
     return table
 
 
-def with_doubts(
-    fit: Fit, table: pd.DataFrame, doubt: Doubt | None, adjust: str | None
-) -> pd.DataFrame:
-    """Add what the summary's checks found to an omnibus table."""
+def summarise(fit: Fit, typ: Typ, adjust: str | None, doubt: Doubt | None) -> Summary:
+    problem, table = fit.problem, omnibus_table(fit, typ, adjust)
     if isinstance(fit, GeneralizedFit) and notes.dispersion_notes(fit):
-        caveat = "the counts are overdispersed, so p is too small"
-        table.attrs.setdefault("caveats", {}).setdefault(None, []).append(caveat)
-    if doubt is not None:
+        add_caveat(table, None, "the counts are overdispersed, so p is too small")
+    if doubt is not None:  # Residual and Total are in no doubt
         pvalues = None if doubt.pvalues is None else np.r_[doubt.pvalues, np.nan, np.nan]
         add_doubt(
             table, doubt._replace(rows=np.r_[doubt.rows, False, False], pvalues=pvalues), adjust
         )
-    return table
-
-
-def summarise(fit: Fit, typ: Typ, table: pd.DataFrame) -> Summary:
-    problem = fit.problem
     facts = [("Formula", problem.formula), ("Family", problem.family)]
     facts.append(("Observations", f"{fit.nobs:,.15g}"))
     if fit.survey is not None:

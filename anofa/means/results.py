@@ -18,6 +18,7 @@ from anofa.inference.results import Results
 from anofa.inference.tables import check_adjust
 from anofa.means import omnibus
 from anofa.means.analysis import Analysis
+from anofa.means.narration import MeansNarrator
 from anofa.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -258,6 +259,9 @@ class ANOVAResults(Results):
         from anofa.reporting.plots.curves import qq_plot
 
         return qq_plot(self._analysis.standardized_residuals(), ax)
+
+    def _narrator(self) -> MeansNarrator:
+        return MeansNarrator(self._problem, self.nobs)
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         return linear.simple_effects(self._analysis.tests, request, adjust)
