@@ -130,10 +130,7 @@ def type3_by_duality(table, axes):
 def compared(null, alternative, frame, offset=None):
     """Return G and df of two models, each the right side of a formula."""
     counts = frame["count"].to_numpy()
-    small, large = design(null, frame), design(alternative, frame)
-    deviance, cells, _ = glm(small, counts, offset)
-    df = np.linalg.matrix_rank(large[cells]) - np.linalg.matrix_rank(small[cells])
-    return deviance - glm(large, counts, offset)[0], df
+    return g_and_df(design(null, frame), design(alternative, frame), counts, offset)
 
 
 def epsilon(matrix, fit):
@@ -152,3 +149,29 @@ def check_against_glm(results, typ, frame, offset=None):
         assert table.at[term, "df"] == df, term
         assert np.isnan(table.at[term, "pvalue"]) == (df == 0)
     assert results.converged
+
+
+def matrix_of(shape, terms, hierarchical=True):
+    """Return the sum-coded design of some terms, each an integer with a bit for each axis."""
+    if hierarchical:
+        terms = [t for t in range(1 << len(shape)) if any(t & term == t for term in terms)]
+    blocks = [
+        functools.reduce(
+            np.kron,
+            [linalg.helmert(k) if t >> a & 1 else np.ones((1, k)) for a, k in enumerate(shape)],
+        )
+        for t in terms
+    ]
+    return np.vstack(blocks).T
+
+
+def g_and_df(small, large, counts, offset=None):
+    """Return G and df of two design matrices."""
+    deviance, cells, _ = glm(small, counts, offset)
+    df = np.linalg.matrix_rank(large[cells]) - np.linalg.matrix_rank(small[cells])
+    return deviance - glm(large, counts, offset)[0], df
+
+
+def all_terms(ndim, degree):
+    """Return the generators of the model of all terms of one degree."""
+    return tuple(term for term in reversed(range(1 << ndim)) if term.bit_count() == degree)

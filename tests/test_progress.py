@@ -37,3 +37,10 @@ def test_a_bar_fixes_no_start_method_and_leaves_no_thread():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.split() == ["None", "1"]
     assert "Slow" in run.stderr
+
+
+def test_a_bar_shows_only_for_slow_work(monkeypatch, capsys):
+    assert list(progress(range(5), "Quick")) == list(range(5)) and not capsys.readouterr().err
+    monkeypatch.setattr("anofa.progress.QUIET_SECONDS", -1)
+    assert list(progress(range(5), "Slow", 5)) == list(range(5))
+    assert "Slow" in capsys.readouterr().err

@@ -35,6 +35,8 @@ occupied, structural zero
 facial set, support
     Two names for the cells that a model's fit keeps positive. Empty cells can drive the fit to
     zero, the *boundary*, and such cells give a test no degrees of freedom.
+weak term
+    A term that the empty cells may harm. All other terms keep their full degrees of freedom.
 shift
     The amount by which the mean of G exceeds its df, to first order: Bartlett's correction.
 batch
@@ -92,8 +94,16 @@ of B. The alternative then has no more rank than the null on the null's facial s
 
 Where to read on
 ----------------
-In `loglinear`, `fitter` puts these steps together and `decomposition` splits and collapses.
-`cores` fits what is left, by `ipf` and `newton`. `faces` and `support` deal with empty cells.
-`type3`, `pearson` and `leverage` build other statistics on the same margins. `linalg` and
-`boundary` serve both folders.
+In `loglinear`, `fitter` puts these steps together and `decomposition` splits and collapses. Then:
+
+    cores                       chooses a solver for each core, by its `cost`
+      ipf, sweep, stopping      proportional fitting
+      newton, stacked           Newton's method without a matrix, and for batches
+      dense, covariance         Newton's method with a matrix that many models share
+    faces                       facial sets and df
+      weak, support             what the empty cells can harm, and what they do harm
+    type3, pearson, leverage    other statistics on the same margins
+    margins, basis, indicators  three views of a table: sums, coefficients, a sparse design
+
+`linalg`, `boundary` and `scale` serve both folders.
 """

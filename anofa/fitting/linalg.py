@@ -59,6 +59,11 @@ def column_space(matrix: np.ndarray, tol: float = RANK_TOL) -> np.ndarray:
     return basis[:, : np.count_nonzero(np.abs(triangle.diagonal()) > tol)]
 
 
+def complement(basis: np.ndarray) -> np.ndarray:
+    """Return an orthonormal basis of all that is at right angles to some orthonormal columns."""
+    return np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :]
+
+
 def null_space(matrix: np.ndarray, tol: float = RANK_TOL) -> np.ndarray:
     """Return an orthonormal basis of what the matrix, of entries up to about 1, sends to zero."""
     if not matrix.size:

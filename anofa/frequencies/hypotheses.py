@@ -126,6 +126,10 @@ class Test:
         """Return what a design-based test needs to know of the two models."""
         raise NotImplementedError
 
+    def seconds(self, table: LogLinear) -> float:
+        """Return about how long the statistic and its df will take; 0 for a closed form."""
+        return 0.0
+
     def on_own_margin(self) -> Test | None:
         """If the test is defined on the margin of its term, return it as a test of that table."""
         return None
@@ -163,6 +167,10 @@ class Nested(Test):
     null: Generators
     alternative: Generators
     marginal: bool = False
+
+    def seconds(self, table: LogLinear) -> float:
+        test, table = self._on(table)
+        return table.seconds(test.null, test.alternative)
 
     def on_own_margin(self) -> Nested | None:
         if not self.marginal:
@@ -230,6 +238,9 @@ class DroppedUnder(Test):
 
     def statistic(self, table: LogLinear) -> np.ndarray:
         return SumCoded(table, self.others).g(self.term)
+
+    def seconds(self, table: LogLinear) -> float:
+        return SumCoded(table, self.others).seconds()
 
     def df(self, table: LogLinear) -> np.ndarray:
         return super().df(table) if table.positive else SumCoded(table, self.others).df(self.term)

@@ -17,6 +17,7 @@ from anofa.frequencies.hypotheses import Size, Test, run
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.rows import RESIDUAL
+from anofa.frequencies.waiting import warn_of_long_table
 from anofa.inference.comparing import models_table, rows_short_of_df
 from anofa.inference.design_power import design_plan
 from anofa.inference.power import Plan
@@ -63,6 +64,8 @@ def run_omnibus(analysis: Analysis, typ: Typ) -> Omnibus:
     rows = omnibus_rows(analysis, typ)
     size = None if by_margins(problem, typ) else Size.of(analysis.table)
     values, order = np.empty((4, len(rows))), list(enumerate(rows))
+    if size is not None:
+        warn_of_long_table(problem.rows, analysis.table, typ)
     if size is not None and not analysis.table.positive:
         # What is found of the largest model's empty cells serves every smaller one; and a table
         # too sparse for its highest terms is refused at once.
@@ -159,7 +162,9 @@ def plan(analysis: Analysis, omnibus: Omnibus) -> Plan:
     names = pd.Index([problem.rows.name(row) for row in omnibus.rows if row > 0], name="term")
     per_observation = omnibus.found.statistic[terms] / analysis.nobs
     notes = closed_form_notes(problem, omnibus.typ)
-    return Plan(names, omnibus.found.df[terms], lambda nobs: per_observation * nobs, notes)
+    fixed, df = problem.margins.fixed, omnibus.found.df[terms]
+    sizes = problem.data.margin(fixed) if fixed else None
+    return Plan(names, df, lambda nobs: per_observation * nobs, notes, group_sizes=sizes)
 
 
 def models_compared(analysis: Analysis, typ: Typ) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from anofa.design.comparisons import Typ, comparison, read_typ
 from anofa.design.lattice import Lattice
-from anofa.design.terms import Generators, Term, cells_of, maximal, nominal_df
+from anofa.design.terms import Generators, Term, cells_of, nominal_df
 from anofa.errors import OptionError
 from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, PearsonPart, Test
 
@@ -69,7 +69,9 @@ class Rows:
         if typ == 3 and any(other & row == row for other in pair.null):
             return DroppedUnder(*common, pair.null)
         null = self.lattice.generators(pair.null)
-        return Nested(*common, null, maximal([*null, row]), typ in ("marginal", "anofa"))
+        # The null never holds the term, so the term is a generator, in place of those inside it.
+        alternative = sorted([row, *(term for term in null if term & ~row)], reverse=True)
+        return Nested(*common, null, tuple(alternative), typ in ("marginal", "anofa"))
 
     def _size(self, terms: Sequence[Term]) -> int:
         return sum(nominal_df(term, self.shape) for term in terms)

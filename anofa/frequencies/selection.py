@@ -15,6 +15,7 @@ from anofa.fitting.loglinear import support
 from anofa.frequencies.fitted import ModelFit
 from anofa.frequencies.omnibus import fixed_by_design, judge_tests
 from anofa.frequencies.problem import TableProblem
+from anofa.frequencies.waiting import warn_of_long_selection
 from anofa.inference.references import LargeSample
 from anofa.inference.tables import labelled
 from anofa.progress import progress
@@ -27,6 +28,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
     if criterion != "p":
         start.analysis.needs_independence(f"criterion={criterion!r}", "Use select('p').")
     kept = [] if start.problem.survey is None else fixed_by_design(start.analysis)
+    warn_of_long_selection(start.problem.rows, start.analysis.table)
     fits, dropped, tests = [start], [""], [(math.nan,) * 3]
     for _ in progress(itertools.count(), "Terms dropped"):
         weakest = _weakest(fits[-1], criterion, alpha, kept)

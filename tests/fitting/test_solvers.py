@@ -3,12 +3,13 @@
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from oracle import crossing, frame_of
 
 import anofa
+from anofa.fitting.loglinear.fitter import LogLinear
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -38,3 +39,12 @@ def test_a_table_held_as_three_factors_has_the_glms_fit(right, monkeypatch):
     deviance, _, fit = oracle.glm(oracle.design(right, frame), frame["count"].to_numpy())
     assert results.deviance == pytest.approx(deviance, abs=1e-6)
     assert_allclose(results.fittedvalues.reorder_levels(list("ABDEF")).sort_index(), fit, rtol=1e-7)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(st.integers(0, 10**6), st.sampled_from([0.7, 1.2, 1.8]))
+def test_overshooting_ends_at_the_same_fit(seed, spread):
+    shape, model = (3, 3, 3, 3), oracle.all_terms(4, 3)
+    counts = np.ceil(np.random.default_rng(seed).lognormal(4, spread, shape))
+    expected = oracle.damped_deviance(oracle.matrix_of(shape, model), counts.ravel())
+    assert LogLinear(counts[None]).g(model, (15,))[0] == pytest.approx(expected, abs=1e-6)

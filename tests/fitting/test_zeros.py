@@ -5,14 +5,28 @@ import itertools
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 from oracle import NAMES, TYPES, check_against_glm, crossing, frame_of, tables
+from scipy.optimize import linprog
 
 import anofa
 from anofa.design.terms import maximal
+from anofa.fitting.boundary import escaping_rows
 from anofa.fitting.loglinear import support
 
 pytestmark = pytest.mark.usefixtures("quiet")
+# With these, a small table takes the paths of a large one.
+LARGE_TABLE_SETTINGS = {
+    "support.FEW_CELLS": 0,
+    "indicators._SMALL_TABLE": 0,
+    "indicators._CELLS_PER_COLUMN": 1,
+    "weak._CELLS_PER_PARAMETER": 1,
+    "sweep._LARGE_TABLE": 0,
+    "sweep._FACTORS_SHARE": 2,
+    "cost._MOST_PARAMETERS": 0,
+}
 
 
 @given(tables(3, zeros=True), TYPES)
@@ -34,3 +48,72 @@ def test_supports_and_ranks_of_tables_with_many_zeros(shape, order, density):
     assert np.array_equal(cells.ravel(), oracle.facial_set(matrix, counts.ravel()))
     for marked in (cells, counts):
         assert support.rank(marked, generators) == np.linalg.matrix_rank(matrix[marked.ravel()])
+
+
+def survey(rng, shape, people, loading):
+    """Count correlated answers, so that some pairs of extreme answers never occur."""
+    scores = loading * rng.normal(size=(people, 1)) + rng.normal(size=(people, len(shape)))
+    ranks = scores.argsort(axis=0).argsort(axis=0)
+    counts = np.zeros(shape)
+    np.add.at(counts, tuple((ranks * np.array(shape) // people).T), 1)
+    return counts
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([25, 45, 90]),
+    st.sampled_from([0, 1, 2]),
+    st.sampled_from([1, 2]),
+    st.booleans(),
+)
+def test_the_shortcuts_for_large_sparse_tables_change_nothing(seed, people, loading, typ, barred):
+    rng = np.random.default_rng(seed)
+    frame, zeros = frame_of(survey(rng, (3, 3, 3, 2, 2), people, loading)), None
+    if barred:
+        frame, zeros = frame[(frame.A != "l0") | (frame.D != "l2")], [{"A": "l0", "D": "l2"}]
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in LARGE_TABLE_SETTINGS.items():
+            patch.setattr(f"anofa.fitting.loglinear.{name}", value)
+        formula = "count ~ (A + B + D + E + F)**2"
+        results = anofa.anofa(formula, frame, structural_zeros=zeros).fit()
+        table = results.anova_table(typ)
+    for term, models in results.comparisons(typ).iloc[[*rng.choice(15, 4), -2]].iterrows():
+        assert_allclose(table.loc[term, ["G", "df"]], oracle.compared(*models, frame), 0, 1e-6)
+
+
+@pytest.mark.parametrize("loading", [0, 1.2])
+def test_one_check_of_the_empty_cells_serves_a_whole_table(loading, monkeypatch):
+    sizes = []
+    escaping_cells = support.escaping_cells
+    monkeypatch.setattr(
+        support, "escaping_cells", lambda *a: sizes.append(a[0].size) or escaping_cells(*a)
+    )
+    counts = survey(np.random.default_rng(0), (4,) * 6, 300, loading)
+    formula = "~ (A + B + D + E + F + G)**2"
+    table = anofa.ANOFA(counts, list(NAMES), formula=formula).fit().anova_table(2)
+    assert counts.size not in sizes
+    null, full = (oracle.matrix_of(counts.shape, oracle.all_terms(6, 2)[i:]) for i in (1, 0))
+    # No fit of this table is zero but in the empty margins.
+    cells = support.margin_support(counts > 0, oracle.all_terms(6, 2)[1:]).ravel()
+    ranks = [np.linalg.matrix_rank(matrix[cells]) for matrix in (null, full)]
+    assert table.at["F:G", "df"] == ranks[1] - ranks[0]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 11), st.booleans())
+def test_escaping_rows_are_those_that_one_program_can_lift(seed, columns, least_squares_fail):
+    def failing(*arguments):
+        raise RuntimeError
+
+    directions = np.random.default_rng(seed).choice([-1.0, 0, 0, 0, 1], (14, columns))
+    # With no bound on the mix, every row that can be lifted reaches a height of 1.
+    program = linprog(
+        np.r_[np.zeros(columns), -np.ones(14)],
+        np.c_[-directions, np.eye(14)],
+        np.zeros(14),
+        bounds=[(None, None)] * columns + [(0, 1)] * 14,
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        if least_squares_fail:
+            patch.setattr("scipy.optimize.nnls", failing)
+        assert escaping_rows(directions).tolist() == (program.x[columns:] > 0.5).tolist()

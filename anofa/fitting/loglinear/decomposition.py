@@ -40,9 +40,12 @@ class Structure:
 
     def __init__(self, everything: Term, allowed: np.ndarray | None) -> None:
         self.everything, self.allowed = everything, allowed
+        self._splits: dict[Generators, Split] = {}
 
     def split(self, model: Generators) -> Split:
-        return split(model) if self.allowed is None else Split([], [model], [])
+        if model not in self._splits:
+            self._splits[model] = split(model) if self.allowed is None else Split([], [model], [])
+        return self._splits[model]
 
     def collapse(self, null: Generators, alternative: Generators) -> tuple[Generators, Generators]:
         return collapse(null, alternative) if self.allowed is None else (null, alternative)

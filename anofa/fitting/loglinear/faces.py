@@ -3,19 +3,45 @@
 A product is positive where all its factors are. So the facial set of a split model is the cells
 that lie in an occupied cell of every clique, and in the facial set of every core. Only the cores
 need the linear algebra of `support`, and tables with the same empty cells share it.
+
+For a single table, a model is first cut down to its `weak` terms, by what a larger model has shown.
+So it pays to ask about the largest model first.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from anofa.design.terms import Generators, Term, axes_of, renumber
+from anofa.design.terms import (
+    Generators,
+    Term,
+    axes_of,
+    cells_of,
+    closure,
+    maximal,
+    nominal_df,
+    renumber,
+)
 from anofa.fitting.loglinear import support
 from anofa.fitting.loglinear.decomposition import Structure
-from anofa.fitting.loglinear.margins import Margins, flat
+from anofa.fitting.loglinear.margins import Margins, any_to, flat
+from anofa.fitting.loglinear.weak import Checked, weak_terms
+
+# A check of this many parameters takes a few seconds, which would be too much to lose.
+_MOST_CHECKED = 2500
+# A smaller model has fewer weak terms. One with under this share of the terms is checked anew.
+_RECHECK_SHARE = 0.8
+
+
+class _Face(NamedTuple):
+    """A core's facial set, and whether it lacks a cell that no empty margin accounts for."""
+
+    cells: np.ndarray
+    has_hidden_zeros: bool
 
 
 class Faces:
@@ -23,51 +49,104 @@ class Faces:
 
     def __init__(self, margins: Margins, structure: Structure) -> None:
         self._margins, self._structure = margins, structure
-        self._supports: dict[Generators, np.ndarray] = {}
+        self._faces: dict[Generators, _Face] = {}
+        self._checked: list[Checked] = []
+        self._reduced: dict[Generators, tuple[Generators, int]] = {}
 
     def support(self, model: Generators) -> np.ndarray:
         """Mark the model's facial set, with a length of 1 on axes that do not matter to it."""
-        parts = self._structure.split(model)
+        parts = self._structure.split(self._reduce(model)[0])
         cells = np.ones((1,) * len(self._margins.shape) + (self._margins.batch,), dtype=bool)
         for margin in parts.cliques:
             cells = cells & (self._margins[margin] > 0)
         for core in parts.cores:
-            cells = cells & self._core_support(core)
+            cells = cells & self._face(core).cells
         return cells
 
+    def has_hidden_zeros(self, model: Generators) -> bool:
+        """Say whether the fit is zero in any allowed cell that lies in no empty margin."""
+        cores = self._structure.split(self._reduce(model)[0]).cores
+        return any(self._face(core).has_hidden_zeros for core in cores)
+
     def df(self, null: Generators, alternative: Generators) -> np.ndarray:
-        """Return the rank that the alternative adds, on the null model's facial set.
-
-        There the null's own rank adds up over its parts: a clique has one parameter for each
-        occupied cell, and those of a separator have been counted twice.
-        """
+        """Return the rank that the alternative adds, on the null model's facial set."""
         null, alternative = self._structure.collapse(null, alternative)
-        span, parts = self._structure.span(alternative), self._structure.split(null)
-        cells = np.broadcast_to(self.support(null), self._margins[span].shape)
-        df = self._rank(cells, span, alternative)
-        for margin in parts.cliques:
-            df -= np.count_nonzero(flat(self._margins[margin]), axis=0)
-        for margin in parts.separators:
-            df += np.count_nonzero(flat(self._margins[margin]), axis=0)
-        for core in parts.cores:
-            df -= self._rank(self._core_support(core), self._structure.span(core), core)
-        return df
+        # The alternative goes first, so that its check serves the null.
+        weak_alternative, sound_in_alternative = self._reduce(alternative)
+        weak_null, sound_in_null = self._reduce(null)
+        df = np.full(self._margins.batch, sound_in_alternative - sound_in_null)
+        if weak_alternative == weak_null:
+            return df
+        cells = self.support(null)
+        return df + self._rank(weak_alternative, cells) - self._rank_on_own_face(weak_null)
 
-    def _core_support(self, core: Generators) -> np.ndarray:
-        if core not in self._supports:
+    def _rank_on_own_face(self, model: Generators) -> np.ndarray:
+        """Add up the parts: a clique has a parameter for each occupied cell, as has a separator."""
+        parts = self._structure.split(model)
+        rank = np.zeros(self._margins.batch, dtype=int)
+        for margin in parts.cliques:
+            rank += np.count_nonzero(flat(self._margins[margin]), axis=0)
+        for margin in parts.separators:
+            rank -= np.count_nonzero(flat(self._margins[margin]), axis=0)
+        for core in parts.cores:
+            rank += self._rank(core, self._face(core).cells)
+        return rank
+
+    def _reduce(self, model: Generators) -> tuple[Generators, int]:
+        """Return the model of the terms that may be weak, and the parameters of all the others."""
+        if self._margins.batch > 1 or len(model) == 1:
+            return model, 0
+        if model not in self._reduced:
+            terms = closure(model)
+            sound = terms - self._weak_among(terms, model)
+            parameters = sum(nominal_df(term, self._margins.shape) for term in sound)
+            self._reduced[model] = (maximal(terms - sound) if sound else model), parameters
+        return self._reduced[model]
+
+    def _weak_among(self, terms: set[Term], model: Generators) -> set[Term]:
+        for checked in reversed(self._checked):
+            is_fresh = len(checked.weak) == 1 or len(terms) >= _RECHECK_SHARE * len(checked.terms)
+            if is_fresh and terms <= checked.terms:
+                return checked.weak
+        if not self._is_worth_checking(model):
+            return terms
+        occupied = self._margins[self._structure.span(model)][..., 0] > 0
+        self._checked.append(weak_terms(occupied, model))
+        return self._checked[-1].weak
+
+    def _is_worth_checking(self, model: Generators) -> bool:
+        """Say whether the model has a costly facial set, and enough occupied cells to be sound."""
+        span = self._structure.span(model)
+        empty = self._margins.empty_cells(span)
+        if empty <= support.FEW_CELLS or not self._structure.split(model).cores:
+            return False
+        occupied = cells_of(span, self._margins.shape) - empty
+        return support.n_parameters(self._margins.shape, model) <= min(occupied, _MOST_CHECKED)
+
+    def _face(self, core: Generators) -> _Face:
+        if core not in self._faces:
             span = self._structure.span(core)
             occupied = self._margins[span] > 0
             if core == (span,):
-                return occupied
+                return _Face(occupied, has_hidden_zeros=False)
             shape, model = self._squeezed(span, core)
-            found = np.ones(occupied.shape, dtype=bool)
+            found, hidden = np.ones(occupied.shape, dtype=bool), False
             for tables, pattern in self._patterns(occupied, shape, model):
-                cells = support.facial_set(pattern, model, self._structure.allowed)
+                cells = support.margin_support(pattern, model, self._structure.allowed)
+                escaping = support.escaping_cells(pattern, cells, model)
+                cells.flat[escaping] = False
                 flat(found)[:, tables] = cells.reshape(-1, 1)
-            self._supports[core] = found
-        return self._supports[core]
+                hidden = hidden or len(escaping) > 0
+            self._faces[core] = _Face(found, hidden)
+            if self._margins.batch == 1 and found.all():
+                # A positive fit has the margins of every model inside it, so theirs are positive.
+                self._checked.append(Checked(closure(core), {0}))
+        return self._faces[core]
 
-    def _rank(self, cells: np.ndarray, span: Term, model: Generators) -> np.ndarray:
+    def _rank(self, model: Generators, cells: np.ndarray) -> np.ndarray:
+        """Return the rank of a model on the marked cells, for each table."""
+        span = self._structure.span(model)
+        cells = np.broadcast_to(any_to(cells, span), self._margins[span].shape)
         if model == (span,):
             return np.count_nonzero(flat(cells), axis=0)
         shape, model = self._squeezed(span, model)
@@ -79,7 +158,9 @@ class Faces:
     def _squeezed(self, span: Term, model: Generators) -> tuple[list[int], Generators]:
         """Return the shape and the model of the table that has only the factors of the span."""
         axes = axes_of(span)
-        return [self._margins.shape[a] for a in axes], tuple(renumber(t, axes) for t in model)
+        if span != self._structure.everything:
+            model = tuple(renumber(term, axes) for term in model)
+        return [self._margins.shape[axis] for axis in axes], model
 
     def _patterns(
         self, cells: np.ndarray, shape: list[int], model: Generators

@@ -116,6 +116,16 @@ class LogLinear:
         """Return the rank that the alternative adds, on the null model's facial set."""
         return self._faces.df(null, alternative)
 
+    def seconds(self, null: Generators, alternative: Generators) -> float:
+        """Return about how long G and df will take on one table, without fitting anything.
+
+        A test usually shares one of its models with its neighbours, so only the slower is counted.
+        """
+        return max(
+            sum(self._cores.seconds(core) for core in self.split(model).cores)
+            for model in self.collapse(null, alternative)
+        )
+
     def support(self, model: Generators) -> np.ndarray:
         """Mark the model's facial set, with a length of 1 on axes that do not matter to it."""
         return self._faces.support(model)

@@ -6,7 +6,8 @@ change of that generator's parameters with the others held, so the likelihood ri
 and since it is concave, cycles of steps can only end at its maximum.
 
 A cycle is cheap, but only cuts the error by a constant factor. `sweep` runs the cycles, and
-`stopping` says when to end them. If they stop paying, Newton's method finishes the fit.
+`stopping` says when to end them. If they stop paying, the fit is returned unfinished, for one of
+the forms of Newton's method to take over.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ import numpy as np
 
 from anofa.design.terms import Generators, Term
 from anofa.fitting.loglinear.margins import TINY, deviance, sum_to
-from anofa.fitting.loglinear.newton import newton
+from anofa.fitting.loglinear.newton import by_gradients, newton
 from anofa.fitting.loglinear.stopping import StoppingRule
 from anofa.fitting.loglinear.sweep import Sweep
 from anofa.progress import progress
@@ -41,29 +42,12 @@ def ipf(
 
     `start` carries any offset, and is zero in the cells to leave out.
     """
-    order, shape, merged = _merge_axes(counts.shape, generators)
-    arranged = counts.transpose(order)
-    observed = arranged.reshape(shape)
-    fitted = np.empty(arranged.shape)
-    fitted[...] = 1.0 if start is None else start.transpose(order)
-    table = fitted.reshape(shape)
+    layout = _Layout(counts, generators)
+    observed, table = layout.observed, layout.arranged(start)
     has_zeros = not observed.min()
-    converged, cycles = _cycle(Sweep(observed, table, merged, has_zeros), tol, maxiter)
-    if cycles < maxiter and not converged.all():
-        slow = ~converged
-        rest = np.ascontiguousarray(observed[..., slow])
-        with np.errstate(divide="ignore"):
-            begun = np.log(table[..., slow], order="C")
-        scaling = _MarginScaling(rest, merged)
-        logs, converged[slow] = newton(rest, begun, scaling, tol, maxiter - cycles)
-        table[..., slow] = np.exp(logs)
-    restored = fitted.transpose(sorted(range(len(order)), key=order.__getitem__))
-    return Fit(restored, deviance(observed, table, has_zeros), converged)
-
-
-def _cycle(sweep: Sweep, tol: float, maxiter: int) -> tuple[np.ndarray, int]:
-    """Sweep until the rule says to stop; return which tables converged, and the cycles used."""
-    rule = StoppingRule(sweep.nobs, sweep.rounding, tol, maxiter)
+    sweep = Sweep(observed, table, layout.generators, has_zeros, start is None or not has_zeros)
+    # Newton's method works on the whole table, and would cost hundreds of cycles on three factors.
+    rule = StoppingRule(sweep.nobs, sweep.rounding, tol, maxiter, patient=sweep.is_factored)
     for cycle in progress(range(1, maxiter + 1), "IPF cycles"):
         sweep.run()
         if cycle >= rule.due:
@@ -72,7 +56,41 @@ def _cycle(sweep: Sweep, tol: float, maxiter: int) -> tuple[np.ndarray, int]:
                 converged = rule.converged(sweep.evenness())
                 if rule.gives_up or converged.all():
                     break
-    return converged, cycle
+            elif sweep.overshoot(rule.measured_rate):
+                rule.expect_new_rate()
+    return Fit(layout.restored(table), deviance(observed, table, has_zeros), converged)
+
+
+def newton_by_margins(
+    counts: np.ndarray, generators: Generators, start: np.ndarray | None, tol: float, maxiter: int
+) -> Fit:
+    """Fit as `ipf` does, but by Newton's method, with the steps of IPF as its preconditioner."""
+    layout = _Layout(counts, generators)
+    observed = np.ascontiguousarray(layout.observed)
+    with np.errstate(divide="ignore"):
+        begun = np.log(layout.arranged(start))
+    scaling = _MarginScaling(observed, layout.generators)
+    logs, converged = newton(observed, begun, by_gradients(scaling, tol), tol, maxiter)
+    table = np.exp(logs)
+    return Fit(layout.restored(table), deviance(observed, table), converged)
+
+
+class _Layout:
+    """A table and its model with the axes merged, and the way there and back."""
+
+    def __init__(self, counts: np.ndarray, generators: Generators) -> None:
+        self._order, shape, self.generators = _merge_axes(counts.shape, generators)
+        moved = counts.transpose(self._order)
+        self._unmerged, self.observed = moved.shape, moved.reshape(shape)
+
+    def arranged(self, start: np.ndarray | None) -> np.ndarray:
+        table = np.empty(self._unmerged)
+        table[...] = 1.0 if start is None else start.transpose(self._order)
+        return table.reshape(self.observed.shape)
+
+    def restored(self, table: np.ndarray) -> np.ndarray:
+        back = sorted(range(len(self._order)), key=self._order.__getitem__)
+        return table.reshape(self._unmerged).transpose(back)
 
 
 def _merge_axes(

@@ -20,8 +20,8 @@ from anofa.design.terms import Generators, axes_of, cells_of, renumber
 from anofa.errors import LimitError
 from anofa.fitting.linalg import MAX_ORDER, pivoted_cholesky
 from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.indicators import Indicators, chunks
 from anofa.fitting.loglinear.margins import flat, squeeze_to, sum_to, total
-from anofa.fitting.loglinear.support import Indicators, chunks
 
 # Epsilon needs all of Z, which for this many cells is 134 MB.
 _MAX_BARTLETT_CELLS = 4096
@@ -108,7 +108,8 @@ def _core_variance(fitted: np.ndarray, core: Generators) -> np.ndarray:
             f"Adjusted residuals of a model with no closed form are limited to {MAX_ORDER:,} "
             f"parameters, and this one has {indicators.width:,}. Name a smaller null model."
         )
-    gram, scale = indicators.unit_gram(fitted)
+    live = np.flatnonzero(fitted)
+    gram, scale = indicators.unit_gram(live, fitted.flat[live])
     factor, pivots = pivoted_cholesky(gram, _PIVOT_TOL)
     rank = len(factor)
     inverse = np.zeros(gram.shape)
@@ -117,7 +118,7 @@ def _core_variance(fitted: np.ndarray, core: Generators) -> np.ndarray:
     )
     inverse *= scale * scale[:, None]
     variance = np.zeros(fitted.shape)
-    for cells in chunks(np.flatnonzero(fitted)):
+    for cells in chunks(live):
         columns = indicators.columns(cells)
         variance.flat[cells] = sum(inverse[one[:, None], columns].sum(axis=1) for one in columns.T)
     return variance

@@ -115,12 +115,20 @@ class Margins:
         self.positive = bool(counts.all())
         self._everything = (1 << len(self.shape)) - 1
         self._known = {self._everything: counts}
+        self._empty: dict[Term, int] = {}
         self._room = max(_CACHE_BYTES, counts.nbytes)
 
     @functools.cached_property
     def unit(self) -> np.ndarray:
         """The unit in which each table is fitted."""
         return unit_of(flat(self[self._everything]), axis=0)
+
+    def empty_cells(self, term: Term) -> int:
+        """Count the empty cells of a margin, in the first table."""
+        if term not in self._empty:
+            margin = self[term][..., 0]
+            self._empty[term] = margin.size - int(np.count_nonzero(margin))
+        return self._empty[term]
 
     def __getitem__(self, term: Term) -> np.ndarray:
         margin = self._known.get(term)

@@ -15,6 +15,7 @@ The fit is held as its logarithm: a Type III null model can give an occupied cel
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -25,6 +26,8 @@ from anofa.progress import progress
 # (residual, fitted, their places in the batch) -> a change of log(fitted) that stays in the
 # model. It must be linear, symmetric and positive semi-definite in the residual.
 Preconditioner = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+# (counts, fitted, their places in the batch) -> Newton's step, and for which tables it was found.
+Stepper = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # The quadratic cannot be trusted far, so a step raises no cell to over e^10 times its fit, or
 # e^10 itself if that is more. A vanishing cell may come all the way back.
@@ -39,16 +42,16 @@ _MAX_GRADIENT_STEPS = 5000
 # A step may miss this share of its decrement, since the next step makes up for it.
 _STEP_SLACK = 0.01
 # An occupied cell whose fit has all but vanished keeps this weight, so that its step is finite.
-_TRACE_WEIGHT = 1e-9
+TRACE_WEIGHT = 1e-9
 # Squared rounding errors, below which a decrement is noise: as a share of the total for a whole
 # step and for one direction, and as a share of the first direction's.
-_DECREMENT_NOISE = 1e-26
+DECREMENT_NOISE = 1e-26
 _DIRECTION_NOISE = 1e-28
 _RELATIVE_NOISE = 1e-22
 
 
 def newton(
-    counts: np.ndarray, start: np.ndarray, into_model: Preconditioner, tol: float, maxiter: int
+    counts: np.ndarray, start: np.ndarray, find_step: Stepper, tol: float, maxiter: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """From logs of a start, return logs of the fitted tables, and which of them converged."""
     result, nobs = start.copy(), total(counts)
@@ -56,12 +59,13 @@ def newton(
     which, logs = np.arange(counts.shape[-1]), start
     for _ in progress(range(maxiter), "Newton steps"):
         fitted = np.exp(logs)
-        step, solved = _step(counts, fitted, into_model, which, tol)
+        step, solved = find_step(counts, fitted, which)
         step *= logs > -np.inf
-        decrement = inner(step, counts - fitted)
-        length = _line_search(counts - fitted, fitted, logs, step)
+        residual = counts - fitted
+        decrement = np.abs(inner(step, residual))
+        length = line_search(residual, fitted, logs, step)
         logs = logs + length * step
-        done = solved & (2 * decrement < tol + _DECREMENT_NOISE * nobs[which])
+        done = solved & (2 * decrement < tol + DECREMENT_NOISE * nobs[which])
         result[..., which], converged[which] = logs, done
         going = ~done & (length > 0)
         if not going.any():
@@ -73,12 +77,17 @@ def newton(
     return result + np.log((nobs + TINY) / (total(np.exp(result)) + TINY)), converged
 
 
-def _step(
+def by_gradients(into_model: Preconditioner, tol: float) -> Stepper:
+    """Return the way to find steps that needs no matrix."""
+    return functools.partial(_gradient_step, into_model, tol)
+
+
+def _gradient_step(
+    into_model: Preconditioner,
+    tol: float,
     counts: np.ndarray,
     fitted: np.ndarray,
-    into_model: Preconditioner,
     which: np.ndarray,
-    tol: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return Newton's step by conjugate gradients, and for which tables they finished.
 
@@ -89,7 +98,7 @@ def _step(
     least = np.maximum(cells.min(0, initial=np.inf, where=cells > 0), tol)
     unevenness = np.maximum(nobs / len(cells) / least, 1)
     residual = counts - fitted
-    weights = np.maximum(fitted, _TRACE_WEIGHT * np.minimum(counts, 1))
+    weights = np.maximum(fitted, TRACE_WEIGHT * np.minimum(counts, 1))
     step, decrement = np.zeros(fitted.shape), np.zeros(len(which))
     direction = into_model(residual, fitted, which)
     size = inner(residual, direction)
@@ -111,7 +120,7 @@ def _step(
     return step, ~active
 
 
-def _line_search(
+def line_search(
     residual: np.ndarray, fitted: np.ndarray, logs: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
     """Halve each step until the likelihood rises; the length is 0 where it never does.
@@ -124,8 +133,9 @@ def _line_search(
     for _ in range(_MAX_HALVINGS):
         change = length * step
         # Near the optimum expm1(x) - x rounds to zero, which rightly accepts the step.
-        near = fitted * np.expm1(np.minimum(change, 1))
-        growth = np.where(change < 1, near, np.exp(logs + change) - fitted)
+        growth = fitted * np.expm1(np.minimum(change, 1))
+        far = change >= 1  # such a cell's fit may have underflowed, so go by its log
+        growth[far] = np.exp(logs[far] + change[far]) - fitted[far]
         better = length * slope > total(growth - fitted * change)
         if (better | (slope <= 0)).all():
             break

@@ -33,48 +33,68 @@ _HIDDEN_ALLOWANCE = 50
 # rate that is safely quick, and for few enough cycles that a change of rate is noticed.
 _QUICK_RATE = 0.4
 _LONGEST_SKIP = 5
+# A gain this many times the tolerance is more than one cycle from the end, whatever the rate.
+_FAR_OFF = 1e5
 
 
 class StoppingRule:
     """Follows the gains of a batch. The table with the largest gain sets the pace.
 
     `due` is the next cycle to measure. `gives_up` says that cycling should end even if some tables
-    have not converged. A gain below `rounding` is noise.
+    have not converged. A gain below `rounding` is noise. A `patient` rule never calls a fit slow.
     """
 
-    def __init__(self, nobs: np.ndarray, rounding: float, tol: float, maxiter: int) -> None:
+    def __init__(
+        self, nobs: np.ndarray, rounding: float, tol: float, maxiter: int, patient: bool
+    ) -> None:
         self._rounding, self._tol, self._maxiter = rounding, tol, maxiter
+        self._patience = maxiter if patient else _PATIENCE
         self._gain = self._previous = nobs
+        self._small_gain: np.ndarray | None = None
         self._worst, self._rate, self._cycle = math.inf, _FIRST_RATE, 1
         # The first gain says how poor the start was, and nothing of the rate.
         self.due = min(2, maxiter)
         self.gives_up = False
+        self.measured_rate = 0.0
 
     def record(self, cycle: int, gain: np.ndarray) -> None:
         """Take note of each table's gain in this cycle."""
         worst = gain.item(gain.argmax()) + TINY
         if cycle > 2:
-            self._rate = (worst / self._worst) ** (1 / (cycle - self._cycle))
+            self._rate = self.measured_rate = (worst / self._worst) ** (1 / (cycle - self._cycle))
         self._previous, self._gain, self._worst, self._cycle = self._gain, gain, worst, cycle
-        self.gives_up = cycle == self._maxiter or (cycle >= _PATIENCE and self._rate > _SLOW_RATE)
+        self.gives_up = cycle == self._maxiter or (
+            cycle >= self._patience and self._rate > _SLOW_RATE
+        )
         self.due = min(cycle + self._cycles_to_skip(), self._maxiter)
+
+    def expect_new_rate(self) -> None:
+        """Measure again soon, since the cycles have changed."""
+        self.due = min(self.due, self._cycle + 2)
 
     def may_stop(self) -> bool:
         """Say whether it is worth a pass over the cells to ask which tables have converged."""
-        series_is_short = self._worst * self._rate < self._tol * (1 - self._rate)
-        return series_is_short or self._worst < self._rounding or self.gives_up
+        if self.gives_up or self._worst < self._rounding:
+            return True
+        # The evenness hardly changes near the end, so the last one says whether to look again.
+        if self._small_gain is not None and (self._gain >= self._small_gain).any():
+            return False
+        return self._worst * self._rate < self._tol * (1 - self._rate)
 
     def converged(self, evenness: np.ndarray) -> np.ndarray:
         """Mark the tables that are done, given each fit's least positive cell over its mean."""
         gain = self._gain
-        done = gain < _HIDDEN_ALLOWANCE * self._tol * evenness
+        self._small_gain = np.maximum(_HIDDEN_ALLOWANCE * self._tol * evenness, self._rounding)
+        done = gain < self._small_gain
         if self.gives_up:
             # The slowest table no longer vouches for the rest, so each sums its own series.
             done &= (gain * gain < self._tol * (self._previous - gain)) & (self._cycle > 1)
         return done | (gain < self._rounding)
 
     def _cycles_to_skip(self) -> int:
+        if self._cycle == 2:
+            return 2 if self._worst > _FAR_OFF * self._tol else 1
         if not 0 < self._rate < _QUICK_RATE:
             return 0
         to_go = math.log(self._tol / self._worst) / math.log(self._rate)
-        return int(min(to_go - 0.5, _LONGEST_SKIP))
+        return int(min(to_go + 0.5, _LONGEST_SKIP))

@@ -32,23 +32,39 @@ _WIDE_TABLE = 400
 _LONG_AXIS = 16
 # Past this many cells (2 MB) a table leaves the processor's cache, and three factors pay.
 _LARGE_TABLE = 1 << 18
-# The third factor must be this many times smaller than the table, or nothing is saved.
-_THIRD_FACTOR_SAVING = 100
+# Factors with more than this share of the table's cells save too little to pay for their products.
+_FACTORS_SHARE = 0.7
+# Overshooting makes a step a tenth dearer, which it wins back only if the rate is slower than this.
+_SLUGGISH_RATE = 0.08
+# With ratios this near 1 and a factor no larger than this, a ratio is far from going negative.
+_NEAR_ONE = 0.25
+_LARGEST_OVERSHOOT = 1.35
 # A ratio is off by some 20 roundings of 2e-16, and its square, by the total, is a gain.
 _GAIN_ROUNDING = 2e-29
 
 
 class Sweep:
-    """Scales `table`, in place, to each generator's margin of `observed` in turn."""
+    """Scales `table`, in place, to each generator's margin of `observed` in turn.
+
+    `may_restart` says that the table's present values are only a head start, and not an offset or
+    a facial set. Three factors, which begin at 1, can then stand in for it.
+    """
 
     def __init__(
-        self, observed: np.ndarray, table: np.ndarray, generators: list[Term], has_zeros: bool
+        self,
+        observed: np.ndarray,
+        table: np.ndarray,
+        generators: list[Term],
+        has_zeros: bool,
+        may_restart: bool,
     ) -> None:
         self._table, self._has_zeros = table, has_zeros
         leaves: list[Step] = []
-        # Without zeros a start is only a head start, which the factors can do without.
-        self._factors = [] if has_zeros else _factored_plan(observed, generators[::-1], leaves)
+        self._factors = _factored_plan(observed, generators[::-1], leaves) if may_restart else []
+        self.is_factored = bool(self._factors)
         self._steps = self._factors or _plan(table, observed, generators[::-1], leaves)
+        # An empty margin's ratio of 0 would go negative, and deep trees were not seen to gain.
+        self._may_overshoot = not has_zeros and not self._factors and self._steps == leaves
         # The leaves write their ratios side by side, so that one pass measures the whole cycle.
         batch = observed.shape[-1]
         self._targets = np.concatenate([leaf.target.reshape(-1, batch) for leaf in leaves])
@@ -73,6 +89,22 @@ class Sweep:
         self._ratios -= 1
         self._ratios *= self._ratios
         return inner(self._targets, self._ratios.reshape(self._targets.shape))
+
+    def overshoot(self, rate: float) -> bool:
+        """Take each step a little too far from now on, if that will pay; say whether it will.
+
+        Later steps undo part of an earlier one, and the slower the `rate` of the gains, the more.
+        Overshooting by about that part is successive over-relaxation, here with Young's factor. Any
+        factor under 2 keeps the likelihood rising, and leaves the maximum where it is.
+        """
+        # `gain` has left the square of each ratio's distance from 1.
+        if not self._may_overshoot or rate < _SLUGGISH_RATE or self._ratios.max() > _NEAR_ONE**2:
+            return False
+        self._may_overshoot = False
+        factor = min(2 / (1 + math.sqrt(1 - math.sqrt(min(rate, 1)))), _LARGEST_OVERSHOOT)
+        for step in self._steps:
+            step.target, step.excess = factor * step.target, factor - 1
+        return True
 
     def evenness(self) -> np.ndarray:
         """Bring the table up to date, and return each fit's least positive cell over its mean."""
@@ -109,6 +141,7 @@ class Step:
             self.target = self.weights @ observed.reshape(self.table.shape)
         self.margin = self.ratio = np.empty(self.target.shape)
         self.below: list[Step] = []
+        self.excess = 0.0  # a factor w turns the ratio r into w r - (w - 1)
 
     def run(self, has_zeros: bool) -> None:
         if self.narrow:
@@ -122,6 +155,8 @@ class Step:
         if has_zeros:
             self.margin += TINY
         np.divide(self.target, self.margin, self.ratio)
+        if self.excess:
+            self.ratio -= self.excess
         self.table *= self.ratio if self.spread is None else self.ratio.dot(self.spread)
 
 
@@ -180,26 +215,18 @@ class FactorStep(Step):
             self.target[...] = self.margin
             for step in self.below:
                 step.run(has_zeros)
+        if has_zeros:
+            self.margin += TINY
         self.table *= np.divide(self.target, self.margin, self.ratio)
 
 
 def _factored_plan(observed: np.ndarray, generators: list[Term], leaves: list[Step]) -> list[Step]:
-    """Build steps whose tables multiply to the fit; none if that would not pay.
-
-    With a and b the two longest axes, the factors take the generators without a, those with a but
-    without b, and those with both.
-    """
+    """Build steps whose tables multiply to the fit; none if that would not pay."""
     shape = observed.shape[:-1]
     if observed.size <= _LARGE_TABLE or observed.shape[-1] > 1:
         return []
-    a, b = sorted(range(len(shape)), key=lambda axis: -shape[axis])[:2]
-    groups = [
-        [g for g in generators if not g >> a & 1],
-        [g for g in generators if g >> a & 1 and not g >> b & 1],
-        [g for g in generators if g >> a & 1 and g >> b & 1],
-    ]
-    third = cells_of(union(groups[2]), shape)
-    if not all(groups[:2]) or _THIRD_FACTOR_SAVING * third > observed.size:
+    groups = _three_groups(shape, generators)
+    if not all(groups[:2]) or _cells_in(groups, shape) > _FACTORS_SHARE * observed.size:
         return []
     margins = [sum_to(observed, union(group)) for group in groups]
     factors = [np.ones(margin.shape) for margin in margins]
@@ -213,3 +240,28 @@ def _factored_plan(observed: np.ndarray, generators: list[Term], leaves: list[St
                 steps[-1].target = np.empty(margin.shape)
                 steps[-1].below = _plan(steps[-1].target, margin, group, leaves)
     return steps
+
+
+def _three_groups(shape: Sequence[int], generators: list[Term]) -> list[list[Term]]:
+    """Share out the generators so that the three spans have few cells.
+
+    Given two sets of axes, the groups are the generators that miss the first set, those that miss
+    only the second, and those that touch both. The sets take turns to gain the longest axis left,
+    and the best stage is kept. For the pairs of nine factors, each span then has six.
+    """
+    sets, stages = [0, 0], []
+    for turn, axis in enumerate(sorted(range(len(shape)), key=lambda axis: -shape[axis])):
+        sets[turn % 2] |= 1 << axis
+        first, second = sets
+        stages.append(
+            [
+                [g for g in generators if not g & first],
+                [g for g in generators if g & first and not g & second],
+                [g for g in generators if g & first and g & second],
+            ]
+        )
+    return min(stages, key=lambda groups: _cells_in(groups, shape))
+
+
+def _cells_in(groups: list[list[Term]], shape: Sequence[int]) -> int:
+    return sum(cells_of(union(group), shape) for group in groups)

@@ -2,25 +2,30 @@
 
 Such a model is not named by margins, so IPF cannot fit it, and it depends on the coding. With
 sum-to-zero coding the terms are orthogonal, and the model says that log(fit) has no part in the
-terms left out. Rotating a table along each axis, to its mean and its contrasts, lays those parts
-side by side. So a table is projected onto the model by rotating, blanking and rotating back, and
-that is all that `newton` needs. With empty cells the model is fitted from its design matrix.
+terms left out. In the coordinates of `basis` those parts lie side by side. So a table is projected
+onto the model by rotating, blanking and rotating back, and that is all that `newton` needs.
+
+Empty cells raise the same questions as in `support`, with the same two ways to answer them. A
+design matrix is built only if the empty cells outnumber the parameters, or for a fit that Newton's
+method leaves unfinished.
 """
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from anofa.design.coding import sum_coding, term_rows
-from anofa.design.terms import Term, maximal, nominal_df
+from anofa.design.terms import Term, maximal
 from anofa.errors import LimitError
 from anofa.fitting.leastsquares.glm import fit_glm, interior_rows, matrix_rank
+from anofa.fitting.linalg import MAX_ORDER
+from anofa.fitting.loglinear import cost, stacked, support
+from anofa.fitting.loglinear.basis import Basis, n_columns, term_indicator
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.fitting.loglinear.margins import flat, inner, total
-from anofa.fitting.loglinear.newton import newton
+from anofa.fitting.loglinear.margins import TINY, flat, inner, total
+from anofa.fitting.loglinear.newton import by_gradients, newton
 
 # A design matrix of 80 MB, which takes seconds to factor.
 _MAX_DENSE = 10_000_000
@@ -28,6 +33,8 @@ _MAX_DENSE = 10_000_000
 _DENSE_TIGHTENING = 100
 # The preconditioner divides by the fit, but by no less than this share of the least count.
 _LEAST_FIT = 0.01
+# For a start, an empty cell is taken to hold this share of the least count.
+_EMPTY_START = 0.3
 
 
 class SumCoded:
@@ -35,31 +42,28 @@ class SumCoded:
 
     def __init__(self, table: LogLinear, terms: Sequence[Term]) -> None:
         self.table, self.terms = table, [0, *terms]
-        self._rows = np.ones(math.prod(table.shape), dtype=bool)
-        if table.allowed is not None:
-            self._rows = table.allowed.ravel()
+        self._indicator = term_indicator(len(table.shape), self.terms)
+        self._parameters = n_columns(table.shape, self._indicator)
+        self._allowed = np.ones(table.shape, dtype=bool) if table.allowed is None else table.allowed
 
     def design(self) -> np.ndarray:
         """Return orthonormal columns that span the model, with a row for every cell."""
-        shape = self.table.shape
-        entries = len(self._rows) * sum(nominal_df(term, shape) for term in self.terms)
+        entries = self._allowed.size * self._parameters
         if entries > _MAX_DENSE:
             raise LimitError(
                 f"With empty cells or the Bartlett correction, typ=3 needs a design matrix of "
                 f"{entries:,} entries, and the limit is {_MAX_DENSE:,}. Use typ=2."
             )
-        return np.concatenate([term_rows(t, range(len(shape)), shape) for t in self.terms]).T
+        return self._basis.design(np.flatnonzero(self._basis.columns(self._indicator)))
 
     def support(self) -> np.ndarray:
         """Mark each table's facial set, as (cells, batch)."""
-        empty = flat(self.table.counts)[self._rows] == 0
-        cells = np.repeat(self._rows[:, None], self.table.batch, axis=1)
-        if empty.any():
-            design = self.design()[self._rows]
-            patterns, which = np.unique(empty, axis=1, return_inverse=True)
-            found = [interior_rows(design, low, np.zeros_like(low)) for low in patterns.T]
-            cells[self._rows] = np.array(found).T[:, which.ravel()]
-        return cells
+        known = self.table.counts > 0
+        if self.table.batch == 1:
+            # What a larger model keeps positive, this one does; and all rows of a table share it.
+            known |= self.table.support(maximal(self.terms))
+        patterns, which = _distinct(flat(known))
+        return np.array([self._facial_set(pattern) for pattern in patterns]).T[:, which]
 
     def fitted(self, exact: bool) -> np.ndarray:
         """Return the fit, batch axis last; `exact` sets boundary cells to zero, not nearly so."""
@@ -71,64 +75,120 @@ class SumCoded:
         rest = self.table.g(maximal([*self.terms, added]), (self.table.everything,))
         return np.maximum(self._fit()[1] - rest, 0)
 
+    def df(self, added: Term) -> np.ndarray:
+        """Return the rank that a term adds, on this model's facial set."""
+        alternative = SumCoded(self.table, [*self.terms[1:], added])
+        patterns, which = _distinct(self.support())
+        return np.array([alternative.rank(cells) - self.rank(cells) for cells in patterns])[which]
+
+    def rank(self, cells: np.ndarray) -> int:
+        """Return the rank of the model on the marked cells, which are given as a flat array."""
+        if self._among_cells(cells):
+            return support.rank_among_cells(cells.reshape(self.table.shape), self._indicator)
+        return matrix_rank(self.design()[cells])
+
+    def seconds(self) -> float:
+        """Return about how long G and df will take on one table, without fitting anything."""
+        size = cost.Size(
+            cells=self._allowed.size,
+            empty=self.table.margins.empty_cells(self.table.everything),
+            parameters=self._parameters,
+            terms=len(self.terms),
+            generators=0,
+            degree=max(map(int.bit_count, self.terms)),
+        )
+        return cost.rotation(size) + cost.empty_cells(size)
+
+    @functools.cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.table.shape)
+
+    def _among_cells(self, known: np.ndarray) -> bool:
+        return bool(np.count_nonzero(~known) <= min(self._parameters, MAX_ORDER))
+
+    def _facial_set(self, known: np.ndarray) -> np.ndarray:
+        cells = self._allowed.flatten()
+        doubtful = np.flatnonzero(cells & ~known)
+        if not len(doubtful):
+            return cells
+        if self._among_cells(known):
+            table = known.reshape(self.table.shape)
+            cells[support.escaping_among_cells(table, doubtful, self._indicator)] = False
+        else:
+            empty = ~known[cells]
+            cells[np.flatnonzero(cells)] = interior_rows(
+                self.design()[cells], empty, np.zeros_like(empty)
+            )
+        return cells
+
     def _fit(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the fit and its deviance."""
         table = self.table
-        counts, offset = table.counts, table.offset()
-        if table.positive:
-            unit = table.margins.unit
-            counts = counts / unit
-            into_model = _Projection(counts, self.terms)
-            start = np.log(offset) + into_model.project(np.log(counts / offset))
-            start += np.log(total(counts) / total(np.exp(start)))
-            logs, converged = newton(counts, start, into_model, table.tol, table.maxiter)
-            table.converged &= bool(converged.all())
-            return unit * np.exp(logs), 2 * unit * inner(counts, np.log(counts) - logs)
-        dense = fit_glm(
-            self.design()[self._rows],
-            flat(counts)[self._rows].T,
-            offset.ravel()[self._rows],
-            tol=table.tol / _DENSE_TIGHTENING,
-            maxiter=table.maxiter,
-        )
-        table.converged &= dense.converged
-        fit = np.zeros(counts.shape)
-        flat(fit)[self._rows] = dense.fitted.T
-        return fit, dense.deviance
+        counts = flat(table.counts) / table.margins.unit
+        fit, deviance, converged = self._fit_by_newton(counts)
+        waiting = ~converged
+        if waiting.any() and not table.positive:
+            rows = self._allowed.ravel()
+            dense = fit_glm(
+                self.design()[rows],
+                counts[np.ix_(rows, waiting)].T,
+                table.offset().ravel()[rows],
+                tol=table.tol / _DENSE_TIGHTENING,
+                maxiter=table.maxiter,
+            )
+            fit[np.ix_(rows, waiting)] = dense.fitted.T
+            deviance[waiting], converged[waiting] = dense.deviance, dense.converged
+        table.converged &= bool(converged.all())
+        return table.margins.unit * fit.reshape(table.counts.shape), table.margins.unit * deviance
 
-    def df(self, added: Term) -> np.ndarray:
-        """Return the rank that a term adds, on this model's facial set."""
-        null = self.design()
-        alternative = SumCoded(self.table, [*self.terms[1:], added]).design()
-        patterns, which = np.unique(self.support(), axis=1, return_inverse=True)
-        ranks = [matrix_rank(alternative[rows]) - matrix_rank(null[rows]) for rows in patterns.T]
-        return np.array(ranks)[which.ravel()]
+    def _fit_by_newton(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the fit of (cells, batch), its deviance, and which tables converged."""
+        table, columns = self.table, self._basis.columns(self._indicator)
+        least = counts.min(axis=0, initial=1 + counts.max(), where=counts > 0)
+        into_model = _Projection(self._basis, columns, _LEAST_FIT * least)
+        find_step, steps = by_gradients(into_model, table.tol), table.maxiter
+        live = self._allowed.reshape(-1, 1)
+        if table.batch == 1 and not table.positive:
+            live = self.support()
+        elif not table.positive:
+            # Finding the facial set of every table costs more than creeping to the boundary, and
+            # conjugate gradients creep badly.
+            if not stacked.suits(counts, self._parameters):
+                return (
+                    np.zeros(counts.shape),
+                    np.zeros(table.batch),
+                    np.zeros(table.batch, dtype=bool),
+                )
+            find_step = stacked.StackedStep(self._basis, columns)
+            steps = min(steps, stacked.MOST_STEPS)
+        offset = np.where(self._allowed.reshape(-1, 1), flat(table.offset()), 1)
+        raised = np.maximum(counts, _EMPTY_START * least)
+        start = np.where(
+            live, np.log(offset) + into_model.project(np.log(raised / offset)), -np.inf
+        )
+        start += np.log((total(counts) + TINY) / (total(np.exp(start)) + TINY))
+        logs, converged = newton(counts, start, find_step, table.tol, steps)
+        deviance = 2 * inner(counts, np.where(counts > 0, np.log(counts + TINY) - logs, 0))
+        return np.exp(logs), deviance, converged
 
 
 class _Projection:
-    """Projects tables onto a set of terms by one small rotation along each axis."""
+    """Projects tables, of shape (cells, batch), onto a set of terms."""
 
-    def __init__(self, counts: np.ndarray, terms: Sequence[Term]) -> None:
-        shape, self._least = counts.shape[:-1], _LEAST_FIT * flat(counts).min(axis=0)
-        self._rotations = [np.c_[np.full(k, k**-0.5), sum_coding(k)] for k in shape]
-        self._kept = np.zeros((*shape, 1))
-        for term in terms:
-            block = (slice(1, None) if term >> axis & 1 else 0 for axis in range(len(shape)))
-            self._kept[tuple(block)] = 1
+    def __init__(self, basis: Basis, columns: np.ndarray, least_fit: np.ndarray) -> None:
+        self._basis, self._kept, self._least = basis, columns[:, None], least_fit
 
     def project(self, tables: np.ndarray) -> np.ndarray:
-        coefficients = self._rotate(tables, [rotation.T for rotation in self._rotations])
-        return self._rotate(coefficients * self._kept, self._rotations)
+        return self._basis.tables(self._basis.coefficients(tables) * self._kept)
 
     def __call__(self, residual: np.ndarray, fitted: np.ndarray, which: np.ndarray) -> np.ndarray:
         # Exact for a saturated model and for an even fit. Dividing by a vanishing fit would blow
         # rounding error up into a step out of the model.
         return self.project(self.project(residual) / np.maximum(fitted, self._least[which]))
 
-    @staticmethod
-    def _rotate(tables: np.ndarray, rotations: Sequence[np.ndarray]) -> np.ndarray:
-        # Each product moves the leading axis to the end, so the batch axis comes out first.
-        turned = tables
-        for rotation in rotations:
-            turned = turned.reshape(len(rotation), -1).T @ rotation.T
-        return np.ascontiguousarray(turned.reshape(tables.shape[-1], -1).T).reshape(tables.shape)
+
+def _distinct(cells: np.ndarray) -> tuple[list[np.ndarray], list[int]]:
+    """Return the distinct columns of (cells, batch), and the number of each table's among them."""
+    numbers: dict[bytes, int] = {}
+    which = [numbers.setdefault(column.tobytes(), len(numbers)) for column in cells.T]
+    return [np.frombuffer(key, dtype=bool) for key in numbers], which
