@@ -17,11 +17,6 @@ import pandas as pd
 from harness import report
 
 import anofa
-from anofa.design.lattice import Lattice
-from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.sampler import TableSampler
-from anofa.frequencies.rows import Rows
-from anofa.inference.draws import simulated_pvalues
 from anofa.inference.pvalues import chi2_pvalue
 from anofa.planning.generators import batches
 from anofa.proportions.arcsine import Method
@@ -212,7 +207,7 @@ def choices():
         report(", ".join(map(str, sizes)), *(f"{value:.3f}" for value in found))
 
 
-def small(studies=10_000, draws=199):
+def small():
     heading(
         "The highest term under independence",
         "table",
@@ -221,7 +216,6 @@ def small(studies=10_000, draws=199):
         "raw",
         "Williams",
         "Bartlett",
-        "simulated",
     )
     for shape, ratio, each in (
         ((4, 3), 1, 2.5),
@@ -239,21 +233,7 @@ def small(studies=10_000, draws=199):
         chances = math.prod(np.ix_(*(np.geomspace(1, ratio, size) for size in shape)))
         chances, nobs = chances / chances.sum(), math.ceil(each * chances.size)
         found = [rate(chances, nobs, 20_000, correction=c) for c in (None, "williams", "bartlett")]
-        # What anova_table(draws=...) runs, for the one row that is needed here.
-        test = Rows(Lattice.saturated("ABC"[: len(shape)]), shape, [], "g").test(
-            2 ** len(shape) - 1, 1
-        )
-        rng, hits = np.random.default_rng(1), 0
-        for table in anofa.simulate.tables(chances, nobs, studies, 0):
-            fitter = LogLinear(table[None])
-            sampler = TableSampler(test, fitter, fitter)
-            hits += (
-                simulated_pvalues(sampler, test.statistic(fitter), draws, rng.integers(2**63))[0]
-                <= 0.05
-            )
-        report(
-            "x".join(map(str, shape)), ratio, nobs, *(f"{v:.3f}" for v in (*found, hits / studies))
-        )
+        report("x".join(map(str, shape)), ratio, nobs, *(f"{value:.3f}" for value in found))
 
 
 if __name__ == "__main__":

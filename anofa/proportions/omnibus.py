@@ -20,6 +20,7 @@ from anofa.proportions.checks import UNEQUAL_SIZES, few_events, robust_doubt
 from anofa.proportions.estimates import cost_of_equal_weights
 from anofa.proportions.problem import ProportionsProblem
 from anofa.proportions.subjects import unequal
+from anofa.reporting.attrs import add_caveat
 from anofa.reporting.summary import Summary
 
 # With this many successes and failures in every cell, a small sample costs no power to speak of.
@@ -47,7 +48,7 @@ def omnibus_table(analysis: Analysis, adjust: str | None = None) -> pd.DataFrame
         notes.append(warn(message))
     table = labelled(columns, pd.Index(list(rows), name="term"), _title(analysis), notes)
     if problem.overdispersed:
-        table.attrs["caveats"] = {None: ["the rows are overdispersed, so p is too small"]}
+        add_caveat(table, None, "the rows are overdispersed, so p is too small")
     return adjusted(name_method(table), adjust)
 
 

@@ -21,6 +21,7 @@ from anofa.proportions.analysis import Analysis
 from anofa.proportions.comparing import compare_fits
 from anofa.proportions.estimates import intervals
 from anofa.proportions.followups import AngleTests
+from anofa.proportions.narration import ProportionsNarrator
 from anofa.proportions.problem import ProportionsProblem
 from anofa.reporting.summary import Summary
 
@@ -140,6 +141,9 @@ class ANOPAResults(Results):
             "ANOPA tests contrasts of transformed proportions, and compares no models. For tests "
             'that do, use anofa.anova(..., family="binomial").'
         )
+
+    def _narrator(self) -> ProportionsNarrator:
+        return ProportionsNarrator(self._problem, self.nobs)
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         return omnibus.name_method(
