@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import nctdtrinc, stdtr
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.errors import OptionError
@@ -19,6 +20,9 @@ from anofa.inference.tables import labelled
 from anofa.means import notes
 from anofa.means.fit import Fit
 from anofa.means.generalized import GeneralizedFit
+
+# Beyond either, scipy's noncentral t is slow or unsure, and the normal limits are close to it.
+_MOST_EXACT_DF, _LARGEST_EXACT_T = 10_000, 30
 
 
 def effect_sizes(fit: Fit, typ: Typ, level: float) -> pd.DataFrame:
@@ -79,11 +83,22 @@ def variance_shares(
     return columns
 
 
-def cohen_d_columns(table: pd.DataFrame, sd: Any, df: Any) -> dict[str, np.ndarray]:
-    """Divide pairs by an SD that has `df`; the limits add its error to that of the difference."""
+def cohen_d_columns(
+    table: pd.DataFrame, sd: Any, df: Any, pooled: bool = False
+) -> dict[str, np.ndarray]:
+    """Divide pairs by an SD that has `df`, with limits as wide in coverage as the pairs' own.
+
+    If `se` is a multiple of that `pooled` SD, t is noncentral and the limits are exact. Otherwise
+    they add the SD's error to that of the difference.
+    """
     estimate, error = (table[name].to_numpy() / sd for name in ("estimate", "se"))
-    multiple = (table["upper"] - table["estimate"]).to_numpy() / np.where(
-        error > 0, error * sd, np.nan
-    )
+    error = np.where(error > 0, error, np.nan)
+    multiple = (table["upper"] - table["estimate"]).to_numpy() / (error * sd)
     arm = multiple * np.sqrt(error**2 + estimate**2 / (2 * df))
-    return {"cohen_d": estimate, "cohen_d_lower": estimate - arm, "cohen_d_upper": estimate + arm}
+    limits = np.array([estimate - arm, estimate + arm])
+    if pooled and df < _MOST_EXACT_DF:
+        rows = np.abs(estimate / error) < _LARGEST_EXACT_T
+        tail, t = stdtr(df, -multiple[rows]), (estimate / error)[rows]
+        exact = nctdtrinc(df, [1 - tail, tail], t) * error[rows]
+        limits[:, rows] = np.where(np.isfinite(exact), exact, limits[:, rows])
+    return {"cohen_d": estimate, "cohen_d_lower": limits[0], "cohen_d_upper": limits[1]}

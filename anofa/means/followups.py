@@ -94,7 +94,8 @@ class MeanTests(LinearTests):
             table.attrs["not_printed"] = ["lower", "upper"]
             return
         df = fit.error_df if fit.survey is None else fit.survey.df
-        for name, values in cohen_d_columns(table, math.sqrt(fit.scale), df).items():
+        pooled = fit.survey is None and not fit.robust
+        for name, values in cohen_d_columns(table, math.sqrt(fit.scale), df, pooled).items():
             table[name] = values
         repeats = ["sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2"]
         table.attrs["not_printed"] = [name for name in repeats if name in table]

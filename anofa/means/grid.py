@@ -96,7 +96,7 @@ def _rows(problem: MeansProblem, axes: Sequence[int], weights: str, held: Values
     totals, step = np.zeros((count, width)), max(_BLOCK_ENTRIES // width, 1)
     for start in range(0, len(grid), step):
         part = grid.iloc[start : start + step]
-        coded = {axis: part[axis].to_numpy() for axis in part if isinstance(axis, int)}
+        coded = {int(name): part[name].to_numpy() for name in part if name.isdigit()}
         weighted = design(coded, len(part)) * part["weight"].to_numpy()[:, None]
         np.add.at(totals, part["cell"].to_numpy(), weighted)
     return totals / np.where(totals[:, :1] > 0, totals[:, :1], np.nan)
@@ -111,7 +111,8 @@ def _spelled_out(
     for nest in reversed(nests.values()):
         if nest.axis in needed:
             needed.update(nest.outer)
-    grid = pd.DataFrame({"cell": np.arange(count), "weight": 1.0, **codes})
+    grid = pd.DataFrame({"cell": np.arange(count), "weight": 1.0})
+    grid = grid.assign(**{str(axis): coded for axis, coded in codes.items()})
     crossed = sorted(needed - set(codes) - set(nests))
     if crossed:
         grid = _joined(grid, _shares(problem, [], crossed, proportional), [])
@@ -120,7 +121,7 @@ def _spelled_out(
             grid = _joined(grid, _shares(problem, nest.outer, [axis], proportional), nest.outer)
     for axis, nest in nests.items():
         if axis in codes and not nest.complete:
-            absent = nest.find([grid.get(a) for a in range(len(problem.factors))]) < 0
+            absent = nest.find([grid.get(str(a)) for a in range(len(problem.factors))]) < 0
             # A label of its own has one place; a label that is reused must be in every place.
             if nest.implied != nest.outer:
                 absent = grid["cell"].isin(grid["cell"][absent]).to_numpy()
@@ -132,17 +133,17 @@ def _shares(
     problem: MeansProblem, outer: list[int], axes: list[int], proportional: bool
 ) -> pd.DataFrame:
     """Return the `share` of each combination of `axes` that occurs, within those of `outer`."""
-    rows = pd.DataFrame({axis: problem.cells.codes[axis].astype(int) for axis in outer + axes})
-    shares = rows.assign(share=problem.mass).groupby(outer + axes, as_index=False).sum()
+    rows = pd.DataFrame({str(a): problem.cells.codes[a].astype(int) for a in outer + axes})
+    shares = rows.assign(share=problem.mass).groupby(list(rows), as_index=False).sum()
     if not proportional:
         shares["share"] = 1.0
     if outer:
-        shares["share"] /= shares.groupby(outer)["share"].transform("sum")
+        shares["share"] /= shares.groupby(list(map(str, outer)))["share"].transform("sum")
     return shares
 
 
 def _joined(grid: pd.DataFrame, shares: pd.DataFrame, on: list[int]) -> pd.DataFrame:
     if not on and len(grid) * len(shares) > _MAX_AVERAGED_ROWS:
         raise LimitError("There are too many cells to average over; name fewer factors.")
-    grid = grid.merge(shares, on=on) if on else grid.merge(shares, how="cross")
+    grid = grid.merge(shares, on=list(map(str, on))) if on else grid.merge(shares, how="cross")
     return grid.assign(weight=grid["weight"] * grid["share"]).drop(columns="share")
