@@ -8,17 +8,18 @@ from typing import Any
 from anofa.data.loading import load_sample, read_formula
 from anofa.data.outcomes import Outcome
 from anofa.data.survey import Sampling
-from anofa.data.variables import Scope, caller_scope
+from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.inference.model import Model
 from anofa.inference.problem import Problem
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
-from anofa.means.analysis import Analysis
 from anofa.means.between import Between
 from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.problem import MeansProblem, pose
+from anofa.means.repeated.analysis import Repeated
+from anofa.means.repeated.problem import RepeatedProblem, pose_repeated
 from anofa.means.results import ANOVAResults
 from anofa.planning.generators import Seed
 
@@ -75,7 +76,7 @@ class ANOVA(Model):
                     "give long data and drop subject= and within=: name the subjects, or the "
                     "groups that they were sampled in, as cluster=."
                 )
-            problem = _pose_repeated(parsed, data, subject, within, caller_scope(), missing)
+            problem = pose_repeated(parsed, data, subject, within, caller_scope(), missing)
         else:
             _check_one_row_each(parsed, kind, subject, within)
             outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
@@ -159,21 +160,12 @@ class ANOVA(Model):
             )
         if scale is not None:
             _check_scale(scale, problem, robust)
-        if not isinstance(problem, MeansProblem):
-            return ANOVAResults(self, _fit_repeated(problem, bool(robust)))
+        if isinstance(problem, RepeatedProblem):
+            return ANOVAResults(self, Repeated(problem, bool(robust)))
+        assert isinstance(problem, MeansProblem)
         if self.family == "gaussian":
             return ANOVAResults(self, Between(GaussianFit(problem, scale, robust).checked()))
         return ANOVAResults(self, Between(GeneralizedFit(problem, simulated)))
-
-
-def _pose_repeated(
-    formula: Formula, data: Any, subject: Any, within: Within, scope: Scope, missing: str
-) -> Problem:
-    raise NotImplementedError
-
-
-def _fit_repeated(problem: Problem, robust: bool) -> Analysis:
-    raise NotImplementedError
 
 
 def _check_one_row_each(formula: Formula, kind: str, subject: Any, within: Within) -> None:
