@@ -89,7 +89,7 @@ def best(reader, path, options, repeats):
     return min(run[0] for run in runs), min(run[1] for run in runs), runs[0][2]
 
 
-def compare(name, path, peer, options, repeats=2):
+def compare(name, path, peer, options, repeats=3):
     ours, theirs = best("anofa", path, {}, repeats), best(peer, path, options, repeats)
     np.testing.assert_allclose(ours[2], theirs[2], rtol=1e-9)
     slower, larger = ours[0] / theirs[0], ours[1] / theirs[1]
@@ -139,7 +139,7 @@ def main(parts):
         for shape, (frame, options) in shapes().items() if "shapes" in parts else ():
             path = write_csv(folder / "t.csv", frame, 20, **options)
             options.pop("quoting", None)
-            met.append(compare(f"20 MB, {shape}", path, "csv", options, repeats=1))
+            met.append(compare(f"20 MB, {shape}", path, "csv", options))
         if "xlsx" in parts:
             survey(50_000).to_excel(path := folder / "t.xlsx", index=False)
             met.append(compare("xlsx, 50,000 rows", path, "xlsx", {"engine": "calamine"}))

@@ -34,6 +34,7 @@ _SIGNATURES = {
     "HTML or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|head|meta)[\s>]",
     "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:',
 }
+_MARKS = {kind: re.compile(pattern) for kind, pattern in _SIGNATURES.items()}
 _MEMBERS = {
     "xlsx": r"xl/workbook\d*\.xml",
     "xlsb": r"xl/workbook\.bin",
@@ -99,7 +100,7 @@ def tell_format(path: Path, name: str, suffix: str) -> str:
     """Return the name of a format that can be read; "text" if no other fits."""
     with path.open("rb") as stream:
         start = stream.read(_MARK_BYTES)
-    kind = next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
+    kind = next((kind for kind, mark in _MARKS.items() if mark.match(start)), "text")
     if start.startswith(b"PK\x03\x04"):
         kind = (zipfile.is_zipfile(path) and zipped_format(path)) or "archive"
     elif kind in ("text", "xls") and suffix in _SUFFIXES and re.search(_CONTROL, start):

@@ -86,17 +86,21 @@ class Missing:
 
 def _far_codes(values: np.ndarray) -> list[float]:
     """Return the extreme values that are customary codes, and lie far from the rest."""
-    low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
-    if low not in _LOW_CODES and high not in _HIGH_CODES:
+    codes, rest = [], values
+    while True:
+        if not len(rest):
+            return []
+        low, high = np.fmin.reduce(rest), np.fmax.reduce(rest)
+        ends = {float(end) for end in (low, high) if end in _LOW_CODES or end in _HIGH_CODES}
+        if not ends:
+            break
+        codes += ends
+        rest = rest[(rest != min(ends)) & (rest != max(ends))]
+    if not codes or not -np.inf < low < high < np.inf:
         return []
-    distinct = np.unique(values[np.isfinite(values)]).astype(float)
-    is_code = np.isin(distinct, [*_LOW_CODES, *_HIGH_CODES])
-    rest = distinct[~is_code]
-    enough = np.isfinite(values).sum() >= _ENOUGH_VALUES
-    if len(rest) < (2 if enough else 3):
+    enough = np.count_nonzero(~np.isnan(values)) >= _ENOUGH_VALUES
+    if not enough and not ((low < rest) & (rest < high)).any():
         return []
-    reach = _FAR * (rest[-1] - rest[0])
-    far = (distinct < rest[0] - reach) | (distinct > rest[-1] + reach)
-    if enough and rest[0] >= 0:
-        far |= distinct < -9
-    return distinct[far & is_code].tolist()
+    reach = _FAR * (float(high) - float(low))
+    lowest = max(float(low) - reach, -9) if enough and low >= 0 else float(low) - reach
+    return sorted(code for code in codes if not lowest <= code <= float(high) + reach)

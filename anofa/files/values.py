@@ -15,14 +15,22 @@ from anofa.files.numerals import SPACES, looks_like_number, number_pattern, to_n
 
 # A float holds every whole number with up to this many digits.
 _EXACT_DIGITS = 15
-_GLANCE_ROWS = 1000
+_BOOLEANS = ("true", "false")
+
+
+class Cells(NamedTuple):
+    """A column as text; or, if `finished`, as numbers or trimmed labels, with NaN for missing."""
+
+    values: pd.Series
+    finished: bool = False
 
 
 class Column(NamedTuple):
-    """`cells` are text, or already numbers. Only a `used` column may cause notes or errors."""
+    """Named `Cells`. Only a `used` column may cause notes or errors."""
 
     name: str
     cells: pd.Series
+    finished: bool = False
     used: bool = True
 
 
@@ -64,29 +72,33 @@ class ValueReader:
         fits = (self._fitting_marks(list(set(cells))) for cells in samples)
         self._settled |= {marks[0] for marks in fits if len(marks) == 1}
 
-    def plain_numbers(self, samples: Mapping[int, Sequence[str]]) -> tuple[list[int], str | None]:
-        """Return the columns that a compiled parser can read as numbers, and their decimal mark."""
+    def plain_columns(
+        self, samples: Mapping[int, Sequence[str]]
+    ) -> tuple[list[int], list[int], str | None]:
+        """Return the columns of plain numbers, those that hold words, and the decimal mark."""
         decimal = next(iter(self._settled)) if len(self._settled) == 1 else None
-        if self.sep == "," and "." in self._patterns and decimal is None:
-            decimal = "."
-        fraction = rf"(?:{re.escape(decimal)}[0-9]*)?(?:[eE][-+]?[0-9]+)?" if decimal else ""
-        plain = re.compile(rf"[-+]?(?:0|[1-9][0-9]{{0,{_EXACT_DIGITS - 1}}}|){fraction}")
-        positions = []
+        if self.sep == ",":
+            decimal = "." if "." in self._patterns and decimal != "," else None
+        fraction = rf"(?:{re.escape(decimal)}[0-9]+)?(?:[eE][-+]?[0-9]+)?" if decimal else ""
+        plain = re.compile(rf"[-+]?(?:0|[1-9][0-9]{{0,{_EXACT_DIGITS - 1}}}){fraction}")
+        numbers, words = [], []
         for position, sample in samples.items():
-            cells = list(set(sample) - self.missing.among_numbers)
-            fits = all(map(plain.fullmatch, cells)) and all(map(looks_like_number, cells))
-            if cells and fits and len({to_number(c, decimal or ".") for c in cells}) == len(cells):
-                positions.append(position)
-                self.missing.remember(sorted(self.missing.among_numbers.intersection(sample)))
-        return positions, decimal
+            cells = set(sample) - self.missing.among_numbers
+            if cells and all(map(plain.fullmatch, cells)):
+                if len({float(cell.replace(",", ".")) for cell in cells}) == len(cells):
+                    numbers.append(position)
+                    # Of the marks that the rest may hold, NA is by far the likeliest.
+                    self.missing.remember(sorted({*sample, "NA"} & self.missing.among_numbers))
+            elif any(not looks_like_number(c) and c.lower() not in _BOOLEANS for c in cells):
+                words.append(position)
+        return numbers, words, decimal
 
     def read(self, columns: Sequence[Column]) -> list[pd.Series | None]:
         """Return the values; None for a column that is not used, and would have been an error."""
-        coded = [self._coded(column.cells) for column in columns]
+        coded = [None if column.finished else self._coded(column.cells) for column in columns]
         self._settled |= {found.marks[0] for found in coded if found and len(found.marks) == 1}
         converted: list[pd.Series | None] = []
-        for column in columns:
-            found = coded.pop(0)
+        for column, found in zip(columns, coded, strict=True):
             try:
                 converted.append(self._convert(column, found))
             except DataError:
@@ -95,14 +107,7 @@ class ValueReader:
                 converted.append(None)
         return converted
 
-    def _coded(self, cells: pd.Series) -> _Coded | None:
-        """Return None for numbers, and for free text or IDs, which hardly ever repeat."""
-        if cells.dtype.kind in "iuf":
-            return None
-        if len(cells) > _GLANCE_ROWS:
-            glance = list(set(map(str.strip, cells.iloc[:_GLANCE_ROWS].tolist())))
-            if 2 * len(glance) > _GLANCE_ROWS and not self._fitting_marks(glance):
-                return None
+    def _coded(self, cells: pd.Series) -> _Coded:
         codes, distinct = pd.factorize(cells)
         padded = distinct.tolist()
         texts = list(map(str.strip, padded))
@@ -112,16 +117,10 @@ class ValueReader:
     def _convert(self, column: Column, coded: _Coded | None) -> pd.Series:
         if coded is not None:
             values = self._decode(column, coded)
-        elif column.cells.dtype.kind in "iuf":
-            values = column.cells
-            if column.used and values.dtype.kind == "f":
-                self.missing.record(column.name, np.isnan(values.to_numpy()).sum(), None)
         else:
-            values = column.cells.str.strip()
-            absent = values.isin(self.missing.among_text)
-            for mark, count in values[absent].value_counts().items() if column.used else ():
-                self.missing.record(column.name, count, str(mark))
-            values = values.mask(absent) if absent.any() else values
+            values = column.cells
+            if column.used and values.dtype.kind != "i":
+                self.missing.record(column.name, np.count_nonzero(values.isna()), None)
         if values.dtype.kind in "iuf":
             for number in self.missing.numbers:
                 if (marked := values == number).any():
@@ -142,7 +141,7 @@ class ValueReader:
             values = [to_number(cell, decimal) for cell in present]
             if column.used:
                 self._warn_of_merged(column.name, present, values, decimal)
-        elif present and all(cell.lower() in ("true", "false") for cell in present):
+        elif present and all(cell.lower() in _BOOLEANS for cell in present):
             values = [cell.lower() == "true" for cell in present]
         if len(present) < len(cells):
             remaining = iter(values)

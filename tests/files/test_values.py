@@ -75,7 +75,7 @@ def test_an_ambiguous_number_late_in_a_large_file_is_refused():
         read("g;y\n" + "some group;1\n" * 90_000 + "some group;1.200\n")
 
 
-def test_text_that_never_repeats():
-    frame = quietly(read, "id,y\n" + "".join(f"p{i} ,1\n" for i in range(2000)) + "NA,1\n,1\n")
-    assert cells(frame.tail(3))["id"] == ["p1999", None, None]
-    assert "1 cell of 'id' holding 'NA'" in notes(frame)
+def test_a_large_column_of_words_stays_text_where_it_runs_to_numbers():
+    frame = quietly(read, "id,y\n" + "person,1\n" * 150_000 + "007 ,1\n" * 600_000 + " NA,1\n,1\n")
+    assert cells(frame.tail(3))["id"] == ["007", None, None]
+    assert "of 'id'" in notes(frame)

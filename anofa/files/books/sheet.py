@@ -20,7 +20,7 @@ from anofa.files.layout.lines import TAIL_ROWS, Layout, Line, check_skipped, row
 from anofa.files.limits import check_unpacked
 from anofa.files.options import Options
 from anofa.files.sources import File, guarded, require
-from anofa.files.values import ValueReader
+from anofa.files.values import Cells, ValueReader
 
 
 class Worksheet:
@@ -50,7 +50,7 @@ class Worksheet:
 
     def columns(
         self, layout: Layout, positions: Sequence[int], reader: ValueReader
-    ) -> dict[int, pd.Series]:
+    ) -> dict[int, Cells]:
         numbers = [number for number in self._numbers if number >= layout.first_row]
         left_out = set(layout.foot([self._line(number) for number in numbers[-self._tail :]]))
         for heading in layout.headings:
@@ -106,15 +106,15 @@ def _holds_something(row: list[Any]) -> bool:
     return any(not isinstance(cell, str) or cell.strip() for cell in row)
 
 
-def _column(cells: list[Any]) -> pd.Series:
+def _column(cells: list[Any]) -> Cells:
     kinds = set(map(type, cells))
     if kinds & {int, float} and kinds <= {int, float, str}:
         numbers = [np.nan if cell == "" else cell for cell in cells]
         if str not in set(map(type, numbers)):
             values = np.array(numbers, float)
             whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
-            return pd.Series(values.astype(np.int64) if whole else values)
-    return pd.Series(list(map(cell_text, cells)), dtype=str)
+            return Cells(pd.Series(values.astype(np.int64) if whole else values), finished=True)
+    return Cells(pd.Series(list(map(cell_text, cells)), dtype=str))
 
 
 def _fill_merged(rows: list[list[Any]], merges: Iterable[Merge]) -> dict[int, list[int]]:

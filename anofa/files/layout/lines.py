@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-import pandas as pd
-
 from anofa.errors import DataError, OptionError, counted, listing
-from anofa.files.values import ValueReader
+from anofa.files.values import Cells, ValueReader
 
 # How many of the last rows are searched for a foot.
 TAIL_ROWS = 30
@@ -72,8 +70,8 @@ class Sheet(Protocol):
 
     def columns(
         self, layout: Layout, positions: Sequence[int], reader: ValueReader
-    ) -> dict[int, pd.Series]:
-        """Return the data of some columns, each as text or, where that is quicker, as numbers."""
+    ) -> dict[int, Cells]:
+        """Return the data of some columns, as text or, where that is quicker, finished."""
 
     def remark(self, texts: Iterable[str]) -> None:
         """Add any note on how these texts, which are all that were used, were decoded."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterable
+from functools import cached_property
 
 from anofa.files.layout.lines import Line
 from anofa.files.missing import AMONG_NUMBERS, UNSTORED_FORMULA
@@ -30,8 +31,11 @@ class Profile:
         self.has_blanks = "" in counts
         self.counts = {cell: count for cell, count in counts.items() if cell not in self.absent}
         self.size = sum(self.counts.values())
-        self.is_numeric = self.size > 0 and all(map(looks_like_number, self.counts))
         self.is_settled = self.size >= _LEAST_VALUES and min(self.counts.values()) > 1
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return self.size > 0 and all(map(looks_like_number, self.counts))
 
 
 def profiles(lines: list[Line]) -> list[Profile]:

@@ -9,10 +9,11 @@ from __future__ import annotations
 import itertools
 import re
 import statistics
+from collections import Counter
 
 from anofa.errors import listing, warn
 from anofa.files.layout.lines import Line, first_block, quote
-from anofa.files.layout.profiles import Profile, profiles
+from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
 
 _MOST_TOP_ROWS = 3
@@ -41,6 +42,8 @@ FOOTNOTE = re.compile(
 
 def top_rows(header: Line, body: list[Line]) -> int:
     """Count the rows beneath the header that hold the questions, the units or the like."""
+    if not body or any(map(looks_like_number, body[0].cells[:MOST_COLUMNS_JUDGED])):
+        return 0
     rows = [line for line in first_block(body) if not _is_labelled_as_foot(line)]
     for count in range(min(_MOST_TOP_ROWS, (len(rows) - 1) // 2), 0, -1):
         rest = [line for line in rows if line.number > body[count - 1].number]
@@ -111,9 +114,10 @@ def foot_rows(sample: list[Line], tail: list[Line]) -> list[Line]:
 
 def kept_summary_notes(tail: list[Line], name: str) -> list[str]:
     """Warn of a row of means that is set off, but has rows of data below it."""
+    labels = Counter(map(_label, tail))
     for above, line in itertools.pairwise(tail):
-        is_rare = 3 * sum(_label(other) == _label(line) for other in tail) < len(tail)
-        if not line.follows(above) and _STATISTIC.fullmatch(_label(line)) and is_rare:
+        is_rare = 3 * labels[_label(line)] < len(tail)
+        if is_rare and not line.follows(above) and _STATISTIC.fullmatch(_label(line)):
             message = f"Line {line.number} of {name} ({quote(line)}) is kept as a row of data."
             return [warn(f"{message} If it is a summary, set skip=[{line.number}].")]
     return []

@@ -17,6 +17,7 @@ import pandas as pd
 from anofa.errors import listing, warn
 from anofa.files.layout.lines import Line
 from anofa.files.numerals import looks_like_number
+from anofa.files.values import Cells
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 _QUALTRICS_PAIRS = {
@@ -99,7 +100,7 @@ def _survey_monkey(lines: list[Line], first: list[str], second: list[str]) -> Su
 
 
 def read_tick_boxes(
-    survey: Survey, columns: dict[int, pd.Series], used: frozenset[int], notes: list[str]
+    survey: Survey, columns: dict[int, Cells], used: frozenset[int], notes: list[str]
 ) -> None:
     """Turn the options of multi-select questions from text or blank to True or False.
 
@@ -109,15 +110,14 @@ def read_tick_boxes(
     for question in survey.questions:
         if not all(position in columns for position in question):
             continue
-        ticks = {at: columns[at].notna() & (columns[at] != "") for at in question}
-        own = _tick_boxes(survey, {at: columns[at][ticks[at]].unique().tolist() for at in question})
+        cells = {at: columns[at].values for at in question}
+        ticks = {at: values.notna() & (values != "") for at, values in cells.items()}
+        own = _tick_boxes(survey, {at: cells[at][ticks[at]].unique().tolist() for at in question})
         answered = pd.concat(ticks, axis=1).any(axis=1)
         if all(ticks[position].equals(answered) for position in own):
             continue  # the rows of a matrix, on which everyone happens to agree
-        for position in own:
-            columns[position] = (
-                ticks[position].map({True: "true", False: "false"}).where(answered, "")
-            )
+        for at in own:
+            columns[at] = Cells(ticks[at].where(answered).infer_objects(), finished=True)
         boxes.update(own)
     if names := [survey.names[position] for position in sorted(boxes & used)]:
         notes.append(

@@ -24,7 +24,7 @@ from anofa.files.options import Options, Picked, Selection
 from anofa.files.values import Column, ValueReader
 
 # The layout is worked out from this many lines, or from fewer if they have this many cells.
-_SAMPLE_LINES = 230
+_SAMPLE_LINES = 150
 _SAMPLE_CELLS = 100_000
 _LEAST_SAMPLE_LINES = 12
 
@@ -42,15 +42,15 @@ def read_columns(
         at for columns in questions if set(columns).intersection(picked.read) for at in columns
     ]
     cells = sheet.columns(layout, sorted({*picked.read, *beside}), reader)
-    if not len(cells[picked.read[0]]):
+    if not len(cells[picked.read[0]].values):
         raise DataError(f"{reader.name} has a header but no rows of data.")
     if layout.repeated:
         message = f"The header of {reader.name} is repeated further down, and skipped."
         reader.notes.append(warn(message))
     if survey:
         surveys.read_tick_boxes(survey, cells, picked.used, reader.notes)
-    positions = [at for at in picked.read if layout.names[at] or not _is_blank(cells[at])]
-    columns = [Column(names[at], cells.pop(at), at in picked.used) for at in positions]
+    positions = [at for at in picked.read if layout.names[at] or not _is_blank(cells[at].values)]
+    columns = [Column(names[at], *cells.pop(at), used=at in picked.used) for at in positions]
     sheet.remark(_texts([column for column in columns if column.used]))
     if selection.choose is not None:
         _check_formulas(columns, reader.name)
@@ -153,16 +153,15 @@ def _header(lines: list[Line], options: Options) -> tuple[int, surveys.Survey | 
 
 
 def _is_blank(cells: pd.Series) -> bool:
-    if cells.dtype.kind in "iuf":
-        return bool(cells.isna().all())
-    return not any(map(str.strip, cells.iloc[:100])) and not any(map(str.strip, cells.unique()))
+    filled = cells.dropna()
+    return not any(str(cell).strip() for part in (filled[:99], filled) for cell in part.unique())
 
 
 def _texts(columns: list[Column]) -> Iterator[str]:
     yield from (column.name for column in columns)
     for column in columns:
-        if column.cells.dtype.kind not in "iuf":
-            yield from column.cells.unique()
+        if column.cells.dtype.kind == "O":
+            yield from map(str, column.cells.unique())
 
 
 def _check_formulas(columns: list[Column], name: str) -> None:

@@ -30,7 +30,7 @@ def find_dialect(text: str, sep: str | None, grid: bool) -> Dialect:
     if sep is not None and sep != " ":
         return Dialect(sep)
     plain = _QUOTED.sub("q", text) if '"' in text else text
-    lines = [line for line in plain.split("\n", 20 * _SAMPLE_LINES)[:-1] if line.strip()]
+    lines = [line for line in plain.split("\n")[:-1] if line.strip()]
     lines = [line for line in lines if not line.startswith("# ")][:_SAMPLE_LINES] or lines[:1]
     if sep == " " or not lines:
         return _spaced(lines)

@@ -22,39 +22,39 @@ class StrayQuote(Exception):
         self.position = position
 
 
-def strict_rows(block: bytes, separators: bytes) -> tuple[bytes, bytes]:
-    """Return the complete rows in strict form, and the rest, in which a quotation is still open."""
+def strict_rows(block: bytes, separators: bytes) -> tuple[bytes, np.ndarray | None, bytes]:
+    """Return the complete rows in strict form, which of their bytes are quoted, and the rest.
+
+    In the rest, a quotation is still open.
+    """
     if QUOTE not in block:
-        return block, b""
+        return block, None, b""
     data = np.frombuffer(block, np.uint8)
-    marks = np.flatnonzero(data == QUOTE)
-    is_edge = np.zeros(256, bool)
-    is_edge[[QUOTE, NEWLINE, *separators]] = True
-    # Before the first byte comes the last, which is a line feed.
-    opens, closes = marks[::2], marks[1::2]
-    if not (is_edge[data[opens - 1]].all() and is_edge[data[closes + 1]].all()):
-        return _rewritten(block, separators)
-    if len(marks) % 2 == 0:
-        return block, b""
-    ends = unquoted(np.flatnonzero(data == NEWLINE), marks)
-    end = ends[-1] + 1 if len(ends) else 0
-    return block[:end], block[end:]
+    marks, feeds = data == QUOTE, data == NEWLINE
+    quoted, edges = _odd_so_far(marks), marks | feeds
+    for separator in separators:
+        edges |= data == separator
+    # Where the bytes turn quoted or cease to be, the one outside must be the edge of a cell.
+    outside_and_plain = ~(quoted | edges)
+    if (marks[1:] & outside_and_plain[:-1]).any() or (marks[:-1] & outside_and_plain[1:]).any():
+        block, rest = _rewritten(block, separators)
+        return block, _odd_so_far(np.frombuffer(block, np.uint8) == QUOTE), rest
+    if not quoted[-1]:
+        return block, quoted, b""
+    end = np.flatnonzero(feeds & ~quoted).max(initial=-1) + 1
+    return block[:end], quoted[:end], block[end:]
 
 
-def unquoted(positions: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    """Keep the positions that lie outside the quotation marks of strict text."""
-    if not len(marks):
-        return positions
-    opens, closes = marks[::2], marks[1::2]
-    first = np.searchsorted(positions, opens)
-    last = np.append(np.searchsorted(positions, closes), len(positions))[: len(first)]
-    filled = first < last
-    if not filled.any():
-        return positions
-    steps = np.zeros(len(positions) + 1, np.int8)
-    steps[first[filled]] += 1
-    steps[last[filled]] -= 1
-    return positions[steps[:-1].cumsum(dtype=np.int8) == 0]
+def _odd_so_far(marks: np.ndarray) -> np.ndarray:
+    """Return np.logical_xor.accumulate(marks), worked out on 64 of them at a time."""
+    packed = np.packbits(marks, bitorder="little")
+    words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+    for shift in (1, 2, 4, 8, 16, 32):
+        words ^= words << np.uint64(shift)
+    # The top bit of a word now says whether it holds an odd number, which flips all later words.
+    flips = np.bitwise_xor.accumulate(words[:-1] >> np.uint64(63))
+    words[1:] ^= flips * np.uint64(2**64 - 1)
+    return np.unpackbits(words.view(np.uint8), count=len(marks), bitorder="little").view(bool)
 
 
 def split_cells(row: str, sep: str) -> list[str]:

@@ -6,7 +6,9 @@ silence. So the rows are measured here first, a block at a time and without a lo
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -22,11 +24,11 @@ from anofa.files.text.quoting import (
     StrayQuote,
     split_cells,
     strict_rows,
-    unquoted,
 )
 
 # Stands for a separator that takes several bytes. Text that holds it has been refused as binary.
 _STAND_IN = "\x1f"
+_WIDE_SPACE = re.compile(rb"\xe2\x80[\x80-\x8a\xaf]|\xe3\x80\x80")
 
 
 def one_byte(sep: str) -> str:
@@ -34,30 +36,50 @@ def one_byte(sep: str) -> str:
 
 
 class Rows:
-    """The rows of a block of strict text.
+    """The rows of a block of strict text, of which `quoted` marks the bytes in quotation marks.
 
     Row i runs from `starts[i]` to its line feed at `ends[i]`, begins on line `numbers[i]` of the
     file, and has `widths[i]` cells. `kept[i]` is false once it is found blank, or is left out.
     """
 
-    def __init__(self, block: bytes, first_line: int, sep: str) -> None:
-        self.block, self.sep = block, sep
+    def __init__(self, block: bytes, quoted: np.ndarray | None, first_line: int, sep: str) -> None:
+        self.block, self.sep, self._sep = block, sep, one_byte(sep)
         self.data = data = np.frombuffer(block, np.uint8)
-        self._sep = one_byte(sep)
-        marks = np.flatnonzero(data == QUOTE) if QUOTE in block else np.empty(0, int)
-        feeds = np.flatnonzero(data == NEWLINE)
-        self.ends = unquoted(feeds, marks)
-        self.starts = np.append(0, self.ends[:-1] + 1)
-        self.next_line = first_line + len(feeds)
-        if len(feeds) == len(self.ends):
-            self.numbers = np.arange(first_line, self.next_line)
-        else:
-            self.numbers = first_line + np.searchsorted(feeds, self.starts)
-        self.line_counts = np.diff(self.numbers, append=self.next_line)
-        self.separators = unquoted(np.flatnonzero(data == ord(self._sep)), marks)
-        self.separators_above = np.append(0, np.searchsorted(self.separators, self.ends))
-        self.widths = np.diff(self.separators_above) + 1
+        feeds = data == NEWLINE
+        self._ends_cell = feeds | (data == ord(self._sep))
+        self._is_edge, ends_row = self._ends_cell, feeds
+        if quoted is not None:
+            self._ends_cell &= ~quoted
+            self._is_edge, ends_row = self._ends_cell | (data == QUOTE), feeds & self._ends_cell
+        self._cell_ends = np.flatnonzero(self._ends_cell)
+        self._last_cells, self.widths = self._count_cells(ends_row)
+        self.ends = self._cell_ends.take(self._last_cells)
+        self.starts = np.zeros_like(self.ends)
+        np.add(self.ends[:-1], 1, out=self.starts[1:])
+        self.next_line = first_line + np.count_nonzero(feeds)
+        self.first_line = first_line
+        self.has_tall_rows = self.next_line - first_line > len(self.ends)
+        self.first_bytes = data.take(self.starts)
         self.kept = ~self._blank()
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        if not self.has_tall_rows:
+            return np.arange(self.first_line, self.next_line)
+        return self.first_line + np.searchsorted(np.flatnonzero(self.data == NEWLINE), self.starts)
+
+    def _count_cells(self, ends_row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which cell is the last of each row, and how many each has."""
+        cells, rows = len(self._cell_ends), np.count_nonzero(ends_row)
+        width = cells // rows
+        if cells % rows == 0 and ends_row.take(self._cell_ends[width - 1 :: width]).all():
+            return np.arange(width - 1, cells, width), np.broadcast_to(width, rows)
+        last = np.flatnonzero(ends_row[self._cell_ends])
+        return last, np.diff(last, prepend=-1)
+
+    def cell_ends(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """Return the place of the separator after that column, which each of the rows has."""
+        return self._cell_ends[self._last_cells[rows] - self.widths[rows] + 1 + column]
 
     def text(self, row: int) -> str:
         return self.block[self.starts[row] : self.ends[row]].decode()
@@ -67,34 +89,44 @@ class Rows:
         cells = split_cells(text, self._sep)
         if self._sep != self.sep:
             cells = [cell.replace(self._sep, self.sep) for cell in cells]
-        return Line(int(self.numbers[row]), cells, int(self.line_counts[row]), text[:1] == '"')
+        return Line(int(self.numbers[row]), cells, text.count("\n") + 1, text[:1] == '"')
 
     def kept_text(self) -> bytes:
         if self.kept.all():
             return self.block
         return self.data[np.repeat(self.kept, self.ends + 1 - self.starts)].tobytes()
 
+    def may_be_padded(self) -> bool:
+        """Say whether any cell may begin or end with white space."""
+        if not self.block.isascii() and _WIDE_SPACE.search(self.block):
+            return True
+        white, edge = (self.data <= SPACE) & ~self._ends_cell, self._is_edge
+        return bool(white[0] or (white[1:] & edge[:-1]).any() or (white[:-1] & edge[1:]).any())
+
     def zero_led_columns(self) -> set[int]:
         """Return the columns in which a cell starts with 0 and another digit, as codes do."""
         data = self.data
-        places = np.flatnonzero(data[:-1] == ord("0"))
-        before = data[places - 1]
-        places = places[(before == ord(self._sep)) | (before <= QUOTE)]
-        places = places[data[places + 1] - ord("0") < 10]  # bytes below "0" wrap around
-        rows = np.searchsorted(self.ends, places)
-        columns = np.searchsorted(self.separators, places) - self.separators_above[rows]
-        return set(np.unique(columns[self.kept[rows]]).tolist())
+        led = (data[:-1] == ord("0")) & (data[1:] - ord("0") < 10)  # bytes below "0" wrap around
+        led[1:] &= self._is_edge[:-2] | (data[:-2] == SPACE)
+        if not led.any():
+            return set()
+        cells = np.searchsorted(self._cell_ends, np.flatnonzero(led))
+        rows = np.searchsorted(self._last_cells, cells)
+        columns = cells - self._last_cells[rows] + self.widths[rows] - 1
+        return set(np.flatnonzero(np.bincount(columns[self.kept[rows]])).tolist())
 
     def _blank(self) -> np.ndarray:
-        is_filler = np.zeros(256, bool)
-        is_filler[[NEWLINE, SPACE, TAB, QUOTE, ord(self._sep)]] = True
-        data, starts, ends = self.data, self.starts, self.ends
-        blank = starts == ends
-        edges = (starts, np.minimum(starts + 1, ends), ends - 1, np.maximum(ends - 2, starts))
-        if (np.logical_and.reduce([is_filler[data[edge]] for edge in edges]) & ~blank).any():
-            blank = np.logical_and.reduceat(is_filler[data], starts)
-            for row in np.flatnonzero(blank) if QUOTE in self.block else ():
-                blank[row] = not any(self.line(row).cells)  # a cell may hold just a separator
+        data, sep = self.data, ord(self._sep)
+        blank = np.zeros(len(self.ends), bool)
+        # Only a row that both begins and ends with filler is worth looking through.
+        rows = np.flatnonzero((self.first_bytes <= QUOTE) | (self.first_bytes == sep))
+        for side, step in [(self.starts, 1), (self.ends, -1), (self.ends, -2)]:
+            found = data[np.clip(side[rows] + step, self.starts[rows], self.ends[rows])]
+            rows = rows[(found <= QUOTE) | (found == sep)]
+        if len(rows):
+            blank = np.logical_and.reduceat(self._is_edge | (data <= SPACE), self.starts)
+            for row in np.flatnonzero(blank) if b'"""' in self.block else ():
+                blank[row] = not any(self.line(row).cells)
         return blank
 
 
@@ -105,13 +137,17 @@ def measured(blocks: Iterable[bytes], dialect: Dialect, line: int, name: str) ->
         if not dialect.sep.isascii():
             block = block.replace(dialect.sep.encode(), sep)
         block = rest + block
+        if not block.endswith(b"\n"):
+            raise row_too_long(line, name)
         try:
-            strict, rest = strict_rows(block, b" \t" if dialect.aligned else sep)
+            strict, quoted, rest = strict_rows(block, b" \t" if dialect.aligned else sep)
         except StrayQuote as stray:
             raise stray_quote(line + block.count(b"\n", 0, stray.position), name) from None
         if strict:
-            rows = Rows(_single_spaced(strict) if dialect.aligned else strict, line, dialect.sep)
-            longest = np.argmax(rows.ends - rows.starts)
+            if dialect.aligned:
+                strict, quoted = _single_spaced(strict, quoted)
+            rows = Rows(strict, quoted, line, dialect.sep)
+            longest = np.argmax(rows.ends - rows.starts) if len(strict) > MOST_ROW_BYTES else 0
             if rows.ends[longest] - rows.starts[longest] > MOST_ROW_BYTES:
                 raise row_too_long(rows.numbers[longest], name)
             check_columns(rows.widths.max(), name)
@@ -130,17 +166,18 @@ def stray_quote(line: int, name: str) -> DataError:
     )
 
 
-def _single_spaced(block: bytes) -> bytes:
+def _single_spaced(block: bytes, quoted: np.ndarray | None) -> tuple[bytes, np.ndarray | None]:
     """Leave one space between cells, and none at the ends of a line."""
     data = np.frombuffer(block, np.uint8)
-    blank = (data == SPACE) | (data == TAB)
-    if QUOTE in block:
-        blank &= ~np.logical_xor.accumulate(data == QUOTE)
+    blank, feed = (data == SPACE) | (data == TAB), data == NEWLINE
+    if quoted is not None:
+        blank &= ~quoted
     if TAB in block:
         data = np.where(blank, np.uint8(SPACE), data)
-    feed = data == NEWLINE
-    extra = blank & np.roll(blank | feed, -1)
-    if extra.any():
-        data, blank, feed = data[~extra], blank[~extra], feed[~extra]
-    leading = blank & np.roll(feed, 1)
-    return (data[~leading] if leading.any() else data).tobytes()
+    for is_first_pass in (True, False):
+        extra = blank & (np.roll(blank | feed, -1) if is_first_pass else np.roll(feed, 1))
+        if extra.any():
+            kept = np.flatnonzero(~extra)
+            data, blank, feed = data[kept], blank[kept], feed[kept]
+            quoted = None if quoted is None else quoted[kept]
+    return data.tobytes(), quoted

@@ -15,15 +15,16 @@ from anofa.files.layout.lines import TAIL_ROWS, Layout, Line, check_skipped, row
 from anofa.files.options import Options
 from anofa.files.sources import File
 from anofa.files.text import body
-from anofa.files.text.decoding import Decoder
+from anofa.files.text.decoding import BLOCK_BYTES, Decoder
 from anofa.files.text.dialects import find_dialect
+from anofa.files.text.parsing import parse
 from anofa.files.text.rows import Rows, measured
-from anofa.files.values import ValueReader
+from anofa.files.values import Cells, ValueReader
 
 # Up to this size every column is read as text, so that the notes can quote any cell.
 _QUOTABLE_BYTES = 1_000_000
-# Stands for the decimal mark while the sample shows none; text that holds it has been refused.
-_NO_MARK = "\x1e"
+_SEARCHED_LINES = 400
+_EXCEL_HINT = re.compile(rb'"?sep=([ !#-~\t])"?[,;\t]*\n')
 
 
 class TextSheet:
@@ -32,15 +33,15 @@ class TextSheet:
     def __init__(self, file: File, options: Options, notes: list[str], grid: bool = False) -> None:
         self._file, self._options, self._notes = file, options, notes
         self._decoder = Decoder(file, options.encoding)
-        self._first_line = 1
-        hint = re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', next(self._decoder.blocks(), b""))
+        self._doubts: list[str] = []
+        hint = _EXCEL_HINT.match(next(self._decoder.blocks(), b""))
         self._first_line = max(options.first_line, 2 if hint else 1)
-        sep = options.sep or (hint[1].decode() if hint and hint[1] != b'"' else None)
-        lines = next(self._blocks(), b"").decode().split("\n")
+        sep = options.sep or (hint[1].decode() if hint else None)
+        lines = next(self._blocks(), b"").decode().split("\n", _SEARCHED_LINES)[:-1]
         for number in options.skipped_lines:
             if 0 <= number - self._first_line < len(lines):
                 lines[number - self._first_line] = ""
-        self._dialect = find_dialect("\n".join(lines), sep, grid)
+        self._dialect = find_dialect("\n".join([*lines, ""]), sep, grid)
         self.sep, self.decimal = self._dialect.sep, options.decimal
         self.aligned = self._dialect.aligned
 
@@ -50,38 +51,65 @@ class TextSheet:
 
     def columns(
         self, layout: Layout, positions: Sequence[int], reader: ValueReader
-    ) -> dict[int, pd.Series]:
+    ) -> dict[int, Cells]:
+        columns: dict[int, Cells] = {}
+        if self._file.size > _QUOTABLE_BYTES and self.sep in " \t,;|":
+            columns = self._read_typed(layout, positions, reader)
+        # Where the sample misled, a column is read again, as text.
+        if again := [at for at in positions if at not in columns]:
+            blocks = (rows.kept_text() for rows in self._checked(layout))
+            texts = parse(blocks, self.sep, len(layout.names), again, {}, None)
+            columns |= {at: Cells(values) for at, values in texts.items()}
+        self._notes += map(warn, self._doubts[:1])
+        return columns
+
+    def _read_typed(
+        self, layout: Layout, positions: Sequence[int], reader: ValueReader
+    ) -> dict[int, Cells]:
+        """Let pandas finish the columns whose sample is plain numbers, or holds words.
+
+        The others come back as text. One that does not turn out as its sample did is left out.
+        """
+        # Once it has freed an array this large, glibc keeps the memory of each block's arrays for
+        # the next block, and does not hand it back. That saves a quarter of the time.
+        np.empty(32 * BLOCK_BYTES, np.uint8)
         samples = {position: layout.sampled(position) for position in positions}
-        numbers, decimal = [], None
-        if self._file.size > _QUOTABLE_BYTES:
-            numbers, decimal = reader.plain_numbers(samples)
-        if self.sep.isdigit() or self.sep in ".+-eE" or self.sep == decimal:
-            numbers = []
-        codes: set[int] = set()
-        notes: dict[str, None] = {}
+        numbers, words, decimal = reader.plain_columns(samples)
+        whole = {at for at in numbers if not re.search("[.,]", "".join(samples[at]))}
+        zero_led: set[int] = set()
+        padded = False
 
         def blocks() -> Iterator[bytes]:
-            for rows in self._body(layout):
-                body.sift(rows, layout, self._file.name)
-                if not notes:
-                    notes.update(
-                        dict.fromkeys(body.swallowed_rows_notes(rows, layout, self._file.name))
-                    )
-                if whole:
-                    codes.update(rows.zero_led_columns())
+            nonlocal padded
+            for rows in self._checked(layout):
+                zero_led.update(rows.zero_led_columns() if whole else ())
+                padded = padded or (bool(words) and rows.may_be_padded())
                 yield rows.kept_text()
 
-        def parse(texts: Sequence[int], numbers: Sequence[int]) -> dict[int, pd.Series]:
-            marks, width = reader.missing.among_numbers, len(layout.names)
-            return body.parse(blocks(), self.sep, width, texts, numbers, decimal or _NO_MARK, marks)
+        in_text = reader.missing.among_text
+        in_numbers = tuple(pad + mark for mark in reader.missing.among_numbers for pad in ("", " "))
+        marks = dict.fromkeys(words, tuple(in_text)) | dict.fromkeys(numbers, in_numbers)
+        others = [at for at in positions if at not in marks]
+        # Since pandas 3, text is quicker to read if it is left to be inferred.
+        infers = pd.Series(["text"]).dtype != object
+        texts = others if infers else others + words
+        columns = parse(blocks(), self.sep, len(layout.names), texts, marks, decimal)
+        finished = {
+            at: columns[at] for at in set(numbers) - (zero_led & whole) if _is_exact(columns[at])
+        }
+        for at in words:
+            column = columns.pop(at)
+            if not infers or isinstance(column.dtype, pd.StringDtype):
+                column = column.str.strip() if padded else column
+                finished[at] = column.mask(column.isin(in_text)) if padded else column
+        unfinished = {at: Cells(columns[at]) for at in others}
+        return unfinished | {at: Cells(values, finished=True) for at, values in finished.items()}
 
-        whole = {at for at in numbers if not any(mark in "".join(samples[at]) for mark in ".,")}
-        columns = parse(sorted(set(positions) - set(numbers)), numbers)
-        # Where the sample misled, the column is read again, as text.
-        if again := [at for at in numbers if at in codes & whole or not _is_exact(columns[at])]:
-            columns |= parse(again, [])
-        self._notes += map(warn, notes)
-        return columns
+    def _checked(self, layout: Layout) -> Iterator[Rows]:
+        for rows in self._body(layout):
+            body.sift(rows, layout, self._file.name)
+            self._doubts += body.swallowed_rows_notes(rows, layout, self._file.name)
+            yield rows
 
     def remark(self, texts: Iterable[str]) -> None:
         self._notes[:0] = self._decoder.remark(texts)
@@ -111,10 +139,14 @@ class TextSheet:
         wanted = TAIL_ROWS + rows_from_end(self._options.skipped_lines)
         held: deque[Rows] = deque()
         for rows in self._rows():
-            rows.kept &= rows.numbers >= layout.first_row
+            if rows.first_line < layout.first_row:
+                rows.kept &= rows.numbers >= layout.first_row
             if rows.kept.any():
                 held.append(rows)
-            while sum(later.kept.sum() for later in itertools.islice(held, 1, None)) >= wanted:
+            while (
+                sum(np.count_nonzero(later.kept) for later in itertools.islice(held, 1, None))
+                >= wanted
+            ):
                 yield held.popleft()
         places = [(rows, row) for rows in held for row in np.flatnonzero(rows.kept)[-wanted:]]
         foot = layout.foot([rows.line(row) for rows, row in places[-wanted:]])

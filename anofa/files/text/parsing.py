@@ -1,0 +1,87 @@
+"""Hand checked rows to pandas' compiled parser."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from anofa.errors import DataError
+from anofa.files.text.rows import one_byte
+
+# Stands for the decimal mark while the sample shows none; text that holds it has been refused.
+_NO_MARK = "\x1e"
+
+
+class _Stream(io.RawIOBase):
+    """The blocks, as a file. An error in making them is kept, since pandas may replace it."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._rest = blocks, memoryview(b"")
+        self.error: Exception | None = None
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            while not self._rest:
+                self._rest = memoryview(next(self._blocks))
+        except StopIteration:
+            return 0
+        except Exception as error:
+            self.error = error
+            return 0
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+
+def parse(
+    blocks: Iterable[bytes],
+    sep: str,
+    width: int,
+    texts: Sequence[int],
+    marks: Mapping[int, Iterable[str]],
+    decimal: str | None,
+) -> dict[int, pd.Series]:
+    """Read the columns at `texts` as text, and leave the type of the others in `marks` to pandas.
+
+    `marks` gives what is missing in a column; in one that it does not list, nothing is.
+    """
+    byte, names = one_byte(sep), [str(position) for position in range(width)]
+
+    def with_header() -> Iterator[bytes]:
+        yield (byte.join(f'"{name}"' for name in names) + "\n").encode()
+        yield from blocks
+
+    stream = _Stream(with_header())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        try:
+            frame = pd.read_csv(
+                stream,
+                sep=byte,
+                engine="c",
+                index_col=False,
+                usecols=sorted({*texts, *marks}),
+                dtype={names[position]: str for position in texts},
+                keep_default_na=False,
+                na_values={names[position]: list(own) for position, own in marks.items()},
+                na_filter=bool(marks),
+                decimal=decimal or _NO_MARK,
+                skip_blank_lines=False,
+            )
+        except pd.errors.ParserError as error:
+            if "out of memory" in str(error):
+                raise MemoryError from None
+            raise stream.error or DataError(f"The rows cannot be split: {error}") from None
+    if stream.error:
+        raise stream.error
+    columns = {int(name): column for name, column in frame.items()}
+    for position in texts if byte != sep else ():
+        columns[position] = columns[position].str.replace(byte, sep)
+    return columns
