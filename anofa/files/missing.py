@@ -25,6 +25,7 @@ _LOW_CODES = {-code for code in _HIGH_CODES} | {-7, -8, -9, -66}
 _FAR = 2
 # Among so many values, of which none is negative, -99 is far whatever their range.
 _ENOUGH_VALUES = 10
+_GLANCE_VALUES = 2000
 
 
 class Missing:
@@ -86,7 +87,15 @@ class Missing:
 
 def _far_codes(values: np.ndarray) -> list[float]:
     """Return the extreme values that are customary codes, and lie far from the rest."""
-    codes, rest = [], values
+    codes, rest = list[float](), values
+    if len(values) > _GLANCE_VALUES:
+        # What is near some of the values is near all of them, and those few are quick to look at.
+        glance = values[:: 2 * len(values) // _GLANCE_VALUES + 1]
+        glance = np.append(glance, [np.fmin.reduce(values), np.fmax.reduce(values)])
+        if len(np.unique(glance[np.isfinite(glance)])) > len(_HIGH_CODES) and not _far_codes(
+            glance
+        ):
+            return []
     while True:
         if not len(rest):
             return []

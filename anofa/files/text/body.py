@@ -6,7 +6,7 @@ import numpy as np
 
 from anofa.files.layout.lines import Layout, is_comment, left_margin, wrong_width
 from anofa.files.numerals import looks_like_number
-from anofa.files.text.quoting import QUOTE, SPACE
+from anofa.files.text.bits import QUOTE, SPACE
 from anofa.files.text.rows import Rows, one_byte, stray_quote
 
 _COMPARED_BYTES = 12
@@ -18,7 +18,7 @@ def sift(rows: Rows, layout: Layout, name: str) -> None:
         for row in _rows_like(rows, heading):
             rows.kept[row] = not layout.is_repeat(rows.line(row).cells)
     most = len(layout.names)
-    if (rows.widths == most).all():
+    if layout.least_width <= rows.least_cells and rows.most_cells <= most:
         return
     suspect = rows.widths < layout.least_width
     long = np.flatnonzero(rows.widths > most)

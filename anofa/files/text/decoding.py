@@ -33,7 +33,8 @@ class Decoder:
     def __init__(self, file: File, encoding: str | None) -> None:
         self._file = file
         self._guess: Guess | None = None
-        self._encoding = "utf-8" if file.decoded else codecs.lookup(encoding or self._detect()).name
+        # None until a byte beyond ASCII is met; up to there, every code page reads the same.
+        self._encoding = "utf-8" if file.decoded else encoding or self._marked()
 
     def blocks(self) -> Iterator[bytes]:
         """Yield whole lines, each ended by a line feed alone, unless it is past the limit."""
@@ -74,13 +75,18 @@ class Decoder:
         return [warn(f"{message} If {example!r} looks wrong, set encoding=.")]
 
     def _pieces(self) -> Iterator[bytes]:
-        decoder = codecs.getincrementaldecoder(self._encoding)()
+        decoder = None
         with self._file.path.open("rb") as stream:
             while True:
-                piece, held = stream.read(BLOCK_BYTES), decoder.getstate()[0]
-                if piece and self._encoding == "utf-8" and not held and piece.isascii():
+                piece = stream.read(BLOCK_BYTES)
+                held = decoder.getstate()[0] if decoder else b""
+                if self._encoding in (None, "utf-8") and not held and piece.isascii():
+                    if not piece:
+                        return
                     yield piece
                     continue
+                self._encoding = self._encoding or self._detect()
+                decoder = decoder or codecs.getincrementaldecoder(self._encoding)()
                 try:
                     yield decoder.decode(piece, final=not piece).encode()
                 except UnicodeError as error:
@@ -117,7 +123,7 @@ class Decoder:
                 "formats read are Excel, ods, SPSS, Stata, SAS, R and Parquet."
             )
 
-    def _detect(self) -> str:
+    def _marked(self) -> str | None:
         start = self._file.start(2000)
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):
@@ -126,6 +132,9 @@ class Decoder:
         if max(even, odd) > len(start) / 8 and min(even, odd) <= max(even, odd) / 20:
             return "utf-16-be" if even > odd else "utf-16-le"
         self._check_text(start)
+        return None
+
+    def _detect(self) -> str:
         sample = self._lines_beyond_ascii()
         text = sample.decode(errors="replace")
         beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))

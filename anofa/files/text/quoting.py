@@ -10,9 +10,7 @@ from __future__ import annotations
 
 import re
 
-import numpy as np
-
-QUOTE, NEWLINE, SPACE, TAB = b'"\n \t'
+from anofa.files.text.bits import NEWLINE, QUOTE, Block
 
 
 class StrayQuote(Exception):
@@ -22,39 +20,20 @@ class StrayQuote(Exception):
         self.position = position
 
 
-def strict_rows(block: bytes, separators: bytes) -> tuple[bytes, np.ndarray | None, bytes]:
-    """Return the complete rows in strict form, which of their bytes are quoted, and the rest.
-
-    In the rest, a quotation is still open.
-    """
-    if QUOTE not in block:
-        return block, None, b""
-    data = np.frombuffer(block, np.uint8)
-    marks, feeds = data == QUOTE, data == NEWLINE
-    quoted, edges = _odd_so_far(marks), marks | feeds
-    for separator in separators:
-        edges |= data == separator
-    # Where the bytes turn quoted or cease to be, the one outside must be the edge of a cell.
-    outside_and_plain = ~(quoted | edges)
-    if (marks[1:] & outside_and_plain[:-1]).any() or (marks[:-1] & outside_and_plain[1:]).any():
-        block, rest = _rewritten(block, separators)
-        return block, _odd_so_far(np.frombuffer(block, np.uint8) == QUOTE), rest
-    if not quoted[-1]:
-        return block, quoted, b""
-    end = np.flatnonzero(feeds & ~quoted).max(initial=-1) + 1
-    return block[:end], quoted[:end], block[end:]
-
-
-def _odd_so_far(marks: np.ndarray) -> np.ndarray:
-    """Return np.logical_xor.accumulate(marks), worked out on 64 of them at a time."""
-    packed = np.packbits(marks, bitorder="little")
-    words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
-    for shift in (1, 2, 4, 8, 16, 32):
-        words ^= words << np.uint64(shift)
-    # The top bit of a word now says whether it holds an odd number, which flips all later words.
-    flips = np.bitwise_xor.accumulate(words[:-1] >> np.uint64(63))
-    words[1:] ^= flips * np.uint64(2**64 - 1)
-    return np.unpackbits(words.view(np.uint8), count=len(marks), bitorder="little").view(bool)
+def strict_rows(text: bytes, separators: bytes) -> tuple[Block, bytes]:
+    """Return the complete rows in strict form, and the rest, in which a quotation is still open."""
+    block = Block(text, separators)
+    if QUOTE not in text:
+        return block, b""
+    edges = block.marks | block.feeds | block.separators
+    opening, closing = block.marks & block.quoted, block.marks - block.quoted
+    if opening - edges.next(with_first=True) or closing.next() - edges:
+        text, rest = _rewritten(text, separators)
+        return Block(text, separators), rest
+    if not block.quoted.has_last():
+        return block, b""
+    end = (block.feeds - block.quoted).places().max(initial=-1) + 1
+    return Block(text[:end], separators), text[end:]
 
 
 def split_cells(row: str, sep: str) -> list[str]:

@@ -15,16 +15,9 @@ import numpy as np
 from anofa.errors import DataError
 from anofa.files.layout.lines import Line
 from anofa.files.limits import MOST_ROW_BYTES, check_columns, row_too_long
+from anofa.files.text.bits import NEWLINE, QUOTE, SPACE, TAB, Bits, Block
 from anofa.files.text.dialects import Dialect
-from anofa.files.text.quoting import (
-    NEWLINE,
-    QUOTE,
-    SPACE,
-    TAB,
-    StrayQuote,
-    split_cells,
-    strict_rows,
-)
+from anofa.files.text.quoting import StrayQuote, split_cells, strict_rows
 
 # Stands for a separator that takes several bytes. Text that holds it has been refused as binary.
 _STAND_IN = "\x1f"
@@ -36,31 +29,43 @@ def one_byte(sep: str) -> str:
 
 
 class Rows:
-    """The rows of a block of strict text, of which `quoted` marks the bytes in quotation marks.
+    """The rows of a block of strict text.
 
     Row i runs from `starts[i]` to its line feed at `ends[i]`, begins on line `numbers[i]` of the
     file, and has `widths[i]` cells. `kept[i]` is false once it is found blank, or is left out.
     """
 
-    def __init__(self, block: bytes, quoted: np.ndarray | None, first_line: int, sep: str) -> None:
-        self.block, self.sep, self._sep = block, sep, one_byte(sep)
-        self.data = data = np.frombuffer(block, np.uint8)
-        feeds = data == NEWLINE
-        self._ends_cell = feeds | (data == ord(self._sep))
-        self._is_edge, ends_row = self._ends_cell, feeds
-        if quoted is not None:
-            self._ends_cell &= ~quoted
-            self._is_edge, ends_row = self._ends_cell | (data == QUOTE), feeds & self._ends_cell
-        self._cell_ends = np.flatnonzero(self._ends_cell)
-        self._last_cells, self.widths = self._count_cells(ends_row)
-        self.ends = self._cell_ends.take(self._last_cells)
+    def __init__(self, block: Block, first_line: int, sep: str) -> None:
+        self.block, self.data, self.sep, self._sep = block.text, block.data, sep, one_byte(sep)
+        self._ends_cell = (block.feeds | block.separators) - block.quoted
+        self._edges = self._ends_cell | block.marks
+        self._cell_ends = self._ends_cell.places()
+        self.first_line, self.next_line = first_line, first_line + block.lines
+        self.has_tall_rows = bool(block.feeds & block.quoted)
+        cells = len(self._cell_ends)
+        width = cells // block.lines
+        # In most blocks every row has one width, and the rows end at every so many cells.
+        self.ends = self._cell_ends[width - 1 :: width].copy() if width else self._cell_ends
+        if (
+            width * block.lines == cells
+            and not self.has_tall_rows
+            and self._are_feeds(self.ends).all()
+        ):
+            self._last_cells = np.arange(width - 1, cells, width)
+            self.widths = np.broadcast_to(width, block.lines)
+            self.least_cells = self.most_cells = width
+        else:
+            self._last_cells = np.flatnonzero(self._are_feeds(self._cell_ends))
+            self.widths = np.diff(self._last_cells, prepend=-1)
+            self.least_cells, self.most_cells = self.widths.min(), self.widths.max()
+            self.ends = self._cell_ends.take(self._last_cells)
         self.starts = np.zeros_like(self.ends)
         np.add(self.ends[:-1], 1, out=self.starts[1:])
-        self.next_line = first_line + np.count_nonzero(feeds)
-        self.first_line = first_line
-        self.has_tall_rows = self.next_line - first_line > len(self.ends)
-        self.first_bytes = data.take(self.starts)
+        self.first_bytes = self.data.take(self.starts)
         self.kept = ~self._blank()
+
+    def _are_feeds(self, places: np.ndarray) -> np.ndarray:
+        return self.data.take(places) == NEWLINE
 
     @cached_property
     def numbers(self) -> np.ndarray:
@@ -68,14 +73,9 @@ class Rows:
             return np.arange(self.first_line, self.next_line)
         return self.first_line + np.searchsorted(np.flatnonzero(self.data == NEWLINE), self.starts)
 
-    def _count_cells(self, ends_row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return which cell is the last of each row, and how many each has."""
-        cells, rows = len(self._cell_ends), np.count_nonzero(ends_row)
-        width = cells // rows
-        if cells % rows == 0 and ends_row.take(self._cell_ends[width - 1 :: width]).all():
-            return np.arange(width - 1, cells, width), np.broadcast_to(width, rows)
-        last = np.flatnonzero(ends_row[self._cell_ends])
-        return last, np.diff(last, prepend=-1)
+    @cached_property
+    def _white(self) -> Bits:
+        return Bits.where(self.data <= SPACE) - self._ends_cell
 
     def cell_ends(self, rows: np.ndarray, column: int) -> np.ndarray:
         """Return the place of the separator after that column, which each of the rows has."""
@@ -100,17 +100,19 @@ class Rows:
         """Say whether any cell may begin or end with white space."""
         if not self.block.isascii() and _WIDE_SPACE.search(self.block):
             return True
-        white, edge = (self.data <= SPACE) & ~self._ends_cell, self._is_edge
-        return bool(white[0] or (white[1:] & edge[:-1]).any() or (white[:-1] & edge[1:]).any())
+        white = self._white
+        return bool(white & self._edges.next(with_first=True) or white.next() & self._edges)
 
     def zero_led_columns(self) -> set[int]:
         """Return the columns in which a cell starts with 0 and another digit, as codes do."""
-        data = self.data
-        led = (data[:-1] == ord("0")) & (data[1:] - ord("0") < 10)  # bytes below "0" wrap around
-        led[1:] &= self._is_edge[:-2] | (data[:-2] == SPACE)
-        if not led.any():
+        zeros = Bits.where(self.data == ord("0")) & (self._edges | self._white).next(True)
+        if not zeros:
             return set()
-        cells = np.searchsorted(self._cell_ends, np.flatnonzero(led))
+        # Bytes below the one subtracted wrap around.
+        led = zeros.next() & Bits.where(self.data - ord("0") < 10)
+        if not led:
+            return set()
+        cells = np.searchsorted(self._cell_ends, led.places())
         rows = np.searchsorted(self._last_cells, cells)
         columns = cells - self._last_cells[rows] + self.widths[rows] - 1
         return set(np.flatnonzero(np.bincount(columns[self.kept[rows]])).tolist())
@@ -124,33 +126,29 @@ class Rows:
             found = data[np.clip(side[rows] + step, self.starts[rows], self.ends[rows])]
             rows = rows[(found <= QUOTE) | (found == sep)]
         if len(rows):
-            blank = np.logical_and.reduceat(self._is_edge | (data <= SPACE), self.starts)
+            blank = np.logical_and.reduceat(self._edges.mask() | (data <= SPACE), self.starts)
             for row in np.flatnonzero(blank) if b'"""' in self.block else ():
                 blank[row] = not any(self.line(row).cells)
         return blank
 
 
-def measured(blocks: Iterable[bytes], dialect: Dialect, line: int, name: str) -> Iterator[Rows]:
-    """Yield the rows of the blocks, of which the first begins on the given line."""
+def measured(texts: Iterable[bytes], dialect: Dialect, line: int, name: str) -> Iterator[Rows]:
+    """Yield the rows of blocks of text, of which the first begins on the given line."""
     sep, rest = one_byte(dialect.sep).encode(), b""
-    for block in blocks:
-        if not dialect.sep.isascii():
-            block = block.replace(dialect.sep.encode(), sep)
-        block = rest + block
-        if not block.endswith(b"\n"):
+    for text in texts:
+        text = rest + (text if dialect.sep.isascii() else text.replace(dialect.sep.encode(), sep))
+        if not text.endswith(b"\n"):
             raise row_too_long(line, name)
         try:
-            strict, quoted, rest = strict_rows(block, b" \t" if dialect.aligned else sep)
+            block, rest = strict_rows(text, b" \t" if dialect.aligned else sep)
         except StrayQuote as stray:
-            raise stray_quote(line + block.count(b"\n", 0, stray.position), name) from None
-        if strict:
-            if dialect.aligned:
-                strict, quoted = _single_spaced(strict, quoted)
-            rows = Rows(strict, quoted, line, dialect.sep)
-            longest = np.argmax(rows.ends - rows.starts) if len(strict) > MOST_ROW_BYTES else 0
+            raise stray_quote(line + text.count(b"\n", 0, stray.position), name) from None
+        if block.text:
+            rows = Rows(_single_spaced(block) if dialect.aligned else block, line, dialect.sep)
+            longest = np.argmax(rows.ends - rows.starts) if len(text) > MOST_ROW_BYTES else 0
             if rows.ends[longest] - rows.starts[longest] > MOST_ROW_BYTES:
                 raise row_too_long(rows.numbers[longest], name)
-            check_columns(rows.widths.max(), name)
+            check_columns(rows.most_cells, name)
             line = rows.next_line
             yield rows
         if len(rest) > MOST_ROW_BYTES:
@@ -166,18 +164,15 @@ def stray_quote(line: int, name: str) -> DataError:
     )
 
 
-def _single_spaced(block: bytes, quoted: np.ndarray | None) -> tuple[bytes, np.ndarray | None]:
+def _single_spaced(block: Block) -> Block:
     """Leave one space between cells, and none at the ends of a line."""
-    data = np.frombuffer(block, np.uint8)
-    blank, feed = (data == SPACE) | (data == TAB), data == NEWLINE
-    if quoted is not None:
-        blank &= ~quoted
-    if TAB in block:
-        data = np.where(blank, np.uint8(SPACE), data)
-    for is_first_pass in (True, False):
-        extra = blank & (np.roll(blank | feed, -1) if is_first_pass else np.roll(feed, 1))
-        if extra.any():
-            kept = np.flatnonzero(~extra)
-            data, blank, feed = data[kept], blank[kept], feed[kept]
-            quoted = None if quoted is None else quoted[kept]
-    return data.tobytes(), quoted
+    blanks, data = block.separators - block.quoted, block.data
+    if TAB in block.text:
+        data = np.where(blanks.mask(), np.uint8(SPACE), data)
+    extra = blanks & (blanks | block.feeds).next(with_first=True)
+    if extra or TAB in block.text:
+        block = Block(data[~extra.mask()].tobytes(), b" ")
+    trailing = (block.separators - block.quoted).next() & block.feeds
+    return (
+        Block(np.delete(block.data, trailing.places() - 1).tobytes(), b" ") if trailing else block
+    )
