@@ -122,7 +122,7 @@ def rejection_rates(
         "margins": margins is not None,
         "allocation": allocation is not None,
         "within": within is not None,
-        "correlation": correlation != 0,
+        "correlation": np.any(correlation),
         "weighted": weighted,
         "covariance": covariance != "own",
         "sd": sd is not None,

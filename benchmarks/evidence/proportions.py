@@ -225,6 +225,7 @@ DESIGNS = {
     "three groups of 30, three times, r = .4": Design([30] * 3, (3,), "equal", 0.4),
     "two groups of 40, 2x3 measures, blocks of .6": Design([40] * 2, (2, 3), "blocks", 0.6),
     "60 subjects, four times, r = .8": Design(60, (4,), "equal", 0.8),
+    "30 subjects, six times, r = .5, p = .2": Design(30, (6,), "equal", 0.5, 0.2),
     "60 subjects, six times, neighbours .5": Design(60, (6,), "neighbours", 0.5),
     "60 subjects, six times, neighbours .7": Design(60, (6,), "neighbours", 0.7),
     "60 subjects, six times, neighbours .8": Design(60, (6,), "neighbours", 0.8),
