@@ -83,3 +83,22 @@ def test_no_note_once_the_design_is_given_or_on_sound_data():
         unique.assign(cell_id=data.group + data.time),
     ):
         assert not notes(sound)
+
+
+@pytest.mark.parametrize(("build", "formula"), CALLS)
+def test_the_advice_to_give_subject_works(build, formula):
+    summary = build(formula, study(), subject="id").fit().summary()
+    assert not any("independent" in note for note in summary.notes)
+    assert summary.table["pvalue"].notna().any()
+
+
+def test_the_advice_to_give_cluster_works():
+    data = study()
+    with pytest.warns(anofa.AnofaWarning, match="anofa.anova with family='binomial' and cluster="):
+        anofa.anopa("yes ~ group", data)
+    for model in (
+        anofa.anova("yes ~ group", data, family="binomial", cluster="id"),
+        anofa.anova("y ~ group", data, cluster="id"),
+        anofa.anofa("~ group*yes", data[data.index != 0], cluster="id"),
+    ):
+        assert model.fit().anova_table()["df_den"].dropna().iloc[-1] == pytest.approx(39)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 
@@ -59,6 +60,7 @@ def test_unordered_categories_of_other_engines_warn():
         pa.table({"A": pa.array(words).dictionary_encode()}),
         dd.from_pandas(pd.DataFrame({"A": words}), npartitions=3).astype("category"),
         pd.DataFrame({"A": words}, dtype="category"),
+        pl.DataFrame({"A": words}).cast(pl.Categorical),
     ):
         for weights in ("poly", LINEAR):
             with pytest.warns(anofa.AnofaWarning, match="That order is"):

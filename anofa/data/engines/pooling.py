@@ -132,7 +132,7 @@ def _as_rows(
         distinct, which = source.labels(name, groups.labels[name])
         variable = evaluate(code, pd.DataFrame({name: distinct}), scope)
         (factor,), (codes,) = read_factors([variable], crossed=False)
-        if variable.levels is None and factor.declared and source.has_accidental_order(name):
+        if variable.levels is None and source.has_accidental_order(name):
             factor = factor._replace(accidental=True)
         sample.factors.append(factor)
         sample.codes.append(codes[which])
