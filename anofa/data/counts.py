@@ -25,7 +25,7 @@ from anofa.data.variables import Scope
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing, warn
 
-__all__ = ["CountTable", "cell_sums", "table_from_array", "table_from_rows"]
+__all__ = ["CountTable", "array_factors", "cell_sums", "table_from_array", "table_from_rows"]
 
 # With fewer rows, a level for each may be a small table rather than an ID.
 _FEWEST_IDS = 30
@@ -87,19 +87,12 @@ def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | No
             "The table must be an array of counts or a crosstab. For a formula and a data "
             "frame, use anofa.anofa(formula, data)."
         )
-    names = _names(factors, [chr(ord("A") + axis) for axis in range(counts.ndim)])
-    check_cells(names, counts.shape)
+    built = array_factors(factors, counts.shape)
     counts = as_numbers("The table", pd.Series(counts.ravel())).reshape(counts.shape)
     if np.ma.is_masked(array):
         counts[np.ma.getmaskarray(array)] = np.nan
     outcome = Outcome("count", "table")
     notes = check_counts(outcome, counts.ravel(), {})
-    built = []
-    for name, size in zip(names, map(int, counts.shape), strict=True):
-        levels = tuple(factors[name] if isinstance(factors, Mapping) else range(size))
-        if len(levels) != size or len(set(levels)) != size:
-            raise OptionError(f"{name!r} needs {size} different levels, not {listing(levels)}.")
-        built.append(Factor(name, name, levels, declared=True))
     table = CountTable(counts, built, notes)
     if _needs_screening(table):
         codes = list(np.unravel_index(np.arange(counts.size), counts.shape))
@@ -108,6 +101,19 @@ def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | No
     for factor in table.factors:
         table.notes += check_levels(factor)
     return _checked(table)
+
+
+def array_factors(factors: Any, shape: Sequence[int]) -> list[Factor]:
+    """Name an array's axes from a list of names or a dict of levels; by default A, B, ..."""
+    names = _names(factors, [chr(ord("A") + axis) for axis in range(len(shape))])
+    check_cells(names, shape)
+    built = []
+    for name, size in zip(names, map(int, shape), strict=True):
+        levels = tuple(factors[name] if isinstance(factors, Mapping) else range(size))
+        if len(levels) != size or len(set(levels)) != size:
+            raise OptionError(f"{name!r} needs {size} different levels, not {listing(levels)}.")
+        built.append(Factor(name, name, levels, declared=True))
+    return built
 
 
 def _needs_screening(table: CountTable) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -32,31 +32,40 @@ def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formu
     spelled = without_backticks(text)
     reserved = [name for name in named if isinstance(name, str)]
 
-    def read(columns: Sequence[Any]) -> Formula:
-        check_odd_names(spelled, columns)
-        return parse(with_dot_expanded(spelled, columns, reserved) if has_dot(spelled) else text)
-
-    def choose(columns: Sequence[str]) -> list[str]:
-        formula = read(columns)
-        # IDs and counts that the formula leaves out come along, for the sake of the notes on them.
-        telling = [c for c in columns if names_people(c) or str(c).lower() in COUNT_NAMES]
-        return [*columns_in(formula.responses + formula.variables, columns), *reserved, *telling]
-
     if isinstance(data, str | os.PathLike):
         from anofa.files.reading import read_used
 
-        data = read_used(data, choose)
-        return read(data.attrs.get(FILE_COLUMNS, list(data.columns))), data
+        data = read_used(data, column_chooser(text, named))
+        return _parse_beside(text, data.attrs.get(FILE_COLUMNS, list(data.columns)), reserved), data
     frame = as_frame(data)
     if frame is None:
         from anofa.data.engines.frames import column_names
 
-        return read(column_names(data)), data
+        return _parse_beside(text, column_names(data), reserved), data
     if has_dot(spelled) and _is_crosstab(frame, spelled):
         frame = from_crosstab(frame)
     if in_index := [name for name in frame.index.names if name in reserved and name not in frame]:
         frame = frame.assign(**{name: frame.index.get_level_values(name) for name in in_index})
-    return read(list(frame.columns)), frame
+    return _parse_beside(text, list(frame.columns), reserved), frame
+
+
+def column_chooser(text: str, named: Sequence[Any] = ()) -> Callable[[Sequence[str]], list[str]]:
+    """Return the function that picks, from a file's columns, those that an analysis needs."""
+    reserved = [name for name in named if isinstance(name, str)]
+
+    def choose(columns: Sequence[str]) -> list[str]:
+        formula = _parse_beside(text, columns, reserved)
+        # IDs and counts that the formula leaves out come along, for the sake of the notes on them.
+        telling = [c for c in columns if names_people(c) or str(c).lower() in COUNT_NAMES]
+        return [*columns_in(formula.responses + formula.variables, columns), *reserved, *telling]
+
+    return choose
+
+
+def _parse_beside(text: str, columns: Sequence[Any], reserved: Sequence[str]) -> Formula:
+    spelled = without_backticks(text)
+    check_odd_names(spelled, columns)
+    return parse(with_dot_expanded(spelled, columns, reserved) if has_dot(spelled) else text)
 
 
 def _is_crosstab(frame: pd.DataFrame, text: str) -> bool:

@@ -46,6 +46,8 @@ def screen(
     sample = _without_gaps(sample, gaps, missing, outcome)
     if draws is not None and draws.weights is not None:
         sample = _without_zero_weights(sample, sample.of_kept(draws.weights) == 0, draws)
+    if outcome.kind == "poisson" and sample.size is not None:
+        sample = _without_unexposed(sample, outcome)
     totals = find_totals(
         [*sample.factors, *(factor for factor, _ in summed_over)],
         [*sample.codes, *(sample.of_kept(codes) for _, codes in summed_over)],
@@ -116,6 +118,19 @@ def _without_zero_weights(sample: Sample, zero: np.ndarray, draws: Draws) -> Sam
         raise DataError(f"{draws.name('weights')} is 0 in every complete row.")
     sample.notes.append(f"Left out {_count_rows(sample, zero)} with a weight of 0.")
     return _keeping(sample, ~zero, declared_too=True)
+
+
+def _without_unexposed(sample: Sample, outcome: Outcome) -> Sample:
+    """No events in no time say nothing about a rate."""
+    idle = (sample.size == 0) & (sample.response == 0)
+    if not idle.any():
+        return sample
+    if idle.all():
+        raise DataError(f"{outcome.size_name} is 0 in every row.")
+    sample.notes.append(
+        f"Left out {_count_rows(sample, idle)} with an exposure of 0 and no events."
+    )
+    return _keeping(sample, ~idle)
 
 
 def _without_unknown_cells(sample: Sample, outcome: Outcome) -> Sample:

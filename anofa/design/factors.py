@@ -12,7 +12,7 @@ import numpy as np
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
 from anofa.design.names import plain_column
-from anofa.design.spelling import without_backticks
+from anofa.design.spelling import with_names_quoted, without_backticks
 from anofa.errors import FormulaError, LimitError, OptionError, listing, suggestion
 
 Names = str | Sequence[str]
@@ -91,15 +91,9 @@ def find_effect(factors: Sequence[Factor], effect: Names) -> Lattice:
             raise OptionError(f"Name at least one factor, and each only once; got {effect!r}.")
         return Lattice.saturated(names, axes)
     known = effect in names or any(factor.label == effect for factor in factors)
-    for sign in () if known else ":*":
-        # Plain names need no quotes, even if they hold spaces or operators.
-        parts = [part.strip() for part in effect.split(sign)]
-        if len(set(parts)) == len(parts) > 1 and set(parts) <= {f.label for f in factors}:
-            axes = [find_axis(factors, part) for part in parts]
-            return Lattice(names, [tuple(axes)]) if sign == ":" else Lattice.saturated(names, axes)
-    if not known and (effect.strip() == "1" or any(sign in effect for sign in "~*:+(")):
+    if not known and (effect.strip() == "1" or any(sign in effect for sign in "~*:+(×")):
         try:
-            formula = parse(effect)
+            formula = parse(with_names_quoted(effect, [factor.label for factor in factors]))
         except FormulaError:
             pass
         else:

@@ -31,6 +31,18 @@ def _masked(text: str) -> str:
     return re.sub(STRING, lambda match: "\0" * len(match[0]), text)
 
 
+def with_names_quoted(text: str, labels: Iterable[str]) -> str:
+    """Turn a term written with plain labels, as in "dose × Sex at birth", into a formula."""
+    spellings = {label: quoted(label) for label in labels if not _read_whole(label)}
+    names = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True))) or "(?!)"
+
+    def rewritten(match: re.Match[str]) -> str:
+        return spellings[match["name"]] if match["name"] else match["quoted"] or ":"
+
+    pattern = rf"(?<![\w.])(?P<name>{names})(?![\w.])|(?P<quoted>{STRING}|`[^`]+`)|×"
+    return re.sub(pattern, rewritten, text)
+
+
 def has_dot(text: str) -> bool:
     return _DOT.search(_masked(text)) is not None
 

@@ -17,7 +17,7 @@ def test_a_large_file_gives_only_the_columns_that_are_used(tmp_path):
     data.to_csv(path, index=False)
     formula = "x0 ~ `hair colour` + I(x1*x2)"
     read = set(read_formula(formula, path, ["n", None])[1])
-    assert read >= {"x0", "x1", "x2", "hair colour", "n", "id"}
+    assert read == {"x0", "x1", "x2", "hair colour", "n", "id"}
     found, expected = (anofa.anova(formula, d).fit().anova_table() for d in (path, data))
     assert_allclose(found, expected)
     with pytest.raises(anofa.DataError, match="Did you mean 'x44'"):

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from numpy.testing import assert_allclose
 
 import anofa
 from anofa.data.loading import load_sample
@@ -101,4 +102,5 @@ def test_the_advice_to_give_cluster_works():
         anofa.anova("y ~ group", data, cluster="id"),
         anofa.anofa("~ group*yes", data[data.index != 0], cluster="id"),
     ):
-        assert model.fit().anova_table()["df_den"].dropna().iloc[-1] == pytest.approx(39)
+        tests = model.fit().anova_table().dropna(subset="F")
+        assert_allclose(tests["df_den"] / tests["df_num"], 40 - 1)

@@ -85,6 +85,19 @@ def test_a_factor_of_two_numbers_is_binary():
     assert_allclose(found.estimates("g"), binomial("y ~ g", ANSWERS).fit().estimates("g"))
 
 
+@pytest.mark.parametrize("frame", FRAMES)
+def test_no_exposure_is_left_out_unless_it_has_events(frame):
+    data = pd.DataFrame({"g": list("aabb"), "y": [3, 0, 9, 4], "t": [2.0, 0, 1, 2]})
+    found, expected = (
+        anofa.anova("y ~ g", rows, family="poisson", exposure="t").fit().summary()
+        for rows in (frame(data), data.drop(1))
+    )
+    pd.testing.assert_frame_equal(found.table, expected.table)
+    assert found.notes[0] == "Left out 1 row with an exposure of 0 and no events."
+    with pytest.raises(anofa.DataError, match="above 0"):
+        anofa.anova("y ~ g", frame(data.assign(y=1)), family="poisson", exposure="t")
+
+
 def test_wide_responses_share_their_success():
     frame = pd.DataFrame({"pre": ["no", "no", None], "post": ["yes", "no", "yes"]})
     read = read_responses(["pre", "post"], "binomial", frame, {})

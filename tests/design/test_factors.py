@@ -1,5 +1,6 @@
 """Factors and terms are found by their plain names."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -26,3 +27,12 @@ def test_a_term_by_its_plain_names_in_any_order(name):
     found = results.simple_effects(name, by="site")
     assert len(found) == 2 and found["G"].iloc[0] == pytest.approx(expected)
     assert len(results.simple_effects(name.replace(":", "*"), by="site")) == 6
+    assert len(results.simple_effects(name.replace(":", "+"), by="site")) == 4
+    assert results.simple_effects(name.replace(":", " × "), by="site").equals(found)
+
+
+def test_a_factor_that_is_an_expression_is_named_as_written():
+    data = pd.DataFrame(np.random.default_rng(0).integers(2, size=(80, 3)), columns=list("xAB"))
+    results = anofa.anofa("~ I(x > 0)*A*B", data).fit()
+    assert len(results.simple_effects("A:I(x > 0)", by="B")) == 2
+    assert len(results.simple_effects("A*I(x>0)", by="B")) == 6

@@ -50,6 +50,8 @@ def run(query: Query, band: float | None = None) -> Groups:
     flags = {f"no_{name}": _flag(_is_missing(nw.col(name))) for name in query.numbers}
     if "w" in query.numbers:
         flags["zero_w"] = _flag(nw.col("w") == 0)
+    if query.kind == "poisson" and "n" in query.numbers:
+        flags["unexposed"] = _flag((nw.col("n") == 0) & (nw.col("y") == 0))
     if band is not None:
         floor = nw.when(_is_missing(nw.col("y"))).then(0.0).otherwise((nw.col("y") / band).floor())
         frame = frame.with_columns(origin=floor.cast(nw.Float64) * band)
