@@ -140,7 +140,7 @@ def _correlation(sample: _Sample, formula: Callable[[np.ndarray], Measure]) -> I
         return np.tanh(math.atanh(value) + np.array([-arm, arm]))
 
     counts, measure = sample.counts, formula(sample.counts)
-    if math.isnan(measure.value):
+    if math.isnan(measure.value) or min(counts.shape[1:]) < 2:
         return Interval()
     lower, upper = limits(measure.value, sample.variance(measure))
     if not counts.all() or sample.two.is_robust:
