@@ -24,7 +24,7 @@ from anofa.inference.pvalues import t_quantile
 
 # An empty cell can hide all of a measure's variance. The interval then also covers that of the
 # table with this many more observations, spread evenly, as Agresti and Coull add to a proportion.
-_ADDED_OBSERVATIONS = 2.0
+_ADDED_OBSERVATIONS = 4.0
 # A variance below this, times N, is the rounding error of zero.
 _NO_VARIANCE = 1e-20
 
@@ -178,12 +178,17 @@ def _risk_ratio(sample: _Sample) -> Interval:
         return Interval()
     ratio = above.value / below.value if below.value else math.inf
     single = risks.standardised(sample.effective)
-    if not single.all() or (two.is_robust and not two.by) or _never_differ(counts):
+    if not single.all() or _never_differ(counts):
         return Interval(ratio, *risks.koopman_limits(single, sample.z), "Koopman")
     if two.is_designed:
         return _designed_ratio(sample, above.over(below))
     limits = risks.log_limits(ratio, risks.log_risk_ratio_variance(counts), sample.z)
-    return Interval(ratio, *limits, "Greenland-Robins" if two.by else "Katz")
+    method = "Greenland-Robins" if two.by else "Katz"
+    if two.is_robust:
+        # With few events each of the two falls short, on a different side.
+        lower, upper = risks.koopman_limits(single, sample.z)
+        limits, method = (min(lower, limits[0]), max(upper, limits[1])), f"{method} and Koopman"
+    return Interval(ratio, *limits, method)
 
 
 def _risk_difference(sample: _Sample) -> Interval:
