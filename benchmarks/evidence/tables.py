@@ -1,4 +1,5 @@
-"""How often the 95% intervals of association_measures and effect_sizes hold the true value.
+"""How often the 95% intervals of association_measures and effect_sizes hold the true value,
+and how often the classical tests reject a true null.
 
     python benchmarks/evidence/tables.py [STUDIES]
 
@@ -38,10 +39,10 @@ def strata(baselines, ratio):
     return np.stack(tables, axis=-1) / len(tables)
 
 
-def independent(rng, shares, nobs, robust=False):
+def independent(rng, shares, nobs, robust=False, family="g"):
     counts = rng.multinomial(nobs, shares.ravel()).reshape(shares.shape)
-    options = {"robust": True, "draws": 499} if robust else {}
-    return anofa.ANOFA(counts).fit(**options)
+    options = {"robust": True, "draws": 199} if robust else {}
+    return anofa.ANOFA(counts, family=family).fit(**options)
 
 
 def matched(rng, shares):
@@ -50,7 +51,7 @@ def matched(rng, shares):
     return anofa.ANOFA(np.stack([~events, events], axis=1).astype(int)).fit()
 
 
-def clustered(rng, shares, clusters, size):
+def clustered(rng, shares, clusters, size, family="g"):
     """Each cluster has its own Dirichlet shares (correlation 0.1), and each row a random weight."""
     own = rng.dirichlet(9 * shares.ravel(), clusters)
     counts = rng.multinomial(size, own).ravel()
@@ -63,7 +64,8 @@ def clustered(rng, shares, clusters, size):
     }
     formula = "~ " + "*".join(rows)
     rows |= {"cluster": cluster, "weight": rng.lognormal(0, 0.5, len(cluster))}
-    return anofa.anofa(formula, pd.DataFrame(rows), cluster="cluster", weights="weight").fit()
+    sampling = {"cluster": "cluster", "weights": "weight"}
+    return anofa.anofa(formula, pd.DataFrame(rows), family=family, **sampling).fit()
 
 
 def measures(results):
@@ -136,10 +138,44 @@ def print_table(title, verb, names, rows, studies):
         print("| " + " | ".join([name, *cells]) + " |", flush=True)
 
 
+def pvalues(results):
+    if "C" in results.model.levels:
+        weaker = results.anova_table(null="A*C + B*C").rename("null=: {}".format)
+        tables = [results.association_tests(by="C"), weaker]
+    else:
+        tables = [results.association_tests(), results.paired_tests(), results.ordinal_table()]
+    return pd.concat([table["pvalue"] for table in tables])
+
+
+def print_levels(studies):
+    """In a table of equal cells, every hypothesis that these verbs test is true."""
+    square, layers = np.full((3, 3), 1 / 9), np.full((2, 2, 3), 1 / 12)
+    draws = {
+        "N = 40": sample(40),
+        "N = 40, robust": sample(40, robust=True),
+        "40 clusters of 15, weights": design(40, 15),
+    }
+    rates = {}
+    for name, draw in draws.items():
+        rng, parts = np.random.default_rng(SEED), []
+        for shares, family in ((square, "g"), (layers, "pearson")):
+            found = [pvalues(draw(rng, shares, family=family)) for _ in range(studies)]
+            found = pd.DataFrame(found)
+            parts.append((found <= 0.05).sum() / found.count())
+        rates[name] = pd.concat(parts)
+    print(f"\nTrue nulls rejected at .05, in 3x3 and 2x2x3 tables, {studies:,} studies a column\n")
+    print("| " + " | ".join(["row", *rates]) + " |")
+    print("|---" * (len(rates) + 1) + "|")
+    for name, row in pd.DataFrame(rates).reindex(rates["N = 40"].index).iterrows():
+        cells = ["" if np.isnan(rate) else f"{rate:.3f}" for rate in row]
+        print("| " + " | ".join([name, *cells]) + " |")
+
+
 def main(studies=1000):
     warnings.simplefilter("ignore", anofa.AnofaWarning)
     print_table("association_measures", measures, MEASURES, OF_MEASURES, studies)
     print_table("effect_sizes, of the interaction", sizes, SIZES, OF_SIZES, studies)
+    print_levels(studies)
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def test_structural_zeros_give_quasi_independence_or_a_refusal(fit):
     results = fit([[0, 20, 9], [14, 0, 30], [25, 8, 0]], structural_zeros=zeros)
     table = results.association_tests()
     assert list(table.index) == ["Pearson", "G"] and table["df"].tolist() == [1, 1]
-    glm = results.select("p", 1e-30).results.to_glm()
+    glm = fit(results.model.counts, formula="~ A + B", structural_zeros=zeros).to_glm()
     assert table["statistic"].tolist() == approx([glm.pearson_chi2, glm.deviance], rel=1e-5)
     with pytest.raises(anofa.OptionError, match="anova_table.typ=2. and odds_ratios"):
         results.association_measures()

@@ -73,9 +73,7 @@ def test_no_verb_needs_the_full_table(quiet):
         pd.testing.assert_frame_equal(getattr(wide, verb)("q3*q1"), getattr(narrow, verb)())
 
 
-@pytest.mark.parametrize(
-    "verb",
-[*VERBS, "effect_sizes"])
+@pytest.mark.parametrize("verb", [*VERBS, "effect_sizes"])
 def test_every_verb_prints_in_every_format(fit, verb):
     report = anofa.report(getattr(fit([[12, 5], [3, 10]], LABELS), verb)())
     assert "a<b>" in report.as_text() and "a&lt;b&gt;" in report.as_html()

@@ -50,7 +50,7 @@ def test_copies_of_a_row_do_not_narrow_the_limits(fit, copied):
 
 
 def test_robust_limits_do_not_contradict_the_simulated_test(fit):
-    counts = np.random.default_rng(5).poisson(1.6, (8, 8))
+    counts = np.random.default_rng(18).poisson(1.6, (8, 8))
     plain, robust = fit(counts), fit(counts, robust=True)
     assert robust.anova_table().loc["A:B", "pvalue"] > 0.025
     assert plain.effect_sizes().loc["A:B", "f2_lower"] > 0

@@ -74,7 +74,9 @@ def test_vision_equals_r_and_scipy():
     # vcd::assocstats, vcdExtra::GKgamma, cor(method = "kendall"), vcd::Kappa
     expected = [0.60080628252, 0.7982326565, 0.65830689971, 0.59538882809]
     assert table["estimate"].drop("somers_d").tolist() == approx(expected)
-    assert table.loc["somers_d", "estimate"] == approx(stats.somersd(results.model.counts).statistic)
+    assert table.loc["somers_d", "estimate"] == approx(
+        stats.somersd(results.model.counts).statistic
+    )
     assert z_error(table.loc["kappa"]) == approx(0.0072868511347)
 
 

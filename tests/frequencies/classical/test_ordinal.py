@@ -38,7 +38,9 @@ def test_the_parts_add_up_to_the_interaction(quiet, counts, family, margins):
     results = anofa.ANOFA(counts, family=family, margins=margins).fit()
     table, whole = results.ordinal_table(), results.anova_table().loc["A:B"]
     statistics = table.iloc[:, 0]
-    assert [statistics.iloc[:-1].sum(), statistics["Total"]] == approx([whole.iloc[0]] * 2, abs=1e-6)
+    assert [statistics.iloc[:-1].sum(), statistics["Total"]] == approx(
+        [whole.iloc[0]] * 2, abs=1e-6
+    )
     if family == "pearson" or counts.all():
         assert table["df"].iloc[:-1].sum() == whole["df"]
 

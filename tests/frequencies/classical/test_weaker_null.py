@@ -68,10 +68,9 @@ def test_a_significant_lower_term_is_noted_and_the_advice_works(berkeley):
 
 
 def test_a_sparse_summary_shows_simulated_pvalues(fit):
-    results = fit(np.random.default_rng(3).poisson(2, (2, 3, 3)), family="pearson")
-    robust = results.summary(null=CONDITIONAL).table["pvalue_robust"]
-    drawn = results.anova_table(null=CONDITIONAL, draws=1999, seed=1)
-    assert robust.to_numpy() == approx(drawn["pvalue"].to_numpy(), abs=0.1)
+    model = fit(np.random.default_rng(3).poisson(2, (2, 3, 3)), family="pearson").model
+    shown = model.fit().summary(null=CONDITIONAL).table["pvalue_robust"]
+    assert shown.tolist() == model.fit(robust=True).anova_table(null=CONDITIONAL)["pvalue"].tolist()
 
 
 def test_robust_and_clustered_pvalues_agree_with_a_sound_table(fit, copied):
