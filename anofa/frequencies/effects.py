@@ -23,48 +23,60 @@ from anofa.inference.tables import labelled
 _HIGHEST_LEVEL = 1 - 1e-10
 
 
-def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataFrame:
+def effect_estimates(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
+    """Return the effect sizes without their limits, which can cost far more."""
     problem, typ, nobs = analysis.problem, omnibus.typ, analysis.nobs
     terms = [term for term in omnibus.rows if term > 0]
-    index = pd.Index([problem.lattice.name(term) for term in terms], name="term")
-    found = Findings(*(values[: len(terms)] for values in omnibus.found))
-    statistic, df, correction = found
+    statistic, df, correction = (values[: len(terms)] for values in omnibus.found)
     sizes = np.array([_harmonic_size(analysis, term) for term in terms])
     harmonic = statistic / correction / np.where(df * sizes > 0, df * sizes, np.nan)
     pearson = statistic
     if problem.family == "g":
         pearson = np.array([_pearson(row_pair(analysis, term, typ)) for term in terms]) * (df > 0)
+    columns = {
+        "f2": statistic / nobs,
+        "eta2": statistic / (nobs + statistic),
+        "f2_harmonic": harmonic,
+        "eta2_harmonic": harmonic / (1 + harmonic),
+        "cohen_w": np.sqrt(pearson / nobs),
+        "cramers_v": np.sqrt(pearson / nobs / _fewest_df(analysis, terms)),
+    }
+    index = pd.Index([problem.lattice.name(term) for term in terms], name="term")
+    notes = closed_form_notes(problem, typ) + analysis.convergence_notes()
+    return labelled(columns, index, f"Effect sizes: {kind_of_test(problem, typ)}", notes)
 
-    judged = analysis.reference.judge(found, (row_pair(analysis, t, typ) for t in terms), index)
-    tests = {"statistic": statistic, "df": df} | judged.columns
-    # The closed form is no chi-square where it compares no two models.
-    limits, remarks = statistic_limits(
-        analysis, np.where(np.isnan(pearson), np.nan, statistic), tests, level
-    )
-    pearson_limits = limits
-    if problem.family == "g":
-        pearson_limits, _ = statistic_limits(analysis, pearson, tests, level)
+
+def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataFrame:
+    table, problem, nobs = effect_estimates(analysis, omnibus), analysis.problem, analysis.nobs
+    terms = omnibus.rows[: len(table)]
+    found = Findings(*(values[: len(terms)] for values in omnibus.found))
+    pairs = (row_pair(analysis, term, omnibus.typ) for term in terms)
+    tests = {"statistic": found.statistic, "df": found.df}
+    tests |= analysis.reference.judge(found, pairs, table.index).columns
+
+    pearson = nobs * table["cohen_w"].to_numpy() ** 2
+    # The closed form is no chi-square where it compares no two models, and has no w there.
+    statistic = np.where(np.isnan(pearson), np.nan, found.statistic)
+    limits, remarks = statistic_limits(analysis, statistic, tests, level)
+    chi2 = statistic_limits(analysis, pearson, tests, level)[0] if problem.family == "g" else limits
+    # V can pass 1 under prescribed shares, and for three or more factors; otherwise it stops there.
     most = nobs * _fewest_df(analysis, terms)
-    pearson_limits = np.where(pearson <= most, np.minimum(pearson_limits, most), pearson_limits)
-
-    f2 = np.array([statistic, *limits]) / nobs
-    chi2 = np.array([pearson, *pearson_limits])
-    first = {"f2": f2, "eta2": f2 / (1 + f2)}
-    last = {"cohen_w": np.sqrt(chi2 / nobs), "cramers_v": np.sqrt(chi2 / most)}
-    columns = {name: values[0] for name, values in first.items()}
-    columns |= {"f2_harmonic": harmonic, "eta2_harmonic": harmonic / (1 + harmonic)}
-    columns |= {name: values[0] for name, values in last.items()}
-    for name, (_, lower, upper) in (first | last).items():
-        columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
+    chi2 = np.where(pearson <= most * (1 + 1e-9), np.minimum(chi2, most), chi2)
+    for name, (lower, upper) in {
+        "f2": limits / nobs,
+        "eta2": limits / (nobs + limits),
+        "cohen_w": np.sqrt(chi2 / nobs),
+        "cramers_v": np.sqrt(chi2 / most),
+    }.items():
+        table[f"{name}_lower"] = np.minimum(lower, table[name].to_numpy())
+        table[f"{name}_upper"] = np.maximum(upper, table[name].to_numpy())
 
     method = f"Limits are {100 * level:g}% intervals from the noncentral chi-square"
     if problem.survey is not None:
         method += ", allowing for the design effect"
     elif isinstance(analysis.reference, Simulated):
         method += ", widened to agree with the simulated p-values"
-    notes = [f"{method}.", *remarks, *closed_form_notes(problem, typ)]
-    title = f"Effect sizes: {kind_of_test(problem, typ)}"
-    table = labelled(columns, index, title, notes + analysis.convergence_notes())
+    table.attrs["notes"] = [f"{method}.", *remarks, *table.attrs["notes"]]
     table.attrs["level"] = level
     return table
 
@@ -97,7 +109,7 @@ def statistic_limits(
             "An upper limit that equals its estimate marks a statistic that is small for its df. "
             "Such a limit is rough, and does not rule an effect out."
         )
-    return np.array([np.minimum(limits[0], statistic), np.maximum(limits[1], statistic)]), notes
+    return np.array([limits[0], np.maximum(limits[1], statistic)]), notes
 
 
 def _fewest_df(analysis: Analysis, terms: list[Term]) -> np.ndarray:

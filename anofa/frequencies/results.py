@@ -22,9 +22,10 @@ from anofa.frequencies.classical.paired import paired_tests
 from anofa.frequencies.classical.weaker_null import WeakerNull, read_weaker_null
 from anofa.frequencies.comparing import compare_fits
 from anofa.frequencies.contrasts import compare_levels
-from anofa.frequencies.effects import effect_sizes
+from anofa.frequencies.effects import effect_estimates, effect_sizes
 from anofa.frequencies.estimates import count_intervals
 from anofa.frequencies.mosaic import draw_mosaic
+from anofa.frequencies.narration import FrequencyNarrator
 from anofa.frequencies.odds_ratios import odds_ratios
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.selection import select
@@ -399,7 +400,12 @@ class ANOFAResults(Results):
         return odds_ratios(self._analysis, factors, by, level, adjust)
 
     def plot_mosaic(
-        self, factors: Names | None = None, ax: Any = None, *, null: str | None = None
+        self,
+        factors: Names | None = None,
+        ax: Any = None,
+        *,
+        null: str | None = None,
+        kind: str = "auto",
     ) -> Any:
         """Draw a tile for each cell, sized by its count and shaded by its Pearson residual.
 
@@ -409,14 +415,17 @@ class ANOFAResults(Results):
             The order of splitting; all factors by default. Others are summed over.
         ax : Axes, optional
         null : str, optional
-            The model of the residuals, as for `cell_table`. When `factors` leaves some out, the
-            default is independence.
+            The model of the residuals, as for `cell_table`. By default the fitted model or, if
+            that is saturated or `factors` leaves some out, independence.
+        kind : {"auto", "mosaic", "heatmap"}
+            By default a mosaic, a heat map where its labels would not fit, and bars beside the
+            expected counts for one factor.
 
         Returns
         -------
         Axes
         """
-        return draw_mosaic(self._analysis, factors, null, ax)
+        return draw_mosaic(self._analysis, factors, null, ax, kind)
 
     @property
     def nobs(self) -> float:
@@ -534,6 +543,12 @@ class ANOFAResults(Results):
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
         return fitted.to_glm(self._fit)
+
+    def _narrator(self) -> FrequencyNarrator:
+        return FrequencyNarrator(self._problem, self.nobs)
+
+    def _effect_estimates(self, typ: Typ | None) -> pd.DataFrame:
+        return effect_estimates(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         check_adjust(adjust)

@@ -22,6 +22,7 @@ from anofa.frequencies.summary import _facts as facts
 from anofa.inference.comparing import rows_short_of_df
 from anofa.inference.doubts import ALPHA, Doubt, add_doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Simulated, Verdicts
+from anofa.reporting.attrs import add_caveat
 from anofa.reporting.summary import Summary
 
 # A summary's simulated p-values may take about a second: this many entries of the draws' matrices.
@@ -94,7 +95,8 @@ class WeakerNull:
             title += "; Rao-Scott F"
         verdicts, terms = Verdicts(columns, notes + judged), np.array(self.rows) > 0
         table = analysis.tabulate(verdicts, index, title, adjust, terms)
-        table.attrs["caveats"] = {None: [f"under the model {problem.describe(self.null)}"]}
+        table.attrs["null"] = problem.describe(self.null)
+        add_caveat(table, None, f"under the model {table.attrs['null']}")
         return table
 
     def summary(self, adjust: str | None) -> Summary:
