@@ -175,7 +175,7 @@ def main(studies=1000):
     warnings.simplefilter("ignore", anofa.AnofaWarning)
     print_table("association_measures", measures, MEASURES, OF_MEASURES, studies)
     print_table("effect_sizes, of the interaction", sizes, SIZES, OF_SIZES, studies)
-    print_levels(studies)
+    print_levels(studies // 2)  # each robust study is a simulation of its own
 
 
 if __name__ == "__main__":
