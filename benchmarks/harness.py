@@ -66,10 +66,11 @@ def in_r(frame, setup, work, repeats):
     return seconds, np.array(numbers)
 
 
-def in_new_process(script, *arguments):
+def in_new_process(script, *arguments, environment=None):
     """Run a benchmark's own child mode, which prints JSON."""
     command = [sys.executable, script, "--child", *map(str, arguments)]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    run = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=environment)
+    return json.loads(run.stdout)
 
 
 def memory(field):

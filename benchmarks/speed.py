@@ -44,9 +44,8 @@ def ours(frame, typ):
     return seconds, table["G"].drop("Total"), models, differences
 
 
-def against_loglin(shape, typ):
-    frame = workload(shape)
-    seconds, g, models, differences = ours(frame, typ)
+def loglin_deviances(frame, models, repeats):
+    """Return the seconds that R's loglin takes for some models, and their deviances."""
 
     def margins(model):
         terms = [] if model == "1" else model.split(" + ")
@@ -56,7 +55,13 @@ def against_loglin(shape, typ):
     setup = "models <- list(\n{})".format(",\n".join(map(margins, models)))
     fit = "loglin(t, m, eps = 1e-4, iter = 2000, print = FALSE)$lrt"
     work = f"{{t <- xtabs(count ~ ., d); sapply(models, function(m) {fit})}}"
-    theirs, deviances = in_r(frame, setup, work, 3)
+    return in_r(frame, setup, work, repeats)
+
+
+def against_loglin(shape, typ):
+    frame = workload(shape)
+    seconds, g, models, differences = ours(frame, typ)
+    theirs, deviances = loglin_deviances(frame, models, 3)
     return seconds, theirs, agree("loglin", g, differences(deviances), 1e-6)
 
 
@@ -154,9 +159,9 @@ QUICK_SECONDS = 5
 IMPORTS = "importing pandas, patsy, scipy.special"
 # name: (benchmark, peer, the least ratio of the peer's time to ours)
 BENCHMARKS = {
-    "Type II, 5^6": (lambda: against_loglin((5,) * 6, 2), "R loglin", 10),
-    "Type II, 3^8": (lambda: against_loglin((3,) * 8, 2), "R loglin", 10),
-    "Type I, 5^6": (lambda: against_loglin((5,) * 6, 1), "R loglin", 5),
+    "Type II, 5^6": (lambda: against_loglin((5,) * 6, 2), "R loglin", 12),
+    "Type II, 3^8": (lambda: against_loglin((3,) * 8, 2), "R loglin", 12),
+    "Type I, 5^6": (lambda: against_loglin((5,) * 6, 1), "R loglin", 12),
     "Type II, 4^5": (lambda: against_statsmodels((4,) * 5), "statsmodels GLM refits", 2000),
     "Type II, 3x2x2x2": (lambda: against_statsmodels((3, 2, 2, 2)), "statsmodels GLM refits", 40),
     "Type III, 4^5": (against_car, "R car::Anova", 20),
