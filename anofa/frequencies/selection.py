@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from anofa.design.terms import Term
+from anofa.design.terms import Term, nominal_df
 from anofa.errors import listing
 from anofa.fitting.loglinear import support
 from anofa.frequencies.fitted import ModelFit
@@ -28,7 +28,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
     if criterion != "p":
         start.analysis.needs_independence(f"criterion={criterion!r}", "Use select('p').")
     kept = [] if start.problem.survey is None else fixed_by_design(start.analysis)
-    warn_of_long_selection(start.problem.rows, start.analysis.table)
+    warn_of_long_selection(start.problem.rows, start.analysis.table, criterion)
     fits, dropped, tests = [start], [""], [(math.nan,) * 3]
     for _ in progress(itertools.count(), "Terms dropped"):
         weakest = _weakest(fits[-1], criterion, alpha, kept)
@@ -59,6 +59,9 @@ def _weakest(
     terms = [term for term in fit.generators if term and term not in rows.fixed]
     if not terms:
         return None
+    penalty = 2 if criterion == "aic" else math.log(analysis.nobs)
+    if criterion != "p" and fit.problem.allowed is None:
+        terms = _contenders(fit, terms, penalty)
     tests = [rows.test(term, 3) for term in terms]  # both are hierarchical, for a highest term
     index = pd.Index([rows.name(term) for term in terms])
     if criterion != "p":  # no choice rests on the p-values, so none is simulated
@@ -69,11 +72,21 @@ def _weakest(
         merits = np.where(df > 0, pvalues, 2) - alpha  # a term with no df goes first
         merits[np.isnan(merits) | np.isin(terms, kept)] = -1
     else:
-        penalty = 2 if criterion == "aic" else math.log(analysis.nobs)
         lost = [_parameters_lost(fit, test.term, test.nominal) for test in tests]
         merits = penalty * np.array(lost) - g
     best = int(np.argmax(merits))
     return None if merits[best] < 0 else (terms[best], (g[best], df[best], pvalues[best]))
+
+
+def _contenders(fit: ModelFit, terms: list[Term], penalty: float) -> list[Term]:
+    """Leave out the terms whose merit cannot reach that of the most promising one."""
+    table = fit.analysis.table
+    saved = penalty * np.array([nominal_df(term, table.shape) for term in terms])
+    hopes = saved - table.g_floors(fit.generators, terms)
+    first = int(np.argmax(hopes))
+    merit = saved[first] - fit.problem.rows.test(terms[first], 3).statistic(table)[0]
+    bar = min(merit, hopes[first])
+    return [term for term, hope in zip(terms, hopes, strict=True) if hope >= bar]
 
 
 def _parameters_lost(fit: ModelFit, term: Term, nominal: int) -> int:

@@ -19,6 +19,9 @@ _SAMPLED_ROWS = 24
 _SECONDS_PER_TERM = 2e-7
 # A step of backward elimination tries about this share of the terms of the commonest degree.
 _TRIED_SHARE = 1 / 6
+# Under AIC and BIC, bounds leave only this many to try, on tables small enough to be factored.
+_TRIED_AFTER_SCREENING = 4
+_MOST_SCREENED = 2000
 
 _FEWER_TERMS = "a formula of lower-order terms, such as '(A + B + C)**2', or of fewer factors"
 
@@ -32,10 +35,12 @@ def warn_of_long_table(rows: Rows, table: LogLinear, typ: Typ) -> None:
     _warn_if_long(_seconds(rows, table, typ), f"Testing {len(rows.terms):,} terms", table, advice)
 
 
-def warn_of_long_selection(rows: Rows, table: LogLinear) -> None:
+def warn_of_long_selection(rows: Rows, table: LogLinear, criterion: str) -> None:
     """Take each step as a few rows of the Type I table, whose models are of the same sizes."""
     widest = np.bincount([0, *(term.bit_count() for term in rows.terms)]).max()
     tried = max(_TRIED_SHARE * widest, 1)
+    if criterion != "p" and table.positive and len(rows.terms) < _MOST_SCREENED:
+        tried = min(tried, _TRIED_AFTER_SCREENING)
     if tried * len(rows.all) * table.counts.size >= _quick_size(table):
         work, advice = f"Selecting among {len(rows.terms):,} terms", f"Start from {_FEWER_TERMS}."
         _warn_if_long(tried * _seconds(rows, table, 1), work, table, advice)

@@ -102,12 +102,26 @@ def test_other_solvers_take_over_where_the_factorisation_fails(monkeypatch):
     assert_allclose(anofa.ANOFA(counts).fit().anova_table()["G"], expected["G"], 0, 1e-6)
 
 
+@fewer
+@given(
+    SEEDS, st.sampled_from([3, 30, 1e5]), st.sampled_from([0.2, 1.5]), st.sampled_from([1, 1e-6])
+)
+def test_a_floor_is_below_the_g_of_dropping_its_term(seed, mean, spread, scale):
+    counts = 1 + counts_of(np.random.default_rng(seed), (3, 2, 2, 2, 2, 2), mean, spread)
+    table, terms = LogLinear(scale * counts[None]), sorted(range(64), key=int.bit_count)
+    for size in (45, 44, 43):
+        model = maximal(terms[:size])
+        floors = table.g_floors(model, model)
+        g = np.array([table.g(maximal({*terms[:size]} - {t}), model)[0] for t in model])
+        assert (floors <= g).all() and floors.sum() > g.sum() / 5
+
+
 def test_each_step_of_selection_drops_the_term_that_the_glm_would():
-    shape = (2,) * 5
-    counts = 1 + counts_of(np.random.default_rng(2), shape, 20, 0.4)
-    names = list(oracle.NAMES[:5])
+    shape = (2,) * 6
+    counts = 1 + counts_of(np.random.default_rng(2), shape, 20, 0.1)
+    names = list(oracle.NAMES)
     path = anofa.ANOFA(counts, names).fit().select("bic").path
-    terms = set(range(32))
+    terms = set(range(64))
     assert len(path) > 10
     for _, step in path.iloc[1:].iterrows():
         deviances = {

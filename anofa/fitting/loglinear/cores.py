@@ -16,13 +16,13 @@ It also lets one solver take over from another. They all reach the same fit, and
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from anofa.design.terms import Generators, holds
+from anofa.design.terms import Generators, Term, holds
 from anofa.fitting.loglinear import cost, stacked
-from anofa.fitting.loglinear.basis import Basis, model_indicator, n_columns
+from anofa.fitting.loglinear.basis import Basis, model_indicator, n_columns, term_indicator
 from anofa.fitting.loglinear.decomposition import Structure
 from anofa.fitting.loglinear.dense import DenseNewton
 from anofa.fitting.loglinear.faces import Faces
@@ -66,6 +66,23 @@ class Cores:
             return self._fit(core, counts, exact)
         fit = self._fit(core, counts / unit, exact)
         return Fit(fit.tables * unit, fit.deviance * unit, fit.converged)
+
+    def floors(self, model: Generators, terms: Sequence[Term]) -> np.ndarray:
+        """Return lower bounds on the G of dropping each term; zeros where none come cheaply."""
+        counts, unit = self._margins[self._structure.span(model)], self._margins.unit
+        shape, none = counts.shape[:-1], np.zeros(len(terms))
+        if self._offset is not None or not self._dense_is_quicker(model, shape):
+            return none
+        if not self._margins.positive and not self._faces.support(model).all():
+            return none
+        if not self._fit_densely(counts / unit, model, None, self._tol, self._maxiter).converged[0]:
+            return none
+        assert self._dense is not None
+        groups = [self._dense.basis.columns(term_indicator(len(shape), [term])) for term in terms]
+        try:
+            return unit * self._dense.floors(groups)
+        except np.linalg.LinAlgError:
+            return none
 
     def seconds(self, core: Generators) -> float:
         """Return about how long a core will take on one table, its empty cells included."""

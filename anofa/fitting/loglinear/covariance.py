@@ -46,6 +46,19 @@ class Covariance:
         coefficients[self._places] = self._matrix.dot(gradient)
         return self._basis.tables(coefficients)
 
+    def removals(self, table: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+        """Return, for each marked group of columns, what a table of the model loses without it.
+
+        That is the table less its weighted regression on all the other columns.
+        """
+        coefficients = self._basis.coefficients(table)[self._places]
+        lost = np.zeros((len(table), len(groups)))
+        for number, group in enumerate(groups):
+            places = np.flatnonzero(group[self._places])
+            block = self._matrix[:, places]
+            lost[self._places, number] = block.dot(self._solve(block[places], coefficients[places]))
+        return self._basis.tables(lost)
+
     def is_near(self, columns: np.ndarray) -> bool:
         """Say whether it is cheaper to `move_to` these columns than to start again."""
         changed = np.count_nonzero(columns != self._held)
@@ -82,7 +95,11 @@ class Covariance:
 
     def _update(self, sign: float, columns: np.ndarray, middle: np.ndarray) -> None:
         """Add sign * columns middle^-1 columns' to the matrix."""
-        _, solved, failed = self._solve_positive(middle, columns.T)
+        solved = self._solve(middle, columns.T)
+        self._matrix = self._gemm(sign, columns, solved, 1.0, self._matrix, overwrite_c=True)
+
+    def _solve(self, positive: np.ndarray, right: np.ndarray) -> np.ndarray:
+        _, solved, failed = self._solve_positive(positive, right)
         if failed:
             raise np.linalg.LinAlgError
-        self._matrix = self._gemm(sign, columns, solved, 1.0, self._matrix, overwrite_c=True)
+        return solved

@@ -21,6 +21,7 @@ import numpy as np
 from anofa.fitting.loglinear import cost
 from anofa.fitting.loglinear.basis import Basis
 from anofa.fitting.loglinear.covariance import Covariance
+from anofa.fitting.loglinear.margins import TINY
 from anofa.fitting.loglinear.newton import DECREMENT_NOISE, TRACE_WEIGHT, line_search
 
 # No weight is less than this share of the largest, which leaves V five good digits. It also fills
@@ -34,6 +35,10 @@ _MOST_STEPS_ON_ONE_V = 20
 _MOST_STEPS = 200
 # A start that raises a cell by more than e to this power is no start, and might overflow.
 _LARGEST_LOG = 100
+# The guess behind a floor takes no more than this share of any cell, so that it stays positive.
+_MOST_TAKEN = 0.9
+# A floor is lowered by this share of the total, which is far more than rounding in V can add to it.
+_FLOOR_ERROR = 1e-8
 
 
 class DenseNewton:
@@ -63,6 +68,29 @@ class DenseNewton:
         if fitted is None:
             self._covariance = None
         return fitted
+
+    def floors(self, groups: list[np.ndarray]) -> np.ndarray:
+        """Return a lower bound on the G of dropping each group of columns from the last fit.
+
+        That fit must be positive, with no offset. The smaller model sees the counts only through
+        its own margins. So it cannot fit them better than it would any other table q with those
+        margins, and that is at best perfectly: its log-likelihood is at most sum q log q. Any q
+        will do, and Wald's linear guess at the smaller fit makes the bound nearly exact.
+        """
+        covariance, logs = self._covariance, self._logs
+        assert covariance is not None
+        fitted, weights = np.exp(logs), covariance.weights
+        # The fit's own margins are right only to the tolerance, and a linear step makes them exact.
+        exact = fitted + weights * covariance.step(self._counts - fitted)
+        if exact.min() <= 0:
+            return np.zeros(len(groups))
+        changes = weights[:, None] * covariance.removals(logs, groups)
+        best = (logs @ changes) / ((1 / fitted) @ changes**2 + TINY)
+        steepest = (best * changes / exact[:, None]).max(axis=0)
+        tables = exact[:, None] - changes * (best / np.maximum(steepest / _MOST_TAKEN, 1))
+        smaller = (tables * (np.log(tables) - 1)).sum(axis=0)
+        floors = 2 * (self._counts @ logs - fitted.sum() - smaller)
+        return np.maximum(floors - _FLOOR_ERROR * self._nobs, 0)
 
     def _begin(self, columns: np.ndarray, start: np.ndarray) -> tuple[Covariance, np.ndarray]:
         """Return a V, and the logs of the better of two starts.

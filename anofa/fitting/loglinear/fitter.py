@@ -116,6 +116,15 @@ class LogLinear:
         """Return the rank that the alternative adds, on the null model's facial set."""
         return self._faces.df(null, alternative)
 
+    def g_floors(self, model: Generators, terms: Sequence[Term]) -> np.ndarray:
+        """Return, for one table, a number that the G of dropping each generator cannot be below.
+
+        All of them cost about one fit, so a search for the smallest G can pass over most terms.
+        """
+        # Without its main effect a factor has its prescribed shares, which the bound leaves out.
+        is_interaction = [term.bit_count() > 1 for term in terms]
+        return np.where(is_interaction, self._cores.floors(model, terms), 0)
+
     def seconds(self, null: Generators, alternative: Generators) -> float:
         """Return about how long G and df will take on one table, without fitting anything.
 
