@@ -6,10 +6,12 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.errors import OptionError
 from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
 from anofa.frequencies.sampler import check_whole_counts
 from anofa.frequencies.slices import hidden_zeros_notes
 from anofa.inference.linear import with_error_df
@@ -92,9 +94,11 @@ def _design_errors(
 
 def _exact(block: np.ndarray, level: float) -> tuple[tuple[float, float], float]:
     from scipy.stats import fisher_exact
-    from scipy.stats.contingency import odds_ratio
 
     if (block != np.rint(block)).any():
         return (0, np.inf), np.nan
-    whole = block.astype(np.int64)
-    return tuple(odds_ratio(whole).confidence_interval(level)), fisher_exact(whole).pvalue
+    # Exact limits take too long for large margins, where the approximate ones are as good.
+    limits = exact_odds_limits(block, level) or sato_odds_limits(
+        block[None], ndtri((1 + level) / 2)
+    )
+    return limits, fisher_exact(block.astype(np.int64)).pvalue

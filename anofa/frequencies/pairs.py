@@ -33,7 +33,7 @@ class Cut(NamedTuple):
         inside = columns if self.pooling is None else self.pooling @ columns
         spread = np.zeros((self.slices, *inside.shape))
         spread[self.number] = inside
-        return spread.reshape(-1, inside.shape[1])
+        return spread.reshape(self.slices * len(inside), inside.shape[1])
 
 
 @dataclass

@@ -15,6 +15,8 @@ from anofa.planning.conditional import draw_tables
 # On fewer cells, or with larger counts, plain draws already hold their level.
 _FEWEST_CALIBRATED_CELLS = 12
 _SMALL_EXPECTED = 5
+# A simulated statistic is only held against a bar, and fits that creep to the boundary are slow.
+_ROUGH_TOL = 1e-4
 
 
 def check_whole_counts(counts: np.ndarray) -> None:
@@ -36,7 +38,8 @@ class TableSampler:
         self.nobs = int(table.nobs[0])
         self.values_each = self.expected.size
         self.sparse = self._rests_on_poor_estimates()
-        self.tolerance = 20 * table.tol + 1e-14 * self.nobs
+        self.tol = max(table.tol, _ROUGH_TOL)
+        self.tolerance = 20 * self.tol + 1e-14 * self.nobs
 
     def draw(self, rng: np.random.Generator, size: int) -> LogLinear:
         return self._drawn(rng, size, None)
@@ -56,7 +59,7 @@ class TableSampler:
         tables = draw_tables(
             rng, self.expected, self.nobs, size, self.fixed, self.totals, jointly, own_fits
         )
-        return self.fitters.of(tables, table.shares, table.allowed)
+        return LogLinear(tables, table.shares, table.allowed, self.tol, table.maxiter)
 
     def _rests_on_poor_estimates(self) -> bool:
         margin, estimated = self.test.dependence(self.table)

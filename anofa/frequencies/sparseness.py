@@ -23,17 +23,18 @@ from anofa.inference.doubts import Doubt
 from anofa.inference.pvalues import chi2_pvalue
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Findings, LargeSample, Simulated
 
-# Cochran's rule: no expected count under 1, and less than a fifth of them under 5.
-_SMALL, _TINY, _MOST_SMALL = 5, 1, 0.2
+_SMALL = 5
 # An excess of this many standard deviations lifts a level of .05 to about .065.
 _MOST_EXCESS = 0.13
 # Sparseness does not triple a statistic, so a row that a third of it would decide is safe.
 _SAFE_SHARE, _DECISIVE = 1 / 3, 1e-4
 # With more rows, the observed margins stand in for the fitted ones.
 _MOST_ROWS_FITTED = 64
-# The work allowed, in simulated cells: about a second. One that IPF must fit counts many times.
-_BUDGET = 1.2e7
-_ITERATIVE_COST = 14
+# Work is counted from sizes, in units of about a microsecond, so that the same data always get the
+# same summary. A draw costs so much for each cell that is drawn, that is fitted by iteration, or
+# that a Metropolis chain must move; and a row so much to set up.
+_BUDGET = 1e6
+_DRAWN, _ITERATED, _CHAINED, _ROW = 0.25, 1.5, 40, 30_000
 _FEWER_DRAWS = (1999, 999)
 
 
@@ -66,11 +67,10 @@ def doubtful_rows(analysis: Analysis, omnibus: Omnibus) -> dict[int, float]:
             continue  # no test at all, as its own warning says
         pair, df = row_pair(analysis, rows[i], typ), found.df[i]
         expected = _expected(analysis, pair, fit=len(rows) <= _MOST_ROWS_FITTED)
-        lumpy = expected.min() < _TINY or np.mean(expected < _SMALL) >= _MOST_SMALL
         excess = 0.0
         if analysis.problem.family == "g":
             excess = _excess(pair, expected, df) - df * (found.divisor[i] - 1)
-        if lumpy or excess > _MOST_EXCESS * math.sqrt(2 * df):
+        if expected.min() < _SMALL or excess > _MOST_EXCESS * math.sqrt(2 * df):
             least[rows[i]] = float(expected.min())
     return least
 
@@ -96,7 +96,7 @@ def _excess(pair: TablePair, expected: np.ndarray, df: float) -> float:
     """Estimate how far the mean of G lies above its df."""
     test, table = pair.test, pair.table
     # Below one expected count, a cell adds no more to the mean.
-    excess = float((1 / (6 * np.maximum(expected, _TINY))).sum())
+    excess = float((1 / (6 * np.maximum(expected, 1))).sum())
     if isinstance(test, Nested) and test.term and not test.marginal:
         null, _ = table.collapse(test.null, test.alternative)
         excess += df * n_parameters(table.shape, null) / (2 * table.nobs[0])
@@ -109,28 +109,30 @@ def _excess(pair: TablePair, expected: np.ndarray, df: float) -> float:
 
 def _affordable(pairs: list[TablePair], found: Findings) -> Simulated | None:
     """Return the reference with the most draws that the budget allows, if it allows enough."""
+    if _ROW * len(pairs) > _BUDGET:
+        return None
     costs = np.array([_cost(pair) for pair in pairs])
     for draws in (DEFAULT_DRAWS, *_FEWER_DRAWS):
         reference = Simulated.seeded(draws, DEFAULT_SEED)
         # A row stops after about enough / p draws; its true p may be a third of the rough one.
         rough = LargeSample().pvalues(found) / 3
         needed = np.minimum(draws, (reference.enough_hits or draws) / np.maximum(rough, 1e-9))
-        if costs @ needed <= _BUDGET:
+        if costs @ needed + _ROW * len(pairs) <= _BUDGET:
             return reference
     return None
 
 
 def _cost(pair: TablePair) -> float:
-    """Return the work of one draw: the cells drawn, and those that are fitted by iteration."""
+    """Return the work of one draw."""
     test, table = pair.test.localised(pair.table)
     cells = math.prod(table.shape)
-    iterated = 0
+    iterated, associated = 0, False
     if isinstance(test, Nested):
         models = table.collapse(test.null, test.alternative)
         cores = [core for model in models for core in table.split(model).cores]
         iterated = sum(cells_of(table.span(core), table.shape) for core in cores)
+        associated = any(term.bit_count() > 1 for term in test.null)
     elif isinstance(test, DroppedUnder):
-        iterated = cells * cells // 4  # a dense Newton fit
-    if len(test.observed) > 1 and not test.fixes_jointly():
-        iterated += cells
-    return 3 * cells + _ITERATIVE_COST * iterated
+        iterated, associated = cells + cells**2 // 50, True  # a dense Newton fit
+    chained = associated and len(test.observed) > 1 and not test.fixes_jointly()
+    return (_CHAINED if chained else _DRAWN) * cells + _ITERATED * iterated

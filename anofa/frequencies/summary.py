@@ -43,10 +43,14 @@ def summarise(
     notes = table.attrs["notes"] + analysis.convergence_notes()
     if not by_margins(problem, typ):
         notes += _unestimable(fit)
-    return Summary("Analysis of frequencies (ANOFA)", table, notes, _facts(analysis, table, rows))
+    return Summary(
+        "Analysis of frequencies (ANOFA)", table, notes, summary_facts(analysis, table, rows)
+    )
 
 
-def _facts(analysis: Analysis, table: pd.DataFrame, rows: list[int]) -> list[tuple[str, str]]:
+def summary_facts(
+    analysis: Analysis, table: pd.DataFrame, rows: list[int]
+) -> list[tuple[str, str]]:
     problem, unknown = analysis.problem, analysis.problem.data.unknown
     size = f"{analysis.nobs:,.15g} in {math.prod(problem.shape):,} cells"
     size += f" ({' x '.join(map(str, problem.shape))})"
@@ -133,6 +137,7 @@ def _partition(shown: list[int], table: pd.DataFrame) -> list[str]:
     if above:
         notes.append(
             f"{listing(above, quote=False)}: the test assumes complete independence, but a lower "
-            "term inside it is significant, so its p-value may be off. family='g' allows for that."
+            "term inside it is significant, so its p-value may be off. family='g' allows for "
+            "that, and so does null= with the lower terms."
         )
     return notes

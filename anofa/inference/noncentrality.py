@@ -6,11 +6,14 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc, chdtri, chndtrinc, fdtrc, ndtri
 
 from anofa.planning.equations import crossing
 
 # Beyond this, scipy's series are slow, and the root of the statistic is as good as normal.
 _LARGE = 1e6
+# With more error df, F is chi-square to every digit that matters.
+_KNOWN_VARIANCE_DF = 1e9
 
 
 def noncentrality_limits(
@@ -28,20 +31,16 @@ def noncentrality_limits(
 
 def _solve(statistic: float, df: float, error_df: float, chance: float) -> float:
     """Return the noncentrality under which the statistic is exceeded with this chance."""
-    from scipy.stats import chi2, f, ncf, ncx2, norm
-
     if not (df > 0 and error_df > 0 and math.isfinite(statistic) and statistic >= 0):
         return math.nan
-    known_variance = error_df > 1e9
-    if statistic > _LARGE and known_variance:
-        return max(math.sqrt(max(statistic - df + 1, 0)) + norm.ppf(chance), 0) ** 2
+    if error_df > _KNOWN_VARIANCE_DF:
+        if statistic > _LARGE:
+            return max(math.sqrt(max(statistic - df + 1, 0)) + ndtri(chance), 0) ** 2
+        return 0.0 if chdtrc(df, statistic) >= chance else chndtrinc(statistic, df, 1 - chance)
     if statistic > _LARGE and error_df < statistic / 1e3:  # nearly all the doubt is the variance's
-        return statistic * chi2.ppf(chance, error_df) / error_df
+        return statistic * chdtri(error_df, 1 - chance) / error_df
+    if fdtrc(df, error_df, statistic / df) >= chance:
+        return 0.0
+    from scipy.stats import ncf
 
-    def exceeded(size: float) -> float:
-        if known_variance:
-            return ncx2.sf(statistic, df, size)
-        return ncf.sf(statistic / df, df, error_df, size)
-
-    central = chi2.sf(statistic, df) if known_variance else f.sf(statistic / df, df, error_df)
-    return 0.0 if central >= chance else crossing(exceeded, chance)
+    return crossing(lambda size: ncf.sf(statistic / df, df, error_df, size), chance)

@@ -122,7 +122,7 @@ def test_a_doubtful_summary_shows_the_robust_pvalue_and_the_verdict_that_changes
     assert summary.table["pvalue_robust"].iloc[:4].isna().all()
     (note,) = [note for note in summary.notes if "robust" in note]
     assert "the verdict at .05 changes for Residual" in note
-    assert "expected counts are small" in " ".join(summary.table.attrs["caveats"]["Residual"])
+    assert "expected counts are small" in results.apa("Residual", 2)
     robust = model.fit(robust=True, draws=999).summary(2)
     assert "pvalue_robust" not in robust.table and robust.table.at["Residual", "pvalue"] > 0.05
 

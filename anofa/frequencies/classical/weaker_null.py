@@ -18,7 +18,7 @@ from anofa.frequencies.omnibus import fixed_by_design
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.rows import RESIDUAL, TOTAL
-from anofa.frequencies.summary import _facts as facts
+from anofa.frequencies.summary import summary_facts
 from anofa.inference.comparing import rows_short_of_df
 from anofa.inference.doubts import ALPHA, Doubt, add_doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Simulated, Verdicts
@@ -115,7 +115,7 @@ class WeakerNull:
             )
         if self.analysis.problem.survey is None and "pvalue_asymptotic" not in table:
             add_doubt(table, self._doubt(table.index), adjust, np.array(self.rows) > 0)
-        known = facts(self.analysis, table, [*self.rows, *self.null])
+        known = summary_facts(self.analysis, table, [*self.rows, *self.null])
         return Summary("Analysis of frequencies (ANOFA)", table, table.attrs["notes"], known)
 
     def _pair(self, test: Parts | Nested) -> TablePair:
