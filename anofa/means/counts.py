@@ -15,6 +15,8 @@ from anofa.inference.pvalues import chi2_pvalue
 _CREEPING = 1e-6
 # Rows of an orthonormal basis that are this near are the same row.
 _SAME_ROW = 1e-11
+# Statistics this near are tied: it is far above the error of a fit.
+_TIE = 1e-6
 # Firth's fit serves only for limits, which a change of this much in the added counts cannot move.
 _FIRTH_TOL = 1e-4
 _MOST_FIRTH_ROUNDS = 30
@@ -79,14 +81,21 @@ class Counts(NamedTuple):
 
 
 class CountSampler:
-    """Draws counts from a null model's fit; a batch is the counts with that model's fit to each."""
+    """Draws counts from a null model's fit; a batch is the counts with that model's fit to each.
 
-    tolerance = 1e-7
+    Small counts give G few values. If every tie with the observed G were a hit, a test of two
+    groups of 8 at .05 would reject about .025 of the time; so every other tie is (the mid-p-value).
+    """
+
+    tolerance = 0.0
 
     def __init__(
         self, data: Counts, null: np.ndarray, alternative: np.ndarray, sparse: bool
     ) -> None:
-        self._data, self.sparse, self.values_each = data, sparse, alternative.size
+        self._data, self.values_each = data, alternative.size
+        # Between two groups, a second round only moves the bar from one of those values to another.
+        two_groups = alternative.shape[1] - null.shape[1] == 1 and groups_of(null) is not None
+        self.sparse = sparse and not two_groups
         self._null, self._alternative = _fitter(data, null), _fitter(data, alternative)
         self._fitted = self._null(data.counts[None])[0]
 
@@ -100,7 +109,8 @@ class CountSampler:
 
     def statistics(self, batch: tuple[np.ndarray, ...]) -> np.ndarray:
         counts, _, deviance = batch
-        return np.maximum(deviance - self._alternative(counts)[1], 0)
+        nudges = np.resize([_TIE, -_TIE], len(counts))
+        return np.maximum(deviance - self._alternative(counts)[1], 0) + nudges
 
     def _drawn(self, rng: np.random.Generator, means: np.ndarray) -> tuple[np.ndarray, ...]:
         if self._data.binomial:

@@ -33,6 +33,9 @@ _MOST_CHECK_WORK = 1e9
 _MOST_DRAW_WORK = 6e7
 # An iterated fit costs about as much as this many closed forms, and more for each parameter.
 _ITERATED, _PER_PARAMETER = 60, 5
+# The kurtosis of normal cells, 3, with room for chance. In theory half of the excess adds to the
+# noise of a variance, but small cells show only about half of their excess.
+_NORMAL_KURTOSIS = 3.5
 # Past the bound on work, cells this uneven in size or this small are reason enough.
 _UNEVEN, _FEW_EVENTS = 1.5, 5
 
@@ -185,4 +188,4 @@ def _heaviness(fit: Fit) -> float:
     groups = rows.cell_numbers()[0]
     own = (np.bincount(groups, squares) / np.bincount(groups))[groups]
     kurtosis = np.mean((squares[own > 0] / own[own > 0]) ** 2)
-    return max((kurtosis - 1) / 2, 1.0)
+    return 1 + max(kurtosis - _NORMAL_KURTOSIS, 0)

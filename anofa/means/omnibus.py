@@ -154,7 +154,7 @@ def _kind_of_test(fit: Fit) -> str:
     if fit.survey is not None:
         return "Rao-Scott F"
     if fit.simulated:
-        return f"{fit.kind_of_test()} with simulated p-values"
+        return f"{fit.kind_of_test()} with simulated mid-p-values"
     if not fit.robust:
         return fit.kind_of_test()
     if not fit.own_means:
