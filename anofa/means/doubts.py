@@ -28,9 +28,9 @@ _TOO_OFTEN, _TOO_SELDOM = 0.06, 0.025
 # The chances of a false alarm, which add up to under .05. Most goes to the harmful case, in which
 # the cells that a term leans on vary the most. The others: they vary the least; any pattern at all.
 _ALARM_LARGER, _ALARM_SMALLER, _ALARM_ANY = 0.03, 0.003, 0.01
-# These bound each part of the work, in multiplications, to about half a second.
+# These bound each part of the work, in multiplications, to about a second.
 _MOST_CHECK_WORK = 1e9
-_MOST_DRAW_WORK = 6e7
+_MOST_DRAW_WORK = 2e7
 # An iterated fit costs about as much as this many closed forms, and more for each parameter.
 _ITERATED, _PER_PARAMETER = 60, 5
 # The kurtosis of normal cells, 3, with room for chance. In theory half of the excess adds to the
