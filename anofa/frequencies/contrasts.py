@@ -24,6 +24,7 @@ from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.designed import Designed
 from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import Test, williams
+from anofa.frequencies.omnibus import fixed_by_design
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.rows import Rows
 from anofa.frequencies.slices import Slices, slice_notes
@@ -40,10 +41,9 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
     problem = analysis.problem
     alone = len(request.axes) == 1 and not request.by and not request.across
     if alone and request.axes[0] in problem.margins.fixed:
-        raise OptionError(
-            "That factor's margin is observed, so its totals are given and cannot differ from what "
-            "is expected. Compare its levels `across` another factor, or within levels (`by`)."
-        )
+        raise _given_totals("That factor's margin is observed")
+    if alone and problem.survey is not None and 1 << request.axes[0] in fixed_by_design(analysis):
+        raise _given_totals("The design fixes that factor's margin")
     slices = Slices(analysis, request.by, request.axes + request.across)
     shape = len(slices.counts), len(request.contrasts[0].weights), -1
     grid = _Grid(analysis, slices, slices.counts.reshape(shape), slices.expected.reshape(shape))
@@ -67,9 +67,17 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
             columns |= _differences(grid, request.contrasts)
     elif not request.across:
         columns = _differences(grid, request.contrasts) | columns
-    notes += slice_notes(analysis, request.axes, request.by, request.across, found.df)
+    shared = [] if request.across else request.axes
+    notes += slice_notes(analysis, request.axes + request.across, request.by, shared, found.df)
     notes += judged + unadjusted_note(adjust)
     return analysis.tabulate(Verdicts(columns, notes), request.rows, request.title, adjust)
+
+
+def _given_totals(reason: str) -> OptionError:
+    return OptionError(
+        f"{reason}, so its totals are given and cannot differ from what is expected. Compare its "
+        "levels `across` another factor, or within levels (`by`)."
+    )
 
 
 @dataclass

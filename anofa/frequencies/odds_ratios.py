@@ -59,6 +59,8 @@ def odds_ratios(
     columns |= {"log_estimate": logged, "log_se": error, "pvalue": pvalues}
     index = cell_index([factors[axis] for axis in slices] + [_steps(factors[a]) for a in axes])
     notes = [f"Limits are {100 * level:g}% {method}."]
+    if np.isnan(ratio).any():
+        notes.append("There is no ratio where a whole row or column is empty, or cannot occur.")
     notes += others_note("Summed", factors, slices + axes)
     if analysis.problem.data.unknown is not None:
         notes += hidden_zeros_notes(analysis.problem, slices + axes)

@@ -50,5 +50,8 @@ def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | Non
                 yield TablePair(test, table, analysis.fitters, slices.cut(number))
 
     columns, judged = analysis.judge_effects(found, pairs(), index)
-    notes = slice_notes(analysis, axes, request.by, [], found.df) + judged + unadjusted_note(adjust)
+    alone = [axes[test.term.bit_length() - 1] for test in tests if test.term.bit_count() == 1]
+    notes = (
+        slice_notes(analysis, axes, request.by, alone, found.df) + judged + unadjusted_note(adjust)
+    )
     return analysis.tabulate(Verdicts(columns, notes), index, request.title, adjust)

@@ -62,24 +62,25 @@ class Slices:
 
 
 def slice_notes(
-    analysis: Analysis, axes: list[int], by: list[int], across: list[int], df: np.ndarray
+    analysis: Analysis, axes: list[int], by: list[int], shared: list[int], df: np.ndarray
 ) -> list[str]:
-    """Say what a follow-up sums over, and what it tests against."""
+    """Say what a follow-up on `axes` sums over, and which of those it tests against shares."""
     factors, margins = analysis.problem.factors, analysis.problem.margins
-    notes = others_note("Summed", factors, axes + by + across)
-    notes += hidden_zeros_notes(analysis.problem, axes + by + across)
-    if not across and (analysis.problem.family == "g" or len(axes) == 1):
-        for axis in axes:
-            shares = "equal" if margins.shares[axis] is None else "its prescribed"
-            if axis in margins.fixed:
-                shares = "its overall observed"
-            notes.append(f"{factors[axis].label} is tested against {shares} shares.")
-            if by and shares == "equal" and _plainly_unequal(analysis, axis):
-                notes.append(
-                    f"The totals of {factors[axis].label} are unequal, which alone can make every "
-                    "row significant. To test for differences from those totals, build the model "
-                    f"with margins={{{factors[axis].label!r}: 'observed'}}."
-                )
+    notes = others_note("Summed", factors, axes + by)
+    notes += hidden_zeros_notes(analysis.problem, axes + by)
+    for axis in shared:
+        label, shares = factors[axis].label, "equal"
+        if axis in margins.fixed:
+            shares = "its overall observed"
+        elif margins.shares[axis] is not None:
+            shares = "its prescribed"
+        notes.append(f"{label} is tested against {shares} shares.")
+        if by and shares == "equal" and _plainly_unequal(analysis, axis):
+            notes.append(
+                f"The totals of {label} are unequal, which alone can make every row significant. "
+                "To test for differences from those totals, build the model with "
+                f"margins={{{label!r}: 'observed'}}."
+            )
     if not df.all():
         notes.append("A row with df 0 has too few counts to test.")
     return notes

@@ -85,8 +85,10 @@ def _order_dependence(analysis: Analysis, omnibus: Callable[[Typ], Omnibus]) -> 
     if problem.survey is None:
         analysis = replace(analysis, reference=LargeSample())
     first, second = (omnibus_table(analysis, omnibus(typ), None) for typ in (1, 2))
+    shown, form = ("G", ".1f") if problem.survey is None else ("F", ".2f")
     changed = [
-        f"{name} (G = {first.at[name, 'G']:.1f} here, {second.at[name, 'G']:.1f} there)"
+        f"{name} ({shown} = {first.at[name, shown]:{form}} here, "
+        f"{second.at[name, shown]:{form}} there)"
         for name in first.index[(first["pvalue"] < ALPHA) != (second["pvalue"] < ALPHA)]
     ]
     if not changed:

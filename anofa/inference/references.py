@@ -121,6 +121,8 @@ class Simulated:
             "pvalue_asymptotic": LargeSample().pvalues(found),
             "pvalue": np.where(found.df > 0, pvalues, np.nan),
         }
+        if (pvalues <= 1 / (1 + self.draws)).any():
+            note += f"; the least possible is 1 in {1 + self.draws:,}"
         return Verdicts(columns, [f"{note}."])
 
 
@@ -189,7 +191,7 @@ def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Sim
 def _testable(found: Findings, pairs: Iterable[ModelPair]) -> Iterator[tuple[slice, ModelPair]]:
     """Yield each pair that has something to test, with its rows."""
     start = 0
-    for pair in progress(pairs, "Rows"):
+    for pair in progress(pairs, "Rows", len(found.df)):
         rows = slice(start, start + pair.rows)
         start = rows.stop
         if found.df[rows].any():

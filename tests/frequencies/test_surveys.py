@@ -165,6 +165,14 @@ def test_terms_that_the_design_fixes_have_no_row(typ):
     assert "group*time" in results.select().path["model"].iloc[-1]
 
 
+def test_levels_of_a_fixed_factor_are_compared_across_the_answer():
+    results = anofa.anofa("~ time*answer", answers(np.random.default_rng(0)), subject="id").fit()
+    with pytest.raises(anofa.OptionError, match="design fixes.*`across`"):
+        results.posthoc("time")
+    assert results.posthoc("time", across="answer")["pvalue"].notna().all()
+    assert results.posthoc("time", by="answer")["pvalue"].notna().all()
+
+
 def test_two_times_give_nearly_mcnemars_test():
     pairs = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], [300, 60, 35, 250], axis=0)
     rows = pd.DataFrame(pairs).stack().rename_axis(["id", "time"]).rename("answer").reset_index()
