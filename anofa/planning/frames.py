@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from anofa.data.counts import array_factors
 from anofa.design.factors import Factor, Names, find_axes, shape_of
 from anofa.errors import OptionError, check_positive, check_whole, listing
 from anofa.planning.clusters import cluster_means, effect_scales, read_clustering
@@ -225,20 +226,13 @@ def _expected(
 def _factors(
     factors: FactorNames, shape: tuple[int, ...], cluster_size: int | None
 ) -> list[Factor]:
-    names = [chr(ord("A") + axis) for axis in range(len(shape))] if factors is None else factors
-    names = [names] if isinstance(names, str) else list(names)
+    named = array_factors(factors, shape)
     ours = ["subject", "y"] if cluster_size is None else ["subject", "y", "cluster"]
-    if len(names) != len(shape) or len({*names, *ours}) != len(shape) + len(ours):
-        raise OptionError(
-            f"`factors` needs {len(shape)} different names, other than {listing(ours)}."
-        )
-    built = []
-    for name, size in zip(names, shape, strict=True):
-        levels = tuple(factors[name] if isinstance(factors, Mapping) else map(str, range(size)))
-        if len(levels) != size or len(set(levels)) != size:
-            raise OptionError(f"{name!r} needs {size} different levels.")
-        built.append(Factor(name, name, levels))
-    return built
+    if taken := [factor.name for factor in named if factor.name in ours]:
+        raise OptionError(f"The result has its own column {listing(taken)}; rename that factor.")
+    if isinstance(factors, Mapping):
+        return named
+    return [factor._replace(levels=tuple(map(str, factor.levels))) for factor in named]
 
 
 def _sizes(group_size: Any, shape: tuple[int, ...]) -> np.ndarray:

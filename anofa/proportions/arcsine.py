@@ -110,6 +110,14 @@ class Angles:
         within = [axis for axis in axes_of(term) if axis in self.layout.within]
         return kronecker([centring(size) for size in self.layout.sizes(within)])
 
+    def term_effects(self, term: Term, margin: Margin) -> np.ndarray:
+        """Centre the term's margin on every axis in turn, which needs no matrix of weights."""
+        order = sorted(axes_of(term), key=lambda axis: axis in self.layout.within)
+        centred = margin.angles.reshape(len(margin.angles), *self.layout.sizes(order))
+        for axis in range(1, centred.ndim):
+            centred = centred - centred.mean(axis=axis, keepdims=True)
+        return centred.reshape(margin.angles.shape)
+
     def test_term(self, term: Term) -> Columns:
         layout, axes = self.layout, axes_of(term)
         margin, df = self.margin(axes), nominal_df(term, layout.shape)
@@ -117,12 +125,7 @@ class Angles:
             check_hypothesis_size(margin.trials.size)
             weights = layout.by_group(term_rows(term, axes, layout.shape), axes)
             return self.test(margin, weights, margin.trials, df)
-        # Centring on every axis in turn gives the sum of squares with no matrix of weights.
-        order = sorted(axes, key=lambda axis: axis in layout.within)
-        centred = margin.angles.reshape(len(margin.angles), *layout.sizes(order))
-        for axis in range(1, centred.ndim):
-            centred = centred - centred.mean(axis=axis, keepdims=True)
-        sum_sq = margin.averaged * (centred**2).reshape(len(centred), -1).sum(axis=1)
+        sum_sq = margin.averaged * (self.term_effects(term, margin) ** 2).sum(axis=(1, 2))
         error = margin.mean_error(self.term_pattern(term))
         ratio = sum_sq / df / np.where(error > 0, error, np.nan)
         return self._columns(margin, sum_sq, df, ratio, self._correction(margin.trials, df))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.inference.noncentrality import noncentrality_limits
 from anofa.inference.tables import cell_index, labelled, others_note
 from anofa.proportions.analysis import Analysis
 from anofa.proportions.arcsine import harmonic_mean
+from anofa.proportions.margins import pattern_of
 from anofa.proportions.problem import ProportionsProblem
+from anofa.proportions.subjects import shrinkage
 
 
 def describe(problem: ProportionsProblem, axes: list[int]) -> pd.DataFrame:
@@ -30,11 +33,11 @@ def describe(problem: ProportionsProblem, axes: list[int]) -> pd.DataFrame:
 
 def effect_sizes(analysis: Analysis, level: float) -> pd.DataFrame:
     problem = analysis.problem
-    df, epsilon = analysis.column("df"), analysis.column("epsilon", 1)
-    statistic, error_df = df * analysis.column("F"), analysis.column("df_error", np.inf)
-    # Epsilon shrinks the statistic and its noncentrality, as it does the df.
-    limits = noncentrality_limits(epsilon * statistic, epsilon * df, level, epsilon * error_df)
-    noncentrality = np.array([statistic, *(limits / epsilon)])
+    df = analysis.column("df")
+    statistic = df * analysis.column("F")
+    spread, error_df = np.transpose([_uncertainty(analysis, t) for t in problem.lattice.terms])
+    limits = noncentrality_limits(statistic / spread, df / spread, level, error_df)
+    noncentrality = np.array([statistic, *(limits * spread)])
     f2 = noncentrality / (df * harmonic_mean(problem.sizes))
     sizes = {"f2": f2, "eta2": f2 / (1 + f2), "cohen_w": np.sqrt(noncentrality / problem.nobs)}
     columns = {
@@ -50,3 +53,22 @@ def effect_sizes(analysis: Analysis, level: float) -> pd.DataFrame:
     table = labelled(columns, index, "Effect sizes on the arcsine scale", notes)
     table.attrs["level"] = level
     return table
+
+
+def _uncertainty(analysis: Analysis, term: Term) -> tuple[float, float]:
+    """Return the variance along the term's own effect, over its mean error; and that error's df.
+
+    An effect's estimated size varies with the noise in its own direction. A drift over time lies
+    just where subjects differ most, and limits from the mean error cover it 81% of the time.
+    """
+    angles, layout = analysis.angles, analysis.problem.layout
+    if not layout.within or analysis.method.covariance == "pooled":
+        return 1.0, np.inf
+    margin, pattern = angles.margin(axes_of(term)), angles.term_pattern(term)
+    loads, df = np.ones(len(margin.members)), nominal_df(term, layout.shape)
+    epsilon, error_df = shrinkage(margin, pattern, loads, df)
+    along = pattern_of(angles.term_effects(term, margin))
+    own, mean = margin.mean_error(along)[0], margin.mean_error(pattern)[0]
+    spread = own / mean if along.any() and mean > 0 else 1.0
+    # Noise in the other directions is always there, and a narrow direction does not remove it.
+    return max(spread, 1.0), epsilon[0] * error_df

@@ -15,7 +15,7 @@ from anofa.proportions.margins import Margin
 from anofa.proportions.subjects import shrinkage
 
 # Past this ratio of variances, equal weights throw away over half of the sample.
-_COSTLY = 2.0
+_COSTLY = 1.5**2
 
 
 def is_proportional(averaging: Averaging) -> bool:

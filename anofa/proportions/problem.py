@@ -123,7 +123,7 @@ def _scatter_notes(sample: Sample, rates: np.ndarray) -> list[str]:
         return dispersion_note(pearson, (sample.rows[varying] - 1).sum(), _QUASI)
     if sample.size.max() <= 1:  # single trials cannot show it
         return []
-    df = np.count_nonzero(sample.size[varying]) - len(np.unique(cells[varying]))
+    df = int(np.count_nonzero(sample.size[varying])) - len(np.unique(cells[varying]))
     fitted = rate * sample.size
     return overdispersion_note(
         sample.response, sample.size, fitted, df, cells, sample.spare, binomial=True, remedy=_QUASI

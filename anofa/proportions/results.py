@@ -115,7 +115,8 @@ class ANOPAResults(Results):
         typ : None
             There is one kind of test only.
         level : float
-            Coverage of the intervals, which invert the term's own test.
+            Coverage of the intervals. With repeated measures they allow for the error being
+            estimated, and for its size in the direction of the effect.
 
         Returns
         -------

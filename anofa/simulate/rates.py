@@ -144,7 +144,7 @@ def rejection_rates(
         kind = read_typ(2 if typ is None else typ, TYPES)
         experiment = experiments.means(setting, kind, allocation, sd or 1.0)
     rng, sizes = generator(seed), batches(draws, experiment.values_each, "Batches")
-    rates = np.sum([experiment.run(rng, size) for size in sizes], axis=0) / draws
+    rates = sum(np.asarray(experiment.run(rng, size)) for size in sizes) / draws
     index = pd.Index([setting.lattice.name(term) for term in experiment.terms], name="term")
     title = f"Rejection rates at alpha = {alpha:g} in {draws:,} studies of N = {nobs:,}"
     columns = {"rate": rates, "se": np.sqrt(rates * (1 - rates) / draws)}

@@ -268,10 +268,15 @@ def covered(table, column, truth):
 
 
 def coverage(studies=1000):
-    heading("Coverage of 95% intervals", "interval", "design", "coverage")
+    heading(
+        f"Coverage of 95% intervals, in {studies:,} studies (400 for Dunnett)",
+        "interval",
+        "design",
+        "coverage",
+    )
     rng = np.random.default_rng(2)
 
-    def share(design, check, **options):
+    def share(design, check, studies=studies, **options):
         return float(np.mean([check(design.model(rng).fit(**options)) for _ in range(studies)]))
 
     def size_of(design, **options):
@@ -289,19 +294,24 @@ def coverage(studies=1000):
     times = Design(60, (6,), "neighbours", 0.8, np.linspace(0.4, 0.6, 6))
     row("effect size", "four groups of 50", size_of(groups))
     row("effect size", "60 subjects, six times, neighbours .8", size_of(times))
-    row("effect size, robust", "the same", size_of(times, robust=True))
+    pairs = Design([30, 30], (2,), "equal", 0.5, [[0.3, 0.5], [0.5, 0.7]])
+    row("effect size", "the groups, in two of 30 measured twice", size_of(pairs))
     angles = np.arcsin(np.sqrt(groups.chance))
 
     def dunnett(fit):
         return covered(fit.posthoc("A", control=0), "", angles[1:] - angles[0]).all()
 
-    row("Dunnett, all at once", "four groups of 50", share(groups, dunnett))
+    row("Dunnett, all at once", "four groups of 50", share(groups, dunnett, 400))
     steps = np.arcsin(np.sqrt(times.chance))
 
     def repeated(fit):
         return covered(fit.posthoc("A", control=0), "", steps[1:] - steps[0]).all()
 
-    row("Dunnett, all at once, robust", "six times, as above", share(times, repeated, robust=True))
+    row(
+        "Dunnett, all at once, robust",
+        "six times, as above",
+        share(times, repeated, 400, robust=True),
+    )
     mixed = Design([30, 30], (4,), "neighbours", 0.7, 0.4)
 
     def group_means(fit):

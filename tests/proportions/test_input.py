@@ -92,7 +92,6 @@ def test_yes_and_no_and_cbind_are_read_as_successes(mixed):
     assert table.at["task", "F"] == pytest.approx(3.5124, abs=1e-4)
 
 
-@pytest.mark.xfail(reason="the binomial family lacks this")
 def test_the_call_that_takes_a_sampling_design_works(quiet):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"arm": np.tile(["a", "b"], 40), "school": np.repeat(range(40), 2)})

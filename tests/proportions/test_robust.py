@@ -124,7 +124,6 @@ def test_unequal_groups_are_doubted_only_where_they_matter():
 
 
 @pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.xfail(reason="the binomial family lacks this")
 def test_few_events_point_to_the_binomial_family(robust):
     data = {"g": list("abc"), "s": [0, 1, 9], "n": [20, 20, 400]}
     summary = anofa.anopa("s ~ g", data, trials="n").fit(robust=robust).summary()

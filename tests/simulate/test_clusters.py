@@ -72,7 +72,6 @@ def test_a_table_gets_the_test_of_an_analysis_with_clusters(family, typ):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "gaussian"])
-@pytest.mark.xfail(reason="the binomial family lacks this")
 def test_a_model_gets_the_test_of_an_analysis_with_clusters(family):
     means, rng = np.array([[0.3, 0.4, 0.5], [0.4, 0.4, 0.6]]), np.random.default_rng(3)
     # With an icc of 0, these are the totals that the seed gives 2 x 12 clusters of 3 x 4 subjects.
