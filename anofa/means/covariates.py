@@ -20,8 +20,10 @@ from anofa.design.names import columns_in, plain_column
 from anofa.errors import AnofaError, OptionError, is_number, listing, suggestion
 from anofa.means.columns import mean_of
 
-# The step of a central difference, in standard deviations; its error is about the square of this.
-_STEP = 1e-4
+# A slope is a central difference of five points, which is exact up to a quartic. Its step is this
+# share of the covariate's SD; or of its value, down to a floor, since log(x) bends fast near 0.
+_STEP, _LEAST_STEP = 1e-2, 1e-5
+_STENCIL = {1: 8 / 12, 2: -1 / 12}
 
 Values = dict[str, np.ndarray]
 
@@ -63,8 +65,10 @@ class Covariates:
                 held[name] = np.array([at[name]])
         return held
 
-    def nudged(self, covariate: str, at: Mapping[str, Any] | None) -> tuple[Values, Values, float]:
-        """Return the covariates just below and above where they are held, and the distance."""
+    def nudged(
+        self, covariate: str, at: Mapping[str, Any] | None
+    ) -> list[tuple[Values, Values, float]]:
+        """Return the covariates below and above where they are held, and each rise's weight."""
         self._check_name(covariate, "covariate")
         at = self._checked(at)
         if covariate in self._typical:
@@ -79,12 +83,19 @@ class Covariates:
                         f"{covariate} cannot change while {name} stays as it is. Ask for the slope "
                         f"of {min(own & set(sources))!r}."
                     )
-        step = max(_STEP * spread, 1e3 * np.spacing(abs(centre))) if spread else 1.0
-        low, high = centre - step, centre + step
-        if covariate in self._typical:
-            return self.held(at | {covariate: low}), self.held(at | {covariate: high}), high - low
-        held = self.held(at)
-        return held | {covariate: np.array([low])}, held | {covariate: np.array([high])}, high - low
+        # A power of two is added without rounding.
+        wanted = np.clip(_STEP * abs(centre), _LEAST_STEP * spread, _STEP * spread) or 1.0
+        step = max(2.0 ** round(math.log2(wanted)), 4 * np.spacing(abs(centre)))
+
+        def moved(to: float) -> Values:
+            if covariate in self._typical:
+                return self.held(at | {covariate: to})
+            return self.held(at) | {covariate: np.array([to])}
+
+        return [
+            (moved(centre - times * step), moved(centre + times * step), weight / step)
+            for times, weight in _STENCIL.items()
+        ]
 
     def notes(self, at: Mapping[str, Any] | None, varied: str | None = None) -> list[str]:
         at = self._checked(at)
@@ -127,7 +138,7 @@ class Covariates:
         scope, lessons = self._predictors.scope, self._predictors.lessons[name]
         typical = {key: self._typical[key] for key in self.sources[name] if key in self._typical}
         wanted = {key: columns.get(key, mean) for key, (mean, _) in typical.items()}
-        beside = {key: mean + _STEP * spread for key, (mean, spread) in typical.items()}
+        beside = {key: mean + _LEAST_STEP * spread for key, (mean, spread) in typical.items()}
         try:
             alone, among = (
                 np.asarray(evaluate(name, frame, scope, lessons=lessons).values, float)[:1].ravel()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,9 @@ def slope_rows(
     problem: MeansProblem, covariate: str, axes: Sequence[int], averaging: Averaging
 ) -> np.ndarray:
     """Return the change in each marginal row for one unit of a covariate."""
-    below, above, distance = problem.covariates.nudged(covariate, averaging.at)
-    low, high = (_rows(problem, axes, averaging.weights, held) for held in (below, above))
-    return (high - low) / distance
+    rows = partial(_rows, problem, axes, averaging.weights)
+    nudges = problem.covariates.nudged(covariate, averaging.at)
+    return np.sum([weight * (rows(above) - rows(below)) for below, above, weight in nudges], axis=0)
 
 
 def hypothesis_rows(problem: MeansProblem, questions: Questions) -> Iterator[np.ndarray]:
