@@ -10,11 +10,14 @@ import pandas as pd
 
 import anofa
 from anofa.cli.options import given
+from anofa.data.loading import column_chooser
 from anofa.design.formula import parse
 from anofa.design.names import plain_column
 from anofa.errors import OptionError
+from anofa.files.reading import read_used
 
 _FILE_OPTIONS = ("sep", "decimal", "thousands", "encoding", "header", "skip", "sheet", "na_values")
+_COLUMN_OPTIONS = ("trials", "exposure", "subject", "weights", "cluster", "strata")
 
 
 def read_data(options: argparse.Namespace) -> pd.DataFrame:
@@ -31,7 +34,8 @@ def read_data(options: argparse.Namespace) -> pd.DataFrame:
     if source in (None, "-"):
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if not options.grid:
-        return anofa.read_table(source, **reading)
+        named = list(given(options, _COLUMN_OPTIONS).values())
+        return read_used(source, column_chooser(options.formula, named), **reading)
     if "na_values" in reading:
         raise OptionError("--na-values does not apply to a grid, which has a count in every cell.")
     return _named_grid(anofa.read_grid(source, **sides, **reading), options.formula)

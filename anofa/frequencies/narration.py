@@ -52,6 +52,17 @@ class FrequencyNarrator(Narrator):
             method = f"{TYPE_NAMES[typ]}{kind} tests of log-linear models"
         return f"The frequencies of {names} ({size_text(self.nobs)}) were analysed by {method}."
 
+    def any_table(self, table: pd.DataFrame) -> None:
+        """Two notes of the classical verbs say what a measure, or a pooled test, means."""
+        super().any_table(table)
+        for note in table.attrs.get("notes", ()):
+            if note.startswith("Risks and odds are of "):
+                for row in ("odds_ratio", "risk_ratio", "risk_difference"):
+                    add_caveat(table, row, note.removeprefix("Risks and odds are ")[:-1])
+            elif note.startswith("The odds ratio differs between strata"):
+                for row in ("Mantel-Haenszel", "odds_ratio"):
+                    add_caveat(table, row, "the odds ratio differs between the strata")
+
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         super().omnibus(table, typ)
         problem = self.problem

@@ -45,11 +45,11 @@ class Results(ABC):
             result, narrator = verb(self, *arguments, **options), self._narrator()
             table = result.table if isinstance(result, Summary) else result
             narrator.any_table(table)
-            if verb.__name__ in ("anova_table", "summary"):
+            if verb.__name__ in ("anova_table", "summary") and "null" not in table.attrs:
                 typ = arguments[0] if arguments else options.get("typ")
                 narrator.omnibus(table, typ)
                 if isinstance(result, Summary) and table.attrs.get("counts"):
-                    result.effect_sizes = functools.partial(self.effect_sizes, typ)
+                    result.effect_sizes = functools.partial(self._effect_estimates, typ)
             return result
 
         return narrated
@@ -261,7 +261,9 @@ class Results(ABC):
         check_flag("back_transform", back_transform)
         axes, averaging = self._problem.axes(factors), Averaging.read(weights, at)
         wanted = Wanted(axes, level, adjust == "difference", percent, averaging, back_transform)
-        return estimates_table(self._problem.factors, wanted, self._intervals(wanted))
+        table = estimates_table(self._problem.factors, wanted, self._intervals(wanted))
+        table.attrs["level"] = float(level)
+        return table
 
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
         """Give the power of each term in a study like this one, of another size.

@@ -35,6 +35,8 @@ For what was tested
 
 counts : bool
     The table is of frequencies, where a term of two factors is an association.
+null : str
+    The model under which Pearson's statistic is partitioned, if it is not independence.
 shares : dict
     For frequencies: what each factor, by its plain name, is tested against ("equal shares").
 response : str

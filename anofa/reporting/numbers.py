@@ -14,7 +14,7 @@ _STATISTICS = {
 }
 _FRACTIONS = {
     *("eta2", "partial_eta2", "generalized_eta2", "omega2", "partial_omega2", "eta2_harmonic"),
-    *("V", "cramers_v", "power", "epsilon", "share", "proportion"),
+    *("V", "cramers_v", "power", "epsilon", "cohen_w", "share", "proportion"),
 }
 
 
@@ -56,7 +56,7 @@ def alike(values: Sequence[float]) -> list[str]:
     """Print an estimate and its limits for a sentence, with enough decimals to tell them apart."""
     finite = [value for value in values if math.isfinite(value)]
     spread = max(finite, default=0) - min(finite, default=0) or max(map(abs, finite), default=0)
-    decimals = max(2, 1 - math.floor(math.log10(spread))) if spread else 2
+    decimals = max(2, 1 - math.floor(math.log10(spread / 4))) if spread else 2
     if decimals > 8 or max(map(abs, finite), default=0) >= 1e13:
         return [f"{value:.3g}" for value in values]
     return [f"{value + 0.0:,.{decimals}f}" for value in values]

@@ -9,7 +9,8 @@ import pandas as pd
 
 from anofa.errors import OptionError
 from anofa.reporting.formats import html, latex, records, text, word
-from anofa.reporting.formats.page import Page, make_page
+from anofa.reporting.formats.cells import make_page
+from anofa.reporting.formats.page import Page
 from anofa.reporting.names import Names
 from anofa.reporting.sentences import apa
 

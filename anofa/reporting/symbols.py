@@ -48,6 +48,7 @@ _HEADS = {
     "cohen_w": "Cohen’s *w*",
     "cohen_d": "Cohen’s *d*",
     "cohen_f": "Cohen’s *f*",
+    "gamma": "Goodman and Kruskal’s γ",
     "tau_b": "Kendall’s tau-b",
     "somers_d": "Somers’ *d*",
     "kappa": "Cohen’s κ",

@@ -7,7 +7,13 @@ import anofa
 
 @pytest.fixture
 def odd_levels():
-    return ["<script>x</script>", "=1+1", r"50% & $5_{a} \input ~^#", "[a](b) *c* | `d`", "≥ 2\nα é"]
+    return [
+        "<script>x</script>",
+        "=1+1",
+        r"50% & $5_{a} \input ~^#",
+        "[a](b) *c* | `d`",
+        "≥ 2\nα é",
+    ]
 
 
 @pytest.fixture

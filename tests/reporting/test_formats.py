@@ -124,3 +124,13 @@ def test_report_says_what_to_call_on_a_model_or_its_results(landis):
     with pytest.raises(anofa.OptionError, match=r"Call \.summary\(\)"):
         anofa.report(landis)
     assert isinstance(landis.model.fit().summary(), anofa.Summary)
+
+
+def test_limits_follow_their_column_and_readers_get_them_as_one():
+    columns = {"cohen_d": [0.5], "F": [4.0], "cohen_d_lower": [-0.25], "cohen_d_upper": [1.25]}
+    table = pd.DataFrame(columns, pd.Index(["A"], name="term"))
+    head = str(anofa.report(table)).splitlines()[2]
+    assert head.split() == ["term", "cohen_d", "cohen_d_lower", "cohen_d_upper", "F"]
+    table.attrs["level"] = 0.9
+    markdown = " ".join(anofa.report(table).as_markdown().split())
+    assert "| Cohen’s *d* | 90% CI | *F* |" in markdown and "| [-0.250, 1.250] |" in markdown

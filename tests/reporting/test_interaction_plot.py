@@ -42,7 +42,9 @@ def test_given_axes_are_drawn_on_and_keep_their_size(detergent):
 
 def test_proportions_are_on_an_arcsine_axis_but_their_bars_are_not():
     results = MODELS["proportions"]().fit()
-    assert_allclose(results.plot().yaxis.get_transform().transform([0.25, 0.5]), [np.pi / 6, np.pi / 4])
+    assert_allclose(
+        results.plot().yaxis.get_transform().transform([0.25, 0.5]), [np.pi / 6, np.pi / 4]
+    )
     bars = results.plot(kind="bar")
     assert bars.get_yscale() == "linear" and bars.get_ylim()[0] == 0
     assert bars.get_ylabel() == "Proportion"

@@ -19,11 +19,12 @@ def said(table, row=None, **options):
 
 def test_an_association_has_n_and_cramers_v(landis):
     v = association(landis.model.counts.astype(int))
-    assert landis.apa("source:program") == (
+    sentence = (
         "The association between source and program was significant, corrected G(8, N = 553) = "
-        f"18.69, p = .017, Cramér’s V = {f'{v:.2f}'[1:]}."
+        f"18.69, p = .017, Cramér’s V = {f'{v:.2f}'[1:]}"
     )
-    assert said(landis.anova_table(), "program:source") == landis.apa("source:program")
+    assert said(landis.anova_table(), "program:source") == f"{sentence}."
+    assert landis.apa("source:program").startswith(sentence)
     assert pickle.loads(pickle.dumps(landis.summary())).apa() == landis.apa()
 
 
@@ -184,3 +185,47 @@ def test_errors_say_what_is_wrong(landis):
     for row in ((), 3, {"a": 1}):
         with pytest.raises(anofa.OptionError, match="is not a row"):
             said(landis.simple_effects("source", "program"), row)
+
+
+def test_the_doubts_of_the_summary_reach_the_sentence():
+    results = anofa.ANOFA(np.array([[1, 4, 0], [3, 1, 3]])).fit()
+    robust = results.summary().table.at["A:B", "pvalue_robust"]
+    assert results.apa("A:B").endswith(f"; robust p = {f'{robust:.3f}'[1:]}).")
+
+
+def test_the_classical_tests_and_measures(admissions):
+    # R: chisq.test(margin.table(UCBAdmissions, 1:2), correct = FALSE), mantelhaen.test(...)
+    tests = admissions.association_tests("Gender*Admit")
+    assert "χ²(1, N = 4,526) = 92.21, p < .001, Cramér’s V = .14 (summed" in said(tests, "Pearson")
+    assert "Gender and Admit was significant, p < .001" in said(tests, "Fisher")
+    pooled = said(admissions.association_tests("Gender*Admit", by="Dept"), "Mantel-Haenszel")
+    assert pooled.endswith("= 1.52, p = .217 (the odds ratio differs between the strata).")
+    measures = admissions.association_measures("Gender*Admit", level=0.9)
+    assert said(measures, "odds_ratio") == (
+        "The odds ratio for Gender and Admit was 1.84, 90% CI [1.66, 2.04] (summed over Dept; of "
+        "Admit = Rejected, in Gender = Female against Male)."
+    )
+
+
+def test_paired_and_ordered_answers():
+    # R: mcnemar.test(vcd::VisualAcuity of women), 19.107 on 6 df
+    vision = anofa.anofa("count ~ right*left", load("vision")).fit()
+    assert "χ²(6, N = 7,477) = 19.11, p = .004" in said(vision.paired_tests(), "symmetry")
+    assert said(vision.ordinal_table()).startswith("The linear-by-linear association between right")
+
+
+def test_a_slope_names_its_group_and_the_level_of_its_interval(coded):
+    sentence = said(coded.slopes("np.log(x)", "Sex at birth", level=0.9), "m")
+    assert (
+        sentence.startswith("The slope of y on log(x) at Sex at birth = m") and "90% CI" in sentence
+    )
+
+
+def test_robust_and_repeated_means(warpbreaks):
+    # R: oneway.test(breaks ~ tension, warpbreaks)
+    welch = anofa.anova("breaks ~ tension", warpbreaks).fit(robust=True)
+    assert "Welch F(2, 32.32) = 5.80, p = .007" in welch.apa("tension")
+    results = anofa.anova("distance ~ sex*C(age)", load("growth"), subject="id").fit()
+    row = results.anova_table().loc["C(age)"]
+    assert f"F({3 * row.epsilon:.2f}, {75 * row.epsilon:.2f}) = {row.F:.2f}" in results.apa("age")
+    assert "Mauchly’s test of sphericity for age was" in said(results.assumptions())

@@ -28,7 +28,9 @@ def _head(column: Column) -> str:
 def _body_cell(text: str, column: Column) -> str:
     if column.numeric:
         text = text.replace("inf", "∞")
-    style = "min-width:12em" if len(text) > _LONG_LABEL else "white-space:nowrap"
+    style = (
+        "min-width:12em" if len(text) > _LONG_LABEL and not column.numeric else "white-space:nowrap"
+    )
     return _cell("td", to_html(text), _side(column), style)
 
 

@@ -50,7 +50,7 @@ def _cell(text: str, column: Column) -> str:
     if not text:
         return ""
     text = text.replace("inf", r"\infty").replace("e", r"\mathrm{e}")
-    return "$" + text.replace("<", "{<}") + "$"
+    return "$" + text.replace("<", "{<}").replace(", ", r",\,") + "$"
 
 
 def _tabular(page: Page, rows: slice) -> list[str]:

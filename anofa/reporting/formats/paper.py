@@ -27,7 +27,7 @@ def digits(column: Column) -> float:
     """Estimate a column's width as a number of digits, once its labels and head are broken."""
     lines = lines_of(column.head("text"), head_letters(column))
     for cell in set(column.cells):
-        lines += lines_of(cell, LABEL_LETTERS)
+        lines += [cell] if column.numeric else lines_of(cell, LABEL_LETTERS)
     return max(1, *map(_digits, lines))
 
 

@@ -166,7 +166,11 @@ def _set_padding(table: Any) -> None:
 
 
 def _printed(text: str, column: Column) -> str:
-    return text.replace("-", "−").replace("inf", "∞") if column.numeric else text
+    return (
+        text.replace("-", "−").replace("inf", "∞").replace(" ", "\u00a0")
+        if column.numeric
+        else text
+    )
 
 
 def _head_row(table: Any) -> Any:

@@ -44,7 +44,7 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
     if "opening" in table.attrs:
         sentences.insert(0, escape(table.attrs["opening"]))
     if shared:
-        sentences.append(escape(f"For all of these tests: {'; '.join(shared)}."))
+        sentences.append(escape(f"In each case: {'; '.join(shared)}."))
     return " ".join(sentences)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,6 +16,9 @@ from anofa.reporting.symbols import symbol, typeset
 
 # In order of preference. Repeated measures give both of their sizes, since journals differ.
 _SIZES = ("cramers_v", "cohen_w", "cohen_d", "partial_eta2", "eta2", "V")
+_FOR_PAIRS = ("tukey", "games-howell", "dunnett", "scheffe")
+# APA style drops the leading zero of what cannot pass 1.
+_BOUNDED = ("cramers_v", "gamma", "tau_b", "somers_d", "kappa", "risk_difference")
 _ADJUSTMENTS = {
     "fdr_bh": "FDR",
     "fdr_by": "FDR",
@@ -58,10 +62,19 @@ def statistic_text(
     return f"{escape(statistic.prefix)} {name}{brackets} = {escape(_signs(value))}".lstrip()
 
 
+def _is_adjusted(row: Row) -> bool:
+    """The methods for pairs of means adjust nothing when there are only two."""
+    if "pvalue_unadjusted" not in row.numbers:
+        return False
+    before, after = row.numbers["pvalue_unadjusted"], row.numbers.get("pvalue", 1)
+    unchanged = 0 < before < 0.9 and math.isclose(before, after)
+    return not (unchanged and str(row.attrs.get("adjust")).lower() in _FOR_PAIRS)
+
+
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
     words = []
     method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.numbers else "")
-    if "pvalue_unadjusted" in row.cells:
+    if _is_adjusted(row):
         adjust = row.attrs.get("adjust") or ""
         name = _ADJUSTMENTS.get(adjust, adjust.title())
         if not method or method != name:
@@ -137,14 +150,17 @@ def _limits(row: Row, prefix: str) -> list[float]:
 
 def interval_text(estimate: Estimate, row: Row) -> str:
     """Write, for example, "2.50, 95% CI [1.20, 3.80]"."""
-    value, *limits = map(_signs, alike([estimate.value, *estimate.limits]))
+    texts = alike([estimate.value, *estimate.limits])
+    if row.kind == "measure" and row.label in _BOUNDED:
+        texts = [re.sub(r"\b0\.", ".", text) for text in texts]
+    value, *limits = map(_signs, texts)
     if not limits:
         return value.removesuffix(".00")
     # Beside a test other than t, such an interval may just disagree with the p-value.
     kind = "Wald CI" if estimate.from_se and "t" not in row.numbers else "CI"
     if row.attrs.get("simultaneous") and not estimate.from_se:
         kind = "simultaneous CI"
-    elif "pvalue_unadjusted" in row.cells:
+    elif _is_adjusted(row):
         # Such an interval can exclude zero although the adjusted p is large, so say what it is.
         kind = f"unadjusted {kind}"
     return f"{value}, {100 * row.attrs.get('level', 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"

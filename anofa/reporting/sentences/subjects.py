@@ -115,7 +115,9 @@ def _other(row: Row) -> str:
     measure = typeset(symbol(row.label), "text")
     between = f" for {in_words(_factors(row))}" if _factors(row) else ""
     # A measure that is named after someone takes no article.
-    return f"{measure if measure[0].isupper() else f'The {measure}'}{between}{_strata(row)}"
+    name = measure if measure[0].isupper() else f"The {measure}"
+    strata = _factors(row, "by")
+    return f"{name}{between}, pooled over {in_words(strata)}," if strata else f"{name}{between}"
 
 
 def _of_levels(row: Row) -> str:
@@ -129,6 +131,6 @@ def _of_levels(row: Row) -> str:
     if "covariate" in row.attrs:
         covariate = row.names.term(row.attrs["covariate"])
         slope = f"The slope{_response(row, 'of')} on {covariate}"
-        by = [pair for pair in row.labels if pair[0] in row.attrs.get("by", ())]
+        by = [pair for pair in row.labels if pair[0] != "covariate"]
         return f"{slope} at {_levels(by)}" if by else slope
     return f"The test of {cell}"
