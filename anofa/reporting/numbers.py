@@ -56,7 +56,9 @@ def alike(values: Sequence[float]) -> list[str]:
     """Print an estimate and its limits for a sentence, with enough decimals to tell them apart."""
     finite = [value for value in values if math.isfinite(value)]
     spread = max(finite, default=0) - min(finite, default=0) or max(map(abs, finite), default=0)
-    decimals = max(2, 1 - math.floor(math.log10(spread / 4))) if spread else 2
+    decimals = max(2, 1 - math.floor(math.log10(spread))) if spread else 2
+    if 0 < abs(values[0]) < 10 ** (1 - decimals):  # it would show a single digit
+        decimals += 1
     if decimals > 8 or max(map(abs, finite), default=0) >= 1e13:
         return [f"{value:.3g}" for value in values]
     return [f"{value + 0.0:,.{decimals}f}" for value in values]

@@ -23,7 +23,7 @@ def test_the_saved_table_is_in_apa_style(warpbreaks, tmp_path):
     # R: anova(lm(breaks ~ wool*tension, warpbreaks))
     assert cells(table)[3][:6] == ["wool × tension", "1002.8", "2", "501.4", "4.189", ".0210"]
     assert table.cell(0, 4).paragraphs[0].runs[0].italic
-    rules = [row.cells[0]._tc.xpath(".//w:tcBorders/*") for row in table.rows]
+    rules = [row.xpath("w:tc[1]//w:tcBorders/*") for row in document.element.xpath("//w:tr")]
     assert [[rule.tag.rpartition("}")[2] for rule in row] for row in rules] == [
         ["top", "bottom"],
         *[[]] * 4,
