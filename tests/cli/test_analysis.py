@@ -64,6 +64,7 @@ def test_standard_input_and_notes_beside_csv():
         ([*LANDIS, "--sep", ";"], "takes no FILE"),
         ([*LANDIS, "--plot", "plot.unknown"], "Cannot save"),
         ([*LANDIS, "--margins", "{oops"], "not valid JSON"),
+        ([*LANDIS, "--within", "source"], "--subject alone"),
         ([*LANDIS, "--by", "source"], "--by goes with"),
         ([*LANDIS, "--simple-effects", "source"], "needs --by"),
         ([*LANDIS, "--posthoc", "sorce"], "Did you mean 'source'"),
@@ -94,7 +95,7 @@ SURVEY = {"weights": "weight", "cluster": "psu", "strata": "stratum"}
     [
         ("anofa", "~ race*high", "nhanes", SURVEY, {}),
         ("anova", "high ~ race", "nhanes", SURVEY | {"family": "binomial"}, {}),
-        ("anofa", "~ time*y", "simulated_mixed", {"subject": "id", "within": "time"}, {}),
+        ("anofa", "~ time*y", "simulated_mixed", {"subject": "id"}, {}),
         ("anova", "distance ~ sex*C(age)", "growth", {"subject": "id", "within": "age"}, {}),
         ("anopa", "y ~ time", "simulated_mixed", {"subject": "id"}, {"covariance": "pooled"}),
         ("anofa", "count ~ A*B", "lang", {}, {"robust": True, "draws": 99, "seed": 3}),

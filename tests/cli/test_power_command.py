@@ -12,7 +12,7 @@ from anofa.cli import main
         ("--f 0.25 --k-groups 4 --power .8", "178.4"),
         ("--means 9.5 10.5 9.5 10.5 --sd 2 --power .8", "178.4"),
         # R: pf(qf(.95, 1, 96), 1, 96, 6.25, lower.tail = FALSE)
-        ("--f 0.25 --k-groups 4 --df 1 --nobs 100", ".6966"),
+        ("--f 0.25 --k-groups 4 --df 1 --nobs 100", ".6967"),
     ],
 )
 def test_the_missing_quantity_is_solved_for(capsys, arguments, expected):

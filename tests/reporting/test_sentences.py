@@ -115,7 +115,7 @@ def test_no_direction_is_claimed_against_unequal_shares():
 def test_a_pair_of_rates_gives_their_ratio(warpbreaks):
     # R: exp(-confint.default(glm(breaks ~ wool, poisson, warpbreaks)))
     pairs = anofa.anova("breaks ~ wool", warpbreaks, family="poisson").fit().posthoc("wool")
-    assert re.search(r"A higher than B \(rate ratio = 1.23, 95%.* CI \[1.11, 1.36\]", said(pairs))
+    assert "with A higher than B (rate ratio = 1.23, 95% CI [1.11, 1.36])" in said(pairs)
 
 
 def test_other_rows(landis, warpbreaks):
