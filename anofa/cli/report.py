@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,8 +13,7 @@ from anofa.errors import AnofaError, AnofaWarning, LimitError
 from anofa.reporting.document import Block, Code, Paragraph, Picture, Sections
 from anofa.reporting.names import Names
 
-# A longer table is left to its rows: nobody reads that many sentences, or cells that they did
-# not ask for.
+# Nobody reads more sentences than this about one table, or more cells that they did not ask for.
 _MOST_SENTENCES, _MOST_DESCRIBED = 20, 200
 
 
@@ -44,12 +44,15 @@ def report_sections(
 
 
 def _descriptives(results: Any) -> list[Block]:
+    cells = math.prod(map(len, results.model.levels.values()))
+    if cells > _MOST_DESCRIBED:
+        return [f"There are {cells:,} cells. Name fewer factors with --describe to see them."]
     try:
         table = results.describe()
     except AnofaError:  # such as a model with no factor
         return []
-    if len(table) > _MOST_DESCRIBED:
-        return [f"There are {len(table):,} cells. Name fewer factors with --describe to see them."]
+    if isinstance(results, anofa.ANOFAResults) and table.index.nlevels > 1:
+        return [anofa.report(results.crosstab(percent=percent)) for percent in (None, "row")]
     return [anofa.report(table)]
 
 

@@ -130,6 +130,7 @@ class Narrator:
             table.attrs["factors"] = self.factor_names(request.axes)
             table.attrs["across"] = self.factor_names(request.across)
             table.attrs["pairs"] = request.pairwise
+            table.attrs.setdefault("level", 0.95)
         if request.averaging.at:
             held = [f"{name} = {value}" for name, value in request.averaging.at.items()]
             add_caveat(table, None, f"at {in_words(held)}")

@@ -148,13 +148,18 @@ class Names:
             text = rest[len(code) :]
         return written + text
 
-    def prose(self, text: str) -> str:
+    def prose(self, text: str, joint: str = ":") -> str:
         """Put plain names in a title or a note, but not in a call that it advises."""
-        codes = sorted((c for c, name in self.variables.items() if c != name), key=len)
-        if not codes:
+        if not self.variables:
             return text
-        pattern = "|".join([*(rf"(?<![\w.]){re.escape(c)}" for c in reversed(codes)), _ADVICE])
-        return re.sub(pattern, lambda found: self.variables.get(found[0], found[0]), text)
+        codes = sorted(self.variables, key=len, reverse=True)
+        variable = f"(?:{'|'.join(map(re.escape, codes))})"
+        term = rf"(?<![\w.])(?P<term>{variable}(?::{variable})*)(?![^\W_])"
+
+        def plain(found: re.Match[str]) -> str:
+            return joint.join(self.factors(found["term"])) if found["term"] else found[0]
+
+        return re.sub(f"{term}|{_ADVICE}", plain, text)
 
     def find(self, wanted: Any, terms: Iterable[Any]) -> Any:
         """Return the term that has the wanted factors, named in any order and way, or None."""

@@ -25,7 +25,7 @@ def make_page(
 ) -> Page:
     """Print the cells. The console keeps the formula and the columns' names as they are typed."""
     names = Names.of(table)
-    values = _crosstab_columns(table) if is_crosstab(table) else _own_columns(table, console)
+    values = _crosstab_columns(table, names) if is_crosstab(table) else _own_columns(table, console)
     if not console:
         facts = [
             ("Model", names.formula(fact)) if name == "Formula" else (name, fact)
@@ -34,14 +34,20 @@ def make_page(
         notes = [_with_symbols(note, values) for note in notes]
         values = [_with_plain_models(column, names) for column in values]
     facts = [(name, fact if name == "Formula" else names.prose(fact)) for name, fact in facts]
-    labels = _label_columns(table, names, console)
-    return Page(names.prose(title), facts, labels, values, list(map(names.prose, notes)))
+    labels, joint = _label_columns(table, names, console), ":" if console else TIMES
+    return Page(
+        names.prose(title), facts, labels, values, [names.prose(note, joint) for note in notes]
+    )
 
 
 def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Column]:
     index, kind = table.index, row_kind(table)
     columns = [
-        Column("" if name is None else str(name), None, list(map(str, index.get_level_values(i))))
+        Column(
+            "" if name is None else names.prose(str(name)),
+            None,
+            list(map(str, index.get_level_values(i))),
+        )
         for i, name in enumerate(index.names)
     ]
     last = columns[-1]
@@ -114,7 +120,7 @@ def _interval_column(table: pd.DataFrame, ends: list[str]) -> Column:
     return Column(", ".join(ends), head, cells, numeric=True, attached=True)
 
 
-def _crosstab_columns(table: pd.DataFrame) -> list[Column]:
+def _crosstab_columns(table: pd.DataFrame, names: Names) -> list[Column]:
     """The heads are the user's levels, and all the cells are of one kind, so they print alike."""
     everything = [series for _, series in table.items()]
     form = "percent" if table.attrs.get("percent") else None
@@ -123,7 +129,7 @@ def _crosstab_columns(table: pd.DataFrame) -> list[Column]:
         cells = [texts[i * len(table) : (i + 1) * len(table)] for i in range(len(everything))]
     else:
         cells = [format_column(form, _values(series)) for series in everything]
-    factors = TIMES.join(str(name) for name in table.columns.names if name is not None)
+    factors = TIMES.join(names.prose(str(name)) for name in table.columns.names if name is not None)
     columns = []
     for label, series, printed in zip(table.columns, everything, cells, strict=True):
         *outer, last = map(str, label if table.columns.nlevels > 1 else [label])

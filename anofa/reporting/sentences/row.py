@@ -60,6 +60,7 @@ class Statistic(NamedTuple):
 
 def read_rows(table: pd.DataFrame, positions: list[int]) -> list[Row]:
     kind, names, rows = row_kind(table), Names.of(table), []
+    index_names = [names.prose(str(name)) for name in table.index.names]
     chosen = table.iloc[positions]
     for label, cells in zip(chosen.index, chosen.to_numpy(object), strict=True):
         found = {"nobs": table.attrs.get("nobs")}
@@ -69,7 +70,7 @@ def read_rows(table: pd.DataFrame, positions: list[int]) -> list[Row]:
         found |= own
         numbers = {name: float(x) for name, x in found.items() if is_number(x) and x == x}
         parts = label if table.index.nlevels > 1 else [label]
-        labels = list(zip(map(str, table.index.names), parts, strict=True))
+        labels = list(zip(index_names, parts, strict=True))
         caveats = [clause for clauses in of_row(table, "caveats", label) for clause in clauses]
         rows.append(Row(kind, labels, numbers, own, caveats, table.attrs, names))
     return rows
