@@ -82,7 +82,8 @@ class Narrator:
 
     def any_table(self, table: pd.DataFrame) -> None:
         table.attrs["names"] = self.names()
-        if "pvalue" not in table and table.index.name != "measure":
+        # Asking a new index would build its hash table, which takes as long as a small analysis.
+        if "pvalue" not in table.columns.tolist() and table.index.name != "measure":
             return
         table.attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
         for note in table.attrs.get("notes", ()):
