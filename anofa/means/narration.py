@@ -47,5 +47,6 @@ class MeansNarrator(Narrator):
         if rows.size is not None:
             values = values / np.where(rows.size > 0, rows.size, np.nan)
         survey = self.problem.cells.survey
-        has_subjects = rows.units is not None and survey is not None and survey.subjects
-        return Observed(values, rows.codes, rows.units.cluster if has_subjects else None)
+        if rows.units is None or survey is None or not survey.subjects:
+            return Observed(values, rows.codes, None)
+        return Observed(values, rows.codes, rows.units.cluster)

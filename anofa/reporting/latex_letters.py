@@ -88,7 +88,7 @@ def latex_letters(text: str) -> str:
 
 
 def _spelled(letter: str) -> str:
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     composed = unicodedata.normalize("NFC", letter)
     if composed in _MATHEMATICS:
         return rf"\ensuremath{{{{{_MATHEMATICS[composed]}}}}}"

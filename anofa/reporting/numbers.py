@@ -64,7 +64,7 @@ def alike(values: Sequence[float]) -> list[str]:
     return [f"{value + 0.0:,.{decimals}f}" for value in values]
 
 
-def format_column(name: Any, values: Sequence[Any]) -> list[str]:
+def format_column(name: Any, values: Sequence[Any] | np.ndarray) -> list[str]:
     """Print one column; what is missing is left blank. The name None asks for no special form."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":

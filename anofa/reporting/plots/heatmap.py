@@ -48,10 +48,10 @@ def heat_map(
     for (y, x), residual in np.ndenumerate(residuals):
         if np.isnan(residual):
             continue
-        style = shading.tile_style(residual) | {"linewidth": 0.4}
+        style: dict[str, Any] = shading.tile_style(residual) | {"linewidth": 0.4}
         ax.add_patch(Rectangle((x - 0.45, y - 0.44), 0.9, 0.88, **style))
         if has_room:
-            text = ax.text(x, y, _count_text(counts[y, x]), ha="center", va="center_baseline")
+            text = ax.text(x, y, _count_text(counts.item(y, x)), ha="center", va="center_baseline")
             text.set(fontsize=_COUNT_SIZE, color=shading.ink_on(residual), in_layout=False)
     ax.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
     levels.label_levels(ax.xaxis, columns, width)

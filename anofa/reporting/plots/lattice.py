@@ -59,15 +59,16 @@ def lattice_plot(nodes: Sequence[Node], title: str, alpha: float, ax: Any) -> Ax
         placed = [(n, width / 2 + (i - (len(layer) - 1) / 2) * step) for i, n in enumerate(layer)]
         for node, x in placed:
             significant = node.pvalue < alpha
-            line = {"color": "0.78", "linewidth": 0.6, "zorder": 1}
+            line: dict[str, Any] = {"color": "0.78", "linewidth": 0.6, "zorder": 1}
             if significant:
                 line = {"color": canvas.BLUE, "linewidth": 1, "zorder": 1.5}
             for other, other_x in above:
                 if set(other.factors) < set(node.factors):
                     ax.plot([other_x, x], [top - _BELOW, top], **line)
             corner = x - box_width / 2, top
-            style = _style(node, alpha) | {"zorder": 2, "linewidth": 0.8}
-            ax.add_patch(Rectangle(corner, box_width, height, **style))
+            ax.add_patch(
+                Rectangle(corner, box_width, height, zorder=2, lw=0.8, **_style(node, alpha))
+            )
             ink = "white" if significant else "0.15"
             centred = {"ha": "center", "va": "center", **LITERAL}
             ax.text(x, top + height / 2, _text(node, alpha), color=ink, fontsize=font, **centred)

@@ -51,7 +51,7 @@ class Marks(NamedTuple):
         estimate, lower, upper = np.where(np.isfinite(values), values, np.nan).T
         places = self.places(np.arange(len(values)), number)
         arms = np.maximum([estimate - lower, upper - estimate], 0)
-        errors = {"xerr" if self.sideways else "yerr": arms}
+        errors: dict[str, Any] = {"xerr" if self.sideways else "yerr": arms}
         colour = canvas.COLOURS[number % len(canvas.COLOURS)]
         if self.kind == "bar":
             draw: Any = self.ax.barh if self.sideways else self.ax.bar
@@ -72,7 +72,8 @@ class Marks(NamedTuple):
             marker=canvas.MARKERS[number % len(canvas.MARKERS)],
             linestyle=dashes if self.kind == "line" else "none",
             zorder=3,
-            **style | errors,
+            **style,
+            **errors,
         )
 
     def expected(self, values: np.ndarray) -> Any:

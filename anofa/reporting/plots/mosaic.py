@@ -117,7 +117,8 @@ def _plan(
             centre = x + width / 2 if depth % 2 else y + height / 2
             marks[depth].append((factors[depth].levels[cell[-1]], centre))
     given = None if ax is None else canvas.inches_of(canvas.panels(ax, 1, 1, (1, 1))[0, 0])
-    size, placed = [0.0, 0.0], {}
+    size = [0.0, 0.0]
+    placed: dict[int, Labels] = {}
     for direction, across in enumerate((True, False)):
         depths = range(int(across), len(factors), 2)
         tries = {
@@ -177,6 +178,7 @@ def _label_side(ax: Axes, side: str, name: str, labels: Labels, offset: float) -
     anchor: dict[str, Any] = {
         "ha": {"left": "right", "right": "left"}.get(side, "center"),
         "va": {"top": "bottom", "bottom": "top"}.get(side, "center"),
+        **LITERAL,
     }
 
     def point(place: float) -> tuple[float, float]:
@@ -193,10 +195,14 @@ def _label_side(ax: Axes, side: str, name: str, labels: Labels, offset: float) -
             ax.annotate("", point(tile), point(place), arrowprops=line, in_layout=False, **ends)
         offset += _LEADER
     for text, place in zip(labels.texts, labels.places, strict=True):
-        style = {"fontsize": _LABEL_SIZE, "rotation": 90 if labels.turned else 0}
-        ax.text(*point(place), text, transform=out(offset), **anchor | style | LITERAL)
+        angle = 90 if labels.turned else 0
+        ax.text(
+            *point(place), text, transform=out(offset), size=_LABEL_SIZE, rotation=angle, **anchor
+        )
     width, height = canvas.largest(labels.texts, _LABEL_SIZE)
     offset += (1.06 * width if upright or labels.turned else height) + 0.07
-    style = {"fontsize": 11, "fontweight": "bold", "rotation": -90 * sign if upright else 0}
-    ax.text(*point(0.5), name, transform=out(offset), **anchor | style | LITERAL)
+    angle = -90 * sign if upright else 0
+    ax.text(
+        *point(0.5), name, transform=out(offset), size=11, weight="bold", rotation=angle, **anchor
+    )
     return offset + canvas.text_size(name, 11)[1] + 0.05
