@@ -25,8 +25,6 @@ from anofa.data.variables import Scope
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing, warn
 
-__all__ = ["CountTable", "array_factors", "cell_sums", "table_from_array", "table_from_rows"]
-
 # With fewer rows, a level for each may be a small table rather than an ID.
 _FEWEST_IDS = 30
 

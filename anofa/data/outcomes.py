@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anofa.data.columns import argument_name
-from anofa.data.dtypes import as_numbers
 from anofa.design.names import bound_columns, quoted
 from anofa.errors import DataError, is_number, warn
-
-__all__ = ["Extremes", "Outcome", "as_numbers", "check_outcome", "text_advice"]
 
 # A count worked out as a share times its trials misses a whole number by about this much.
 _ROUNDING = 1e-9

@@ -122,6 +122,7 @@ def _without_zero_weights(sample: Sample, zero: np.ndarray, draws: Draws) -> Sam
 
 def _without_unexposed(sample: Sample, outcome: Outcome) -> Sample:
     """No events in no time say nothing about a rate."""
+    assert sample.size is not None and sample.response is not None
     idle = (sample.size == 0) & (sample.response == 0)
     if not idle.any():
         return sample

@@ -13,22 +13,12 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from anofa.data.columns import absent_column, aligned, column, unknown_column, value_codes
+from anofa.data.columns import absent_column, aligned, column, value_codes
 from anofa.data.dtypes import EXACT_IN_FLOAT, as_numbers
 from anofa.data.syntax import CALLED, Syntax, study
 from anofa.data.transforms import FROM_R, Lesson, Memory
 from anofa.design.names import FACTOR_CALLS, expression, plain_column
 from anofa.errors import AnofaError, DataError, FormulaError
-
-__all__ = [
-    "Scope",
-    "Variable",
-    "caller_scope",
-    "column",
-    "evaluate",
-    "plain_column",
-    "unknown_column",
-]
 
 Scope = Mapping[str, Any]
 
