@@ -154,7 +154,7 @@ class Test:
         axes = axes_of(self.term)
         # A level that never occurs still tells against equal shares, but is in no interaction.
         levels = [used[axis] for axis in axes] if len(axes) > 1 else [table.shape[axes[0]]]
-        return np.ones(table.batch) * williams(levels, nobs)
+        return np.full(table.batch, williams(levels, nobs))
 
     def _observed_among(self, axes: list[int]) -> list[int]:
         return [axes.index(axis) for axis in self.observed if axis in axes]
@@ -350,5 +350,8 @@ class PearsonPart(Test):
 def run(test: Test, table: LogLinear, correction: str | None, size: Size | None = None) -> Findings:
     """Run a test on each table of a batch; `size` is that of the table that they were cut from."""
     df = test.df(table)
-    statistic = test.statistic(table) * (df > 0) if df.any() else np.zeros(table.batch)
+    testable = np.count_nonzero(df)
+    statistic = test.statistic(table) if testable else np.zeros(table.batch)
+    if testable < table.batch:
+        statistic = np.where(df > 0, statistic, 0)
     return Findings(statistic, df, test.correction(table, df, correction, size))

@@ -43,7 +43,7 @@ def test_a_table_held_as_three_factors_has_the_glms_fit(right, monkeypatch):
 
 @settings(max_examples=settings.default.max_examples // 2)
 @given(st.integers(0, 10**6), st.sampled_from([0.7, 1.2, 1.8]))
-def test_overshooting_ends_at_the_same_fit(seed, spread):
+def test_the_stopping_rule_holds_at_quick_and_slow_rates(seed, spread):
     shape, model = (3, 3, 3, 3), oracle.all_terms(4, 3)
     counts = np.ceil(np.random.default_rng(seed).lognormal(4, spread, shape))
     expected = oracle.damped_deviance(oracle.matrix_of(shape, model), counts.ravel())

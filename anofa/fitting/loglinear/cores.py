@@ -15,6 +15,7 @@ It also lets one solver take over from another. They all reach the same fit, and
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -61,9 +62,9 @@ class Cores:
         counts = self._margins[span]
         if core == (span,):
             return Fit(counts, np.zeros(batch), np.ones(batch, dtype=bool))
-        unit = self._margins.unit
-        if (unit == 1).all():
+        if self._is_unscaled:
             return self._fit(core, counts, exact)
+        unit = self._margins.unit
         fit = self._fit(core, counts / unit, exact)
         return Fit(fit.tables * unit, fit.deviance * unit, fit.converged)
 
@@ -93,6 +94,10 @@ class Cores:
         size = self._size(core, shape)
         return min(cost.ipf(size), cost.dense(size)) + cost.empty_cells(size)
 
+    @functools.cached_property
+    def _is_unscaled(self) -> bool:
+        return bool((self._margins.unit == 1).all())
+
     def _size(self, core: Generators, shape: tuple[int, ...]) -> cost.Size:
         terms, cells = model_indicator(len(shape), core), math.prod(shape)
         empty = 0
@@ -111,7 +116,12 @@ class Cores:
         tol = self._tol * _EXACT if exact else self._tol
         # Finding the facial set of every table of a batch costs more than creeping to the boundary.
         on_face = exact or self._margins.batch == 1
-        fit = self._solve(core, counts, self._start(core, counts, on_face), tol)
+        ordered = core
+        if self._last and self._margins.positive:
+            # A start that is the last fit already has that model's margins, so new ones go first.
+            met = set(self._last[0])
+            ordered = tuple(sorted(core, key=lambda term: term in met))
+        fit = self._solve(ordered, counts, self._start(core, counts, on_face), tol)
         if not on_face and not fit.converged.all():
             rest = np.ascontiguousarray(counts[..., ~fit.converged])
             start = self._on(Faces(Margins(rest), self._structure).support(core))

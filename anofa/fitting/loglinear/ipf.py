@@ -12,7 +12,6 @@ the forms of Newton's method to take over.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -56,8 +55,6 @@ def ipf(
                 converged = rule.converged(sweep.evenness())
                 if rule.gives_up or converged.all():
                     break
-            elif sweep.overshoot(rule.measured_rate):
-                rule.expect_new_rate()
     return Fit(layout.restored(table), deviance(observed, table, has_zeros), converged)
 
 
@@ -101,14 +98,16 @@ def _merge_axes(
     Factors that are in just the same generators act as one factor with all their combinations as
     levels. Those never summed over go last, after the long ones, which gives numpy long runs.
     """
-    groups: dict[tuple[int, ...], list[int]] = {}
+    groups: dict[Term, list[int]] = {}  # by the places of the generators that hold them, as bits
+    places = [(generator, 1 << place) for place, generator in enumerate(generators)]
     for axis, size in enumerate(shape[:-1]):
-        membership = [g >> axis & 1 for g in generators] if size > 1 else [0] * len(generators)
-        groups.setdefault(tuple(membership), []).append(axis)
-    sized = [(all(key), math.prod([shape[a] for a in axes]), key) for key, axes in groups.items()]
+        factor = 1 << axis if size > 1 else 0
+        holders = sum([place for generator, place in places if generator & factor])
+        groups.setdefault(holders, []).append(axis)
+    everyone = (1 << len(generators)) - 1
+    sized = [(key == everyone, math.prod([shape[a] for a in groups[key]]), key) for key in groups]
     _, sizes, keys = zip(*sorted(sized), strict=True)
-    bits = [1 << new for new in range(len(keys))]
-    merged = [sum(itertools.compress(bits, held)) for held in zip(*keys, strict=True)]
+    merged = [sum([1 << new for new, key in enumerate(keys) if key & place]) for _, place in places]
     order = [axis for key in keys for axis in groups[key]]
     return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
 

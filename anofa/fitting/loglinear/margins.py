@@ -24,6 +24,8 @@ _SMALL_TABLE = 512
 # zeros too, which pays only while its rows are few.
 _SHORT_RUN = 10
 _SELECTOR_ROWS = 64
+# Selectors are small, and a table has a few sizes of them, which every fit asks for again.
+_RECENT_SELECTORS = 64
 # BLAS hands a longer dot product to threads, which costs more than it saves.
 _THREADED_DOT = 10_000
 # Blocks of this many cells stay in the processor's cache, and need no large temporary.
@@ -50,6 +52,7 @@ def is_narrow(size: int, after: int) -> bool:
     return after == 1 or (after < _SHORT_RUN and size * after <= _SELECTOR_ROWS)
 
 
+@functools.lru_cache(_RECENT_SELECTORS)
 def selector(size: int, after: int) -> np.ndarray:
     """Return the 0/1 matrix that sums rows of `size` blocks, each `after` cells long."""
     return np.concatenate([np.eye(after)] * size) if after > 1 else np.ones((size, 1))
@@ -91,8 +94,10 @@ def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     if first.shape[-1] > 1:
         return np.einsum("ij,ij->j", flat(first), flat(second))
     row, column = first.reshape(1, -1), second.ravel()
-    product = row[:, :_THREADED_DOT].dot(column[:_THREADED_DOT])
-    for start in range(_THREADED_DOT, len(column), _THREADED_DOT):
+    if len(column) <= _THREADED_DOT:
+        return row.dot(column)
+    product = np.zeros(1)
+    for start in range(0, len(column), _THREADED_DOT):
         product += row[:, start : start + _THREADED_DOT].dot(column[start : start + _THREADED_DOT])
     return product
 

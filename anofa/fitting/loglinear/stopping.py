@@ -55,22 +55,17 @@ class StoppingRule:
         # The first gain says how poor the start was, and nothing of the rate.
         self.due = min(2, maxiter)
         self.gives_up = False
-        self.measured_rate = 0.0
 
     def record(self, cycle: int, gain: np.ndarray) -> None:
         """Take note of each table's gain in this cycle."""
         worst = gain.item(gain.argmax()) + TINY
         if cycle > 2:
-            self._rate = self.measured_rate = (worst / self._worst) ** (1 / (cycle - self._cycle))
+            self._rate = (worst / self._worst) ** (1 / (cycle - self._cycle))
         self._previous, self._gain, self._worst, self._cycle = self._gain, gain, worst, cycle
         self.gives_up = cycle == self._maxiter or (
             cycle >= self._patience and self._rate > _SLOW_RATE
         )
         self.due = min(cycle + self._cycles_to_skip(), self._maxiter)
-
-    def expect_new_rate(self) -> None:
-        """Measure again soon, since the cycles have changed."""
-        self.due = min(self.due, self._cycle + 2)
 
     def may_stop(self) -> bool:
         """Say whether it is worth a pass over the cells to ask which tables have converged."""
@@ -97,4 +92,5 @@ class StoppingRule:
         if not 0 < self._rate < _QUICK_RATE:
             return 0
         to_go = math.log(self._tol / self._worst) / math.log(self._rate)
-        return int(min(to_go + 0.5, _LONGEST_SKIP))
+        # Rates only grow slower, so the end is no nearer than this.
+        return min(math.ceil(to_go), _LONGEST_SKIP)

@@ -30,15 +30,12 @@ from anofa.fitting.loglinear.margins import TINY, flat, inner, is_narrow, select
 _WIDE_TABLE = 400
 # From this many levels on, broadcasting a column of ratios is as quick as a matrix product.
 _LONG_AXIS = 16
+# Along a run of fewer cells than this, copying the ratios out is quicker than broadcasting them.
+_LONG_RUN = 200
 # Past this many cells (2 MB) a table leaves the processor's cache, and three factors pay.
 _LARGE_TABLE = 1 << 18
 # Factors with more than this share of the table's cells save too little to pay for their products.
 _FACTORS_SHARE = 0.7
-# Overshooting makes a step a tenth dearer, which it wins back only if the rate is slower than this.
-_SLUGGISH_RATE = 0.08
-# With ratios this near 1 and a factor no larger than this, a ratio is far from going negative.
-_NEAR_ONE = 0.25
-_LARGEST_OVERSHOOT = 1.35
 # A ratio is off by some 20 roundings of 2e-16, and its square, by the total, is a gain.
 _GAIN_ROUNDING = 2e-29
 
@@ -60,11 +57,9 @@ class Sweep:
     ) -> None:
         self._table, self._has_zeros = table, has_zeros
         leaves: list[Step] = []
-        self._factors = _factored_plan(observed, generators[::-1], leaves) if may_restart else []
+        self._factors = _factored_plan(observed, generators, leaves) if may_restart else []
         self.is_factored = bool(self._factors)
-        self._steps = self._factors or _plan(table, observed, generators[::-1], leaves)
-        # An empty margin's ratio of 0 would go negative, and deep trees were not seen to gain.
-        self._may_overshoot = not has_zeros and not self._factors and self._steps == leaves
+        self._steps = self._factors or _plan(table, observed, generators, leaves)
         # The leaves write their ratios side by side, so that one pass measures the whole cycle.
         batch = observed.shape[-1]
         self._targets = np.concatenate([leaf.target.reshape(-1, batch) for leaf in leaves])
@@ -90,22 +85,6 @@ class Sweep:
         self._ratios *= self._ratios
         return inner(self._targets, self._ratios.reshape(self._targets.shape))
 
-    def overshoot(self, rate: float) -> bool:
-        """Take each step a little too far from now on, if that will pay; say whether it will.
-
-        Later steps undo part of an earlier one, and the slower the `rate` of the gains, the more.
-        Overshooting by about that part is successive over-relaxation, here with Young's factor. Any
-        factor under 2 keeps the likelihood rising, and leaves the maximum where it is.
-        """
-        # `gain` has left the square of each ratio's distance from 1.
-        if not self._may_overshoot or rate < _SLUGGISH_RATE or self._ratios.max() > _NEAR_ONE**2:
-            return False
-        self._may_overshoot = False
-        factor = min(2 / (1 + math.sqrt(1 - math.sqrt(min(rate, 1)))), _LARGEST_OVERSHOOT)
-        for step in self._steps:
-            step.target, step.excess = factor * step.target, factor - 1
-        return True
-
     def evenness(self) -> np.ndarray:
         """Bring the table up to date, and return each fit's least positive cell over its mean."""
         if self._factors:
@@ -129,6 +108,9 @@ class Step:
         self.narrow = table.size > _WIDE_TABLE and is_narrow(size, after)
         self.table: np.ndarray
         self.spread = None
+        self.copies = (
+            size if table.size > _WIDE_TABLE and not self.narrow and after < _LONG_RUN else 0
+        )
         if self.narrow:
             self.weights = selector(size, after)
             self.table = table.reshape(-1, size * after)
@@ -136,12 +118,11 @@ class Step:
             if after > 1 or size < _LONG_AXIS:
                 self.spread = np.ascontiguousarray(self.weights.T)
         else:
-            self.weights = np.array([[1.0] * size])
+            self.weights = selector(size, 1).T
             self.table = table.reshape(-1, size, after)
             self.target = self.weights @ observed.reshape(self.table.shape)
         self.margin = self.ratio = np.empty(self.target.shape)
         self.below: list[Step] = []
-        self.excess = 0.0  # a factor w turns the ratio r into w r - (w - 1)
 
     def run(self, has_zeros: bool) -> None:
         if self.narrow:
@@ -155,9 +136,12 @@ class Step:
         if has_zeros:
             self.margin += TINY
         np.divide(self.target, self.margin, self.ratio)
-        if self.excess:
-            self.ratio -= self.excess
-        self.table *= self.ratio if self.spread is None else self.ratio.dot(self.spread)
+        if self.spread is not None:
+            self.table *= self.ratio.dot(self.spread)
+        elif self.copies:
+            self.table *= self.ratio.repeat(self.copies, 1)
+        else:
+            self.table *= self.ratio
 
 
 def _plan(
@@ -165,19 +149,23 @@ def _plan(
 ) -> list[Step]:
     """Build the tree that fits the generators on this table, and add its leaves to `leaves`.
 
-    Each branch sums out the axis that the most generators lack, and takes them all with it.
+    Each branch sums out the axis that the most generators lack, and takes them all with it. The
+    first generator's branch comes first.
     """
     shape = table.shape
     present = sum([1 << axis for axis, size in enumerate(shape[:-1]) if size > 1])
     steps = []
     while generators:
-        lacking = present & ~generators[-1]
+        lacking = present & ~generators[0]
         if lacking.bit_count() == 1:
             leaves.append(Step(table, observed, lacking.bit_length() - 1))
             steps.append(leaves[-1])
-            generators = generators[:-1]
+            generators = generators[1:]
             continue
-        axis = min(axes_of(present), key=lambda a: sum([g >> a & 1 for g in generators]))
+        axis = min(
+            axes_of(present if steps else lacking),
+            key=lambda a: sum([g >> a & 1 for g in generators]),
+        )
         group = [g for g in generators if not g >> axis & 1]
         generators = [g for g in generators if g >> axis & 1]
         step, kept = Step(table, observed, axis), (*shape[:axis], 1, *shape[axis + 1 :])
