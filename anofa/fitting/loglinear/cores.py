@@ -94,24 +94,6 @@ class Cores:
         size = self._size(core, shape)
         return min(cost.ipf(size), cost.dense(size)) + cost.empty_cells(size)
 
-    @functools.cached_property
-    def _is_unscaled(self) -> bool:
-        return bool((self._margins.unit == 1).all())
-
-    def _size(self, core: Generators, shape: tuple[int, ...]) -> cost.Size:
-        terms, cells = model_indicator(len(shape), core), math.prod(shape)
-        empty = 0
-        if not self._margins.positive:
-            empty = self._margins.empty_cells(self._structure.span(core))
-        return cost.Size(
-            cells=cells,
-            empty=empty,
-            parameters=n_columns(shape, terms),
-            terms=int(np.count_nonzero(terms)),
-            generators=len(core),
-            degree=max(map(int.bit_count, core)),
-        )
-
     def _fit(self, core: Generators, counts: np.ndarray, exact: bool) -> Fit:
         tol = self._tol * _EXACT if exact else self._tol
         # Finding the facial set of every table of a batch costs more than creeping to the boundary.
@@ -130,6 +112,7 @@ class Cores:
         return fit
 
     def _start(self, core: Generators, counts: np.ndarray, on_face: bool) -> np.ndarray | None:
+        """Return the table to start from; None stands for a table of ones."""
         last, self._last = self._last, None  # so that a fit that is no use frees its memory
         if self._margins.positive or counts.all():
             if last and last[1].shape == counts.shape and _is_inside(last[0], core):
@@ -155,6 +138,7 @@ class Cores:
         return fit
 
     def _solvers(self, core: Generators, counts: np.ndarray) -> Iterator[Solver]:
+        """Yield the solvers that suit, the cheapest first. Most fits never ask for a second."""
         shape, single = counts.shape[:-1], self._margins.batch == 1
         dense_first = single and self._dense_is_quicker(core, shape)
         if dense_first:
@@ -175,9 +159,28 @@ class Cores:
         size = self._size(core, shape)
         return cost.dense(size) < cost.ipf(size)
 
+    @functools.cached_property
+    def _is_unscaled(self) -> bool:
+        return bool((self._margins.unit == 1).all())
+
+    def _size(self, core: Generators, shape: tuple[int, ...]) -> cost.Size:
+        terms, cells = model_indicator(len(shape), core), math.prod(shape)
+        empty = 0
+        if not self._margins.positive:
+            empty = self._margins.empty_cells(self._structure.span(core))
+        return cost.Size(
+            cells=cells,
+            empty=empty,
+            parameters=n_columns(shape, terms),
+            terms=int(np.count_nonzero(terms)),
+            generators=len(core),
+            degree=max(map(int.bit_count, core)),
+        )
+
     def _fit_densely(
         self, counts: np.ndarray, core: Generators, start: np.ndarray | None, tol: float, steps: int
     ) -> Fit:
+        """Fit a single table; if that fails, hand back the start for the next solver."""
         shape = counts.shape[:-1]
         if self._dense is None or self._dense.basis.shape != shape:
             self._dense = DenseNewton(counts.ravel(), Basis(shape))

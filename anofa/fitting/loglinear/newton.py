@@ -3,7 +3,8 @@
 Newton's step is the change of log(fit), within the model, that solves a weighted least-squares
 problem: regress (counts - fit) / fit on the model, with the fit as weights. Conjugate gradients
 solve it on tables, with no design matrix. All they need is a *preconditioner*, which turns
-residuals into a rough step that stays in the model. A better one only saves iterations.
+residuals into a rough step that stays in the model. A better one only saves iterations. For
+batches of small tables, `stacked` solves the same problem directly.
 
 The *decrement*, step . (counts - fit), is the fall in deviance that the step would bring if the
 likelihood were quadratic. Near the maximum it is, so the decrement is the error that is left. Where

@@ -17,6 +17,7 @@ The question is answered among the missing cells or among the parameters, whiche
   Those tables are the null space of that block of the projection onto the other terms.
 - The parameters of a table that is zero on the known cells are the null space of X'X on them.
 
+A table with millions of cells is answered on a sample of them: see `indicators`.
 Arrays here are single tables of booleans, without a batch axis.
 """
 

@@ -13,7 +13,7 @@ four factors:
           +- ACD --- CD
 
 A large table of low-order terms is not even formed until the end. It is held as the product of
-three smaller tables, one for each branch at the root.
+three smaller tables, and each has such a tree.
 """
 
 from __future__ import annotations
@@ -100,17 +100,18 @@ class Step:
 
     At a leaf the target is the observed margin. Elsewhere it is what the steps `below` make of the
     table's own margin. All arrays are made once, since a step runs for a few microseconds.
+
+    The ratios reach the cells in one of three ways, by how many cells follow the axis: through a
+    matrix that `spread`s them, as `copies`, or by broadcasting. They differ only in speed.
     """
 
     def __init__(self, table: np.ndarray, observed: np.ndarray, axis: int) -> None:
         shape = table.shape
         size, after = shape[axis], math.prod(shape[axis + 1 :])
-        self.narrow = table.size > _WIDE_TABLE and is_narrow(size, after)
+        is_wide = table.size > _WIDE_TABLE
+        self.narrow = is_wide and is_narrow(size, after)
         self.table: np.ndarray
-        self.spread = None
-        self.copies = (
-            size if table.size > _WIDE_TABLE and not self.narrow and after < _LONG_RUN else 0
-        )
+        self.spread, self.copies = None, 0
         if self.narrow:
             self.weights = selector(size, after)
             self.table = table.reshape(-1, size * after)
@@ -121,6 +122,8 @@ class Step:
             self.weights = selector(size, 1).T
             self.table = table.reshape(-1, size, after)
             self.target = self.weights @ observed.reshape(self.table.shape)
+            if is_wide and after < _LONG_RUN:
+                self.copies = size
         self.margin = self.ratio = np.empty(self.target.shape)
         self.below: list[Step] = []
 

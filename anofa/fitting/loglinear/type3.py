@@ -122,13 +122,20 @@ class SumCoded:
         return cells
 
     def _fit(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the fit and its deviance."""
-        table = self.table
-        counts = flat(table.counts) / table.margins.unit
-        fit, deviance, converged = self._fit_by_newton(counts)
-        waiting = ~converged
-        if waiting.any() and not table.positive:
-            rows = self._allowed.ravel()
+        """Return the fit and its deviance. The design matrix takes what `newton` leaves."""
+        table, unit = self.table, self.table.margins.unit
+        counts = flat(table.counts) / unit
+        fit, deviance = np.zeros(counts.shape), np.zeros(table.batch)
+        converged = np.zeros(table.batch, dtype=bool)
+        # Finding the facial set of every table of a batch costs more than creeping to the boundary,
+        # but conjugate gradients creep badly.
+        creeps = table.batch > 1 and not table.positive
+        if not creeps or stacked.suits(counts, self._parameters):
+            logs, converged = self._newton(counts, creeps)
+            gaps = np.where(counts > 0, np.log(counts + TINY) - logs, 0)
+            fit, deviance = np.exp(logs), 2 * inner(counts, gaps)
+        if not converged.all() and not table.positive:
+            rows, waiting = self._allowed.ravel(), ~converged
             dense = fit_glm(
                 self.design()[rows],
                 counts[np.ix_(rows, waiting)].T,
@@ -139,37 +146,23 @@ class SumCoded:
             fit[np.ix_(rows, waiting)] = dense.fitted.T
             deviance[waiting], converged[waiting] = dense.deviance, dense.converged
         table.converged &= bool(converged.all())
-        return table.margins.unit * fit.reshape(table.counts.shape), table.margins.unit * deviance
+        return unit * fit.reshape(table.counts.shape), unit * deviance
 
-    def _fit_by_newton(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the fit of (cells, batch), its deviance, and which tables converged."""
+    def _newton(self, counts: np.ndarray, creeps: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Run `newton` on (cells, batch), from the projection of the logs of the counts."""
         table, columns = self.table, self._basis.columns(self._indicator)
         least = counts.min(axis=0, initial=1 + counts.max(), where=counts > 0)
         into_model = _Projection(self._basis, columns, _LEAST_FIT * least)
-        find_step, steps = by_gradients(into_model, table.tol), table.maxiter
-        live = self._allowed.reshape(-1, 1)
-        if table.batch == 1 and not table.positive:
-            live = self.support()
-        elif not table.positive:
-            # Finding the facial set of every table costs more than creeping to the boundary, and
-            # conjugate gradients creep badly.
-            if not stacked.suits(counts, self._parameters):
-                return (
-                    np.zeros(counts.shape),
-                    np.zeros(table.batch),
-                    np.zeros(table.batch, dtype=bool),
-                )
-            find_step = stacked.StackedStep(self._basis, columns)
-            steps = min(steps, stacked.MOST_STEPS)
-        offset = np.where(self._allowed.reshape(-1, 1), flat(table.offset()), 1)
+        allowed = self._allowed.reshape(-1, 1)
+        offset = np.where(allowed, flat(table.offset()), 1)
         raised = np.maximum(counts, _EMPTY_START * least)
-        start = np.where(
-            live, np.log(offset) + into_model.project(np.log(raised / offset)), -np.inf
-        )
+        start = np.log(offset) + into_model.project(np.log(raised / offset))
+        start = np.where(allowed if creeps or table.positive else self.support(), start, -np.inf)
         start += np.log((total(counts) + TINY) / (total(np.exp(start)) + TINY))
-        logs, converged = newton(counts, start, find_step, table.tol, steps)
-        deviance = 2 * inner(counts, np.where(counts > 0, np.log(counts + TINY) - logs, 0))
-        return np.exp(logs), deviance, converged
+        if creeps:
+            direct = stacked.StackedStep(self._basis, columns)
+            return newton(counts, start, direct, table.tol, min(table.maxiter, stacked.MOST_STEPS))
+        return newton(counts, start, by_gradients(into_model, table.tol), table.tol, table.maxiter)
 
 
 class _Projection:
