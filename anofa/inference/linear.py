@@ -145,7 +145,8 @@ def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None)
         family = family._replace(largest=[LargestT(own) for own in tests.covariances(questions)])
     kept = None
     if request.pairwise and not request.across:
-        if (existing := tests.existing(questions)) is not None:
+        # With two levels, each cell of `by` keeps its one row, as in a table of simple effects.
+        if levels > 2 and (existing := tests.existing(questions)) is not None:
             existing = existing.reshape(-1, levels)
             compared = np.array([contrast.weights != 0 for contrast in request.contrasts])
             kept = ~(~existing @ compared.T).ravel()

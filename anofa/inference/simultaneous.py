@@ -87,7 +87,7 @@ class Family(NamedTuple):
             rank = np.maximum(self.levels - 1, 1) * df_each
             return np.where(np.isnan(unadjusted), np.nan, f_pvalue(squares / rank, rank, self.df))
         pvalues = unadjusted.copy()
-        rows = np.flatnonzero(~np.isnan(unadjusted))
+        rows = np.flatnonzero(~np.isnan(unadjusted)).tolist()
         for row in progress(rows, "Pairs", len(rows)):
             if self.adjust == "tukey":
                 tail = _range_tail(self.levels[row], squares[row], self.df[row])

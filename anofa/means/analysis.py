@@ -14,6 +14,7 @@ from anofa.errors import OptionError
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.linear import LinearTests
+from anofa.inference.narration import Narrator
 from anofa.inference.power import Plan
 from anofa.inference.problem import Problem
 from anofa.reporting.summary import Summary
@@ -52,6 +53,9 @@ class Analysis(ABC):
 
     @abstractmethod
     def assumptions(self, center: str) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def narrator(self) -> Narrator: ...
 
     def describe(self, axes: list[int]) -> pd.DataFrame:
         raise self.refusal("describe()")

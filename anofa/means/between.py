@@ -25,6 +25,7 @@ from anofa.means.fit import Fit
 from anofa.means.followups import MeanTests
 from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
+from anofa.means.narration import MeansNarrator
 from anofa.means.problem import MeansProblem
 from anofa.reporting.summary import Summary
 
@@ -56,6 +57,9 @@ class Between(Analysis):
 
     def plan(self, typ: Typ) -> Plan:
         return omnibus.plan(self.fit, typ)
+
+    def narrator(self) -> MeansNarrator:
+        return MeansNarrator(self.problem, self.nobs)
 
     def describe(self, axes: list[int]) -> pd.DataFrame:
         return describe(self.problem, axes)

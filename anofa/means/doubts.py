@@ -6,6 +6,7 @@ reject a true null. Variances are noisy, so they must also differ by more than c
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -121,7 +122,7 @@ def _unequal_variances(fit: Fit, steps: list[Step] | None, tested: np.ndarray) -
 
 
 def _pvalues(fit: Fit, steps: Sequence[Step], rows: np.ndarray, reference: Reference) -> np.ndarray:
-    chosen, pvalues = [steps[row] for row in np.flatnonzero(rows)], np.full(len(rows), np.nan)
+    chosen, pvalues = list(itertools.compress(steps, rows)), np.full(len(rows), np.nan)
     pvalues[rows] = fit.test(lambda: chosen, fit.problem.terms[rows], reference).columns["pvalue"]
     return pvalues
 

@@ -77,7 +77,7 @@ def variance_shares(
         "partial_omega2": (excess / (excess + nobs), limits / (limits + nobs)),
         "cohen_f": (np.sqrt(statistic / error_df), np.sqrt(limits / own_size)),
     }
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, (estimate, (lower, upper)) in sizes.items():
         columns |= {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
     return columns

@@ -128,7 +128,7 @@ class _FormulaData(PandasData):
         return {k: v for k, v in vars(self).items() if k not in ("design_info", "model_spec")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         recipe = state["recipe"]
         # The name changed in statsmodels 0.15.
         self.design_info = self.model_spec = recipe.design(recipe.example).design_info

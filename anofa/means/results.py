@@ -13,12 +13,12 @@ from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.inference import linear
 from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
+from anofa.inference.narration import Narrator
 from anofa.inference.power import Plan
 from anofa.inference.results import Results
 from anofa.inference.tables import check_adjust
 from anofa.means import omnibus
 from anofa.means.analysis import Analysis
-from anofa.means.narration import MeansNarrator
 from anofa.reporting.summary import Summary
 
 if TYPE_CHECKING:
@@ -260,8 +260,8 @@ class ANOVAResults(Results):
 
         return qq_plot(self._analysis.standardized_residuals(), ax)
 
-    def _narrator(self) -> MeansNarrator:
-        return MeansNarrator(self._problem, self.nobs)
+    def _narrator(self) -> Narrator:
+        return self._analysis.narrator()
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         return linear.simple_effects(self._analysis.tests, request, adjust)
