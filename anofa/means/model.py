@@ -10,7 +10,7 @@ from anofa.data.outcomes import Outcome
 from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
-from anofa.errors import FormulaError, OptionError, check_choice, check_positive
+from anofa.errors import FormulaError, OptionError, check_choice, check_positive, warn
 from anofa.inference.model import Model
 from anofa.inference.problem import Problem
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
@@ -38,7 +38,7 @@ class ANOVA(Model):
         The levels of each factor, in order.
     covariates : list of str
     within : list of str
-        The within-subject factors of a Gaussian model with repeated measures.
+        The within-subject factors.
     """
 
     _results = ANOVAResults
@@ -83,7 +83,7 @@ class ANOVA(Model):
             rows = load_sample(
                 parsed.variables, outcome, data, caller_scope(), missing, False, sampling
             )
-            problem = pose(parsed, family, outcome, rows, data)
+            problem = pose(parsed, family, outcome, rows, data, within)
         self._problem = problem
         self.formula, self.family, self.levels = formula, family, problem.levels
         self.covariates, self.within = problem.covariate_names, problem.within_labels
@@ -150,14 +150,9 @@ class ANOVA(Model):
         problem = self._problem
         design_based = isinstance(problem, MeansProblem) and problem.cells.survey is not None
         simulated = read_robust(robust, draws, seed, design_based)
-        if self.family not in ("binomial", "poisson") and (draws, seed) != (
-            DEFAULT_DRAWS,
-            DEFAULT_SEED,
-        ):
-            raise OptionError(
-                f"`draws` and `seed` are for the binomial and Poisson families; with "
-                f"{self.family!r}, robust=True simulates nothing."
-            )
+        chose_draws = draws != DEFAULT_DRAWS or seed != DEFAULT_SEED
+        if chose_draws and simulated is not None and self.family not in ("binomial", "poisson"):
+            warn(f"`draws` and `seed` have no effect: with {self.family!r}, nothing is simulated.")
         if scale is not None:
             _check_scale(scale, problem, robust)
         if isinstance(problem, RepeatedProblem):
@@ -173,11 +168,6 @@ def _check_one_row_each(formula: Formula, kind: str, subject: Any, within: Withi
         raise OptionError(
             f"With family={kind!r}, repeated measures go in long form, with subject=. For one 0/1 "
             "column a measure, use anofa.anopa with within=."
-        )
-    if within is not None:
-        raise OptionError(
-            f"With family={kind!r}, subject= is enough: factors may vary within subjects or "
-            "between them. Drop within=."
         )
     if len(formula.responses) != 1:
         several = "For successes and failures, write cbind(successes, failures)."
@@ -239,7 +229,7 @@ def anova(
         The column that says whose each row is. A Gaussian model is then a repeated-measures
         ANOVA; in the other families the subjects are clusters.
     within : str, list of str or dict, optional
-        The within-subject factors of a Gaussian model, as for `anofa.anopa`.
+        The within-subject factors, as for `anofa.anopa`. Only a Gaussian model takes wide data.
     weights : str or array, optional
         Sampling weights.
     cluster, strata : str or array, optional

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,10 @@ import pandas as pd
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample, without_unused_levels
+from anofa.design.factors import find_axes
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, LimitError, counted, listing
+from anofa.errors import DataError, LimitError, OptionError, counted, listing
 from anofa.inference.problem import Problem
 from anofa.means.columns import Columns
 from anofa.means.covariates import Covariates
@@ -37,6 +39,7 @@ class MeansProblem(Problem):
     columns: Columns
     mass: np.ndarray
     covariates: Covariates
+    within_labels: list[str]
 
     @property
     def quasi(self) -> bool:
@@ -46,10 +49,6 @@ class MeansProblem(Problem):
     @property
     def covariate_names(self) -> list[str]:
         return list(self.cells.covariates)
-
-    @property
-    def within_labels(self) -> list[str]:
-        return []
 
     @cached_property
     def terms(self) -> pd.Index:
@@ -73,7 +72,12 @@ class MeansProblem(Problem):
 
 
 def pose(
-    formula: Formula, family: str, outcome: Outcome, rows: Sample, data: Any = None
+    formula: Formula,
+    family: str,
+    outcome: Outcome,
+    rows: Sample,
+    data: Any = None,
+    within: Any = None,
 ) -> MeansProblem:
     if rows.size is not None and not rows.size.all():
         if not rows.size.any():
@@ -85,7 +89,8 @@ def pose(
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
     notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns) + _cluster_notes(cells)
     own = family, outcome, rows, cells, columns, mass, Covariates(rows, mass, data)
-    return MeansProblem(formula.text, cells.factors, lattice, notes, *own)
+    within_labels = [] if within is None else _within_labels(cells, within)
+    return MeansProblem(formula.text, cells.factors, lattice, notes, *own, within_labels)
 
 
 def term_index(lattice: Lattice) -> pd.Index:
@@ -153,16 +158,40 @@ def _nesting_notes(columns: Columns) -> list[str]:
     return notes
 
 
+def _within_labels(cells: Sample, within: Any) -> list[str]:
+    """Where subjects are clusters, within= changes no test; but a wrong one shows a mistake."""
+    survey = cells.survey
+    assert survey is not None and survey.cluster is not None
+    if isinstance(within, Mapping):
+        raise OptionError("With subject=, within= takes only the names of factors in the formula.")
+    axes = find_axes(cells.factors, within)
+    for axis in axes:
+        if _clusters_by_level(cells, axis).sum() == survey.occupied:
+            raise DataError(
+                f"{cells.factors[axis].label!r} is the same in all the rows of each subject, so it "
+                "is not a within-subject factor. Take it out of within=."
+            )
+    return [cells.factors[axis].label for axis in axes]
+
+
+def _clusters_by_level(cells: Sample, axis: int) -> np.ndarray:
+    survey = cells.survey
+    assert survey is not None and survey.cluster is not None
+    level = cells.codes[axis][survey.row]
+    shape = len(cells.factors[axis].levels), survey.cluster.max() + 1
+    return np.bincount(
+        level[one_row_each(*number_cells([level, survey.cluster], shape, len(level)))]
+    )
+
+
 def _cluster_notes(cells: Sample) -> list[str]:
     """A group that lies in one cluster shows none of its variance, and seems known exactly."""
     survey = cells.survey
     if survey is None or survey.cluster is None:
         return []
     notes, unit = [], "subject" if survey.subjects else "cluster"
-    for factor, codes in zip(cells.factors, cells.codes, strict=True):
-        level, shape = codes[survey.row], (len(factor.levels), survey.cluster.max() + 1)
-        pairs = one_row_each(*number_cells([level, survey.cluster], shape, len(level)))
-        lonely = [factor.levels[i] for i in np.flatnonzero(np.bincount(level[pairs]) == 1)]
+    for axis, factor in enumerate(cells.factors):
+        lonely = [factor.levels[i] for i in np.flatnonzero(_clusters_by_level(cells, axis) == 1)]
         if lonely:
             notes.append(
                 f"{factor.label} has a single {unit} in {listing(lonely)}, so the variance there "

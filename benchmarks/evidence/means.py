@@ -2,10 +2,12 @@
 
     python benchmarks/evidence/means.py [dependent | robust | power | grid | coverage ...]
 
-Everything is seeded, and goes through the public calls. A row that has no p-value counts as not
-rejected, and an interval with a missing limit as not covering.
+Everything is seeded. Coverage goes through the public calls. To keep the cost down, the rates
+call the functions behind `anova_table`, `posthoc` and `summary`, and build no tables. A row with
+no p-value counts as not rejected, and an interval with a missing limit as not covering.
 """
 
+import functools
 import sys
 import warnings
 
@@ -14,11 +16,25 @@ import pandas as pd
 from scipy.special import expit, logit, xlogy
 
 import anofa
+from anofa.data.loading import load_sample
+from anofa.data.outcomes import Outcome
+from anofa.data.sample import Sample
+from anofa.data.survey import Sampling
+from anofa.design.factors import Factor
+from anofa.design.formula import parse
+from anofa.inference.references import Simulated
+from anofa.means.doubts import find_doubt
+from anofa.means.gaussian import GaussianFit
+from anofa.means.generalized import GeneralizedFit
+from anofa.means.grid import marginal_rows
+from anofa.means.notes import dispersion_notes
+from anofa.means.problem import pose
 
 ALPHA = 0.05
 DRAWS = 999
 STUDIES = 2000
-PAIR = {"pair": {"a": 1, "b": -1}}
+ONE_ROW = pd.Index(["pair"])
+parsed = functools.cache(parse)
 
 
 def show(title, columns, rows):
@@ -28,21 +44,56 @@ def show(title, columns, rows):
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def shares(study, outcome, studies=STUDIES):
-    """Average `outcome(model, seed)` over studies; one with a constant response is drawn again."""
+def public_model(formula, data, options):
+    letters = np.array(list("abc"))
+    return anofa.anova(
+        formula, data | {name: letters[data[name]] for name in "AB" if name in data}, **options
+    )
+
+
+def problem_of(formula, data, options):
+    """Pose a study, whose factors A and B are given as codes."""
+    formula, family = parsed(formula), options.get("family", "gaussian")
+    outcome = Outcome(family.removeprefix("quasi"), "y", options.get("trials"))
+    sampling = Sampling(*map(options.get, Sampling._fields))
+    if sampling.given:
+        rows = load_sample(formula.variables, outcome, data, {}, "raise", True, sampling)
+        return pose(formula, family, outcome, rows)
+    names = [name for name in formula.variables if name != "x"]
+    factors = [Factor(name, name, tuple(range(data[name].max() + 1))) for name in names]
+    sizes = np.array(data["n"], float) if "n" in data else None
+    covariates = {"x": data["x"][:, None]} if "x" in formula.variables else {}
+    rows = Sample(factors, [data[name] for name in names], 1.0 * data["y"], sizes, covariates)
+    return pose(formula, family, outcome, rows)
+
+
+def fitted(problem, robust=False, seed=0):
+    if problem.family == "gaussian":
+        return GaussianFit(problem, None, robust).checked()
+    return GeneralizedFit(problem, Simulated.seeded(DRAWS, seed) if robust else None)
+
+
+def term_pvalues(fit):
+    return fit.term_tests(2).columns["pvalue"]
+
+
+def pair_pvalue(fit):
+    """Compare the first two levels of A."""
+    means = marginal_rows(fit.problem, [0])
+    step = fit.space.hypothesis(means[:1] - means[1:2])
+    return fit.test(lambda: [step], ONE_ROW).columns["pvalue"][0]
+
+
+def shares(study, outcome, studies, build=problem_of):
+    """Average `outcome(built, seed)` over studies; one with a constant response is drawn again."""
     rng, found = np.random.default_rng(2024), []
     while len(found) < studies:
-        formula, data, options = study(rng)
         try:
-            model = anofa.anova(formula, pd.DataFrame(data), **options)
+            built = build(*study(rng))
         except anofa.DataError:
             continue
-        found.append(outcome(model, len(found)))
+        found.append(outcome(built, len(found)))
     return np.mean(found, axis=0).tolist()
-
-
-def labels(codes):
-    return pd.Categorical.from_codes(codes, list("abcdefghijkl")[: max(codes) + 1], ordered=True)
 
 
 def response(rng, family, latent):
@@ -57,7 +108,7 @@ def clustered(family, effect=0.0):
     def study(rng):
         room = np.repeat(np.arange(40), 25)
         latent = rng.normal(0, 0.4, 40)[room] + effect * (room % 3 == 0)
-        data = {"A": labels(room % 3), "B": labels(rng.integers(2, size=1000)), "room": room}
+        data = {"A": room % 3, "B": rng.integers(2, size=1000), "room": room}
         data["y"] = response(rng, family, latent)
         return "y ~ A*B", data, {"family": family, "cluster": "room"}
 
@@ -68,7 +119,7 @@ def weighted(family):
     """1,000 rows with log-normal weights, whose logarithm has an SD of .8."""
 
     def study(rng):
-        data = {name: labels(rng.integers(k, size=1000)) for name, k in (("A", 3), ("B", 2))}
+        data = {name: rng.integers(k, size=1000) for name, k in (("A", 3), ("B", 2))}
         data |= {"w": rng.lognormal(0, 0.8, 1000), "y": response(rng, family, np.zeros(1000))}
         return "y ~ A*B", data, {"family": family, "weights": "w"}
 
@@ -81,22 +132,20 @@ def over_time(rng):
     for time in range(1, 4):
         answers[:, time] = np.where(rng.random(100) < 0.8, answers[:, time - 1], answers[:, time])
     person, time = np.indices(answers.shape).reshape(2, -1)
-    data = {"id": person, "A": labels(time), "B": labels(person % 2), "y": answers.ravel()}
+    data = {"id": person, "A": time, "B": person % 2, "y": answers.ravel()}
     return "y ~ A*B", data, {"family": "binomial", "subject": "id"}
 
 
 def dependent():
-    def rejected(model, _):
-        results = model.fit()
-        pvalues = [*results.anova_table()["pvalue"][:3]]
-        pvalues.append(results.contrasts("A", PAIR)["pvalue"].iloc[0])
-        return np.array(pvalues) < ALPHA
+    def rejected(problem, _):
+        fit = fitted(problem)
+        return np.r_[term_pvalues(fit), pair_pvalue(fit)] < ALPHA
 
     families = ("gaussian", "binomial", "poisson")
     studies = {f"40 clusters, {family}": clustered(family) for family in families}
     studies |= {f"log-normal weights, {family}": weighted(family) for family in families}
     studies["100 subjects, binomial, answers correlated .8"] = over_time
-    rows = ([name, *shares(study, rejected)] for name, study in studies.items())
+    rows = ([name, *shares(study, rejected, STUDIES)] for name, study in studies.items())
     show("Dependent rows", ["study", "A", "B", "A:B", "a pair of A"], rows)
 
 
@@ -108,7 +157,7 @@ def normal(sizes, sds=1.0, means=0.0, right="A", errors="normal"):
         noise = (
             rng.normal(size=len(cell)) if errors == "normal" else rng.exponential(size=len(cell))
         )
-        data = {"A": labels(cell // 2 if "B" in right else cell), "B": labels(cell % 2)}
+        data = {"A": cell // 2 if "B" in right else cell, "B": cell % 2}
         data["x"] = rng.normal(size=len(cell))
         data["y"] = noise * np.resize(sds, len(sizes))[cell] + np.resize(means, len(sizes))[cell]
         return f"y ~ {right}", data, {}
@@ -119,7 +168,7 @@ def normal(sizes, sds=1.0, means=0.0, right="A", errors="normal"):
 def binomial(trials, chances, right="A"):
     def study(rng):
         cell = np.arange(len(trials))
-        data = {"A": labels(cell // 2 if "B" in right else cell), "B": labels(cell % 2)}
+        data = {"A": cell // 2 if "B" in right else cell, "B": cell % 2}
         data |= {"y": rng.binomial(trials, chances), "n": trials}
         return f"y ~ {right}", data, {"family": "binomial", "trials": "n"}
 
@@ -133,31 +182,23 @@ def counts(sizes, means, dispersions=None, family="poisson"):
         if dispersions is not None:
             extra = np.resize(dispersions, len(sizes))[cell] - 1
             rates = rng.gamma(rates / extra, extra)
-        return "y ~ A", {"A": labels(cell), "y": rng.poisson(rates)}, {"family": family}
+        return "y ~ A", {"A": cell, "y": rng.poisson(rates)}, {"family": family}
 
     return study
 
 
 def logistic(rows):
     def study(rng):
-        data = {"A": labels(np.arange(rows) % 4), "x": rng.normal(size=rows)}
+        data = {"A": np.arange(rows) % 4, "x": rng.normal(size=rows)}
         return "y ~ A + x", data | {"y": rng.random(rows) < 0.3}, {"family": "binomial"}
 
     return study
 
 
-def fit_robust(model, seed):
-    simulated = model.family in ("binomial", "poisson")
-    return model.fit(robust=True, **({"draws": DRAWS, "seed": seed} if simulated else {}))
-
-
 def robust():
-    def rejected(model, seed):
-        pvalues = []
-        for results in (model.fit(), fit_robust(model, seed)):
-            pvalues.append(results.anova_table().at["A", "pvalue"])
-            pvalues.append(results.contrasts("A", PAIR)["pvalue"].iloc[0])
-        return np.array(pvalues) < ALPHA
+    def rejected(problem, seed):
+        fits = fitted(problem), fitted(problem, True, seed)
+        return np.ravel([[term_pvalues(fit)[0], pair_pvalue(fit)] for fit in fits]) < ALPHA
 
     studies = {
         "groups of 10, 40, 40; SDs 3, 1, 1": normal([10, 40, 40], [3, 1, 1]),
@@ -169,14 +210,13 @@ def robust():
             [15, 40, 40], 20, [8, 2, 2], "quasipoisson"
         ),
     }
-    rows = ([name, *shares(study, rejected)] for name, study in studies.items())
+    rows = ([name, *shares(study, rejected, STUDIES)] for name, study in studies.items())
     show("True nulls rejected", ["study", "default", "its pair", "robust", "its pair"], rows)
 
 
 def power():
-    def rejected(model, seed):
-        fits = model.fit(), fit_robust(model, seed)
-        return [results.anova_table().at["A", "pvalue"] < ALPHA for results in fits]
+    def rejected(problem, seed):
+        return [term_pvalues(fitted(problem, robust, seed))[0] < ALPHA for robust in (False, True)]
 
     studies = {
         "3 groups of 30": normal([30] * 3, means=[0.6, 0, 0]),
@@ -224,14 +264,14 @@ DOUBTFUL = {
 
 
 def grid():
-    def outcome(model, _):
-        summary = model.fit().summary()
-        spoke = any("robust=True" in note or "Overdisp" in note for note in summary.notes)
-        return [spoke, *(summary.table["pvalue"][:-2] < ALPHA)]
+    def outcome(problem, _):
+        fit = fitted(problem)
+        overdispersed = isinstance(fit, GeneralizedFit) and dispersion_notes(fit)
+        return [bool(overdispersed or find_doubt(fit, 2)), *(term_pvalues(fit) < ALPHA)]
 
     def rows(designs):
         for name, study in designs.items():
-            spoke, *rates = shares(study, outcome, STUDIES // 2)
+            spoke, *rates = shares(study, outcome, STUDIES)
             yield name, max(rates), spoke
 
     columns = ["design", "highest default rate", "the summary speaks up"]
@@ -264,9 +304,10 @@ def coverage():
 
     def gaussian(model, _):
         results, share = model.fit(), share_of_variance([20] * 3, means, 1)
+        table = results.effect_sizes()[:1]
         return {
-            "partial_eta2, cohen_f": sizes(results, share),
-            "partial_omega2": sizes(results, share, "partial_omega2"),
+            "partial_eta2, cohen_f": covers(table, share, "partial_eta2"),
+            "partial_omega2": covers(table, share, "partial_omega2"),
             "cohen_d": covers(pair(results), 0.8, "cohen_d"),
             "slope": covers(results.slopes("x"), 0),
             "mean at x = 1": covers(results.estimates("A", at={"x": 1})[:1], 0.8),
@@ -306,24 +347,25 @@ def coverage():
         }
 
     studies = [
-        ("3 groups of 20, with a covariate", normal([20] * 3, 1, means, "A + x"), gaussian, 1),
-        ("groups of 10, 40, 40", normal(uneven, 1, means), dunnett, 2),
-        ("the same with SDs 3, 1, 1, robust", normal(uneven, [3, 1, 1], 3 * means), welch, 1),
-        ("40 clusters", clustered("gaussian", 0.4), design, 2),
-        ("binomial, 3 groups of 100", binomial([100] * 3, chances), many, 2),
-        ("binomial, 3 groups of 8", binomial([8] * 3, chances), few, 2),
+        ("3 groups of 20, with a covariate", normal([20] * 3, 1, means, "A + x"), gaussian),
+        ("groups of 10, 40, 40", normal(uneven, 1, means), dunnett),
+        ("the same with SDs 3, 1, 1, robust", normal(uneven, [3, 1, 1], 3 * means), welch),
+        ("40 clusters", clustered("gaussian", 0.4), design),
+        ("binomial, 3 groups of 100", binomial([100] * 3, chances), many),
+        ("binomial, 3 groups of 8", binomial([8] * 3, chances), few),
     ]
 
     def rows():
-        for name, study, outcome, fewer in studies:
-            formula, data, options = study(np.random.default_rng(0))
-            intervals = outcome(anofa.anova(formula, pd.DataFrame(data), **options), 0)
-            count = STUDIES // fewer
-            found = shares(study, lambda *given, own=outcome: [*own(*given).values()], count)
-            for interval, share in zip(intervals, found, strict=True):
-                yield name, interval, f"{count:,}", share
+        for name, study, outcome in studies:
+            intervals = outcome(public_model(*study(np.random.default_rng(0))), 0)
 
-    show("Coverage of 95% intervals", ["study", "interval", "studies", "coverage"], rows())
+            def covered(model, seed, outcome=outcome):
+                return list(outcome(model, seed).values())
+
+            found = shares(study, covered, STUDIES // 2, public_model)
+            yield from ((name, *row) for row in zip(intervals, found, strict=True))
+
+    show("Coverage of 95% intervals", ["study", "interval", "coverage"], rows())
 
 
 if __name__ == "__main__":

@@ -97,6 +97,14 @@ def test_subjects_are_clusters_and_the_summary_states_the_design(pupils):
     assert np.isnan(fit(pupils, "poisson", "arm").dispersion)
 
 
+def test_within_is_checked_for_counts(pupils):
+    assert fit(pupils, "binomial", "arm*sex", subject="school", within="sex").model.within == [
+        "sex"
+    ]
+    with pytest.raises(anofa.DataError, match="not a within-subject"):
+        fit(pupils, "binomial", "arm*sex", subject="school", within="arm")
+
+
 def test_an_engine_gives_the_same_tables(pupils):
     polars = pytest.importorskip("polars")
     frame = polars.DataFrame(pupils.to_dict("list"))
@@ -135,7 +143,7 @@ def test_a_group_with_no_events_leaves_the_others_as_they_are(pupils):
         (lambda d: fit(d, "poisson", "arm").to_glm(), "independent"),
         (lambda d: fit(d, "gaussian", "arm").assumptions(), "independent"),
         (lambda d: anofa.anova("y ~ arm", d, weights="w").fit(scale=1), "Drop one"),
-        (lambda d: fit(d, "binomial", "sex", subject="school", within="sex"), "Drop within"),
+        (lambda d: fit(d, "binomial", "sex", within="sex"), "long form"),
         (
             lambda d: anofa.compare(fit(d, "gaussian", "arm"), anofa.anova("y ~ 1", d).fit()),
             "same weights",

@@ -194,7 +194,6 @@ def test_each_failed_check_has_advice_that_works():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: anofa.anova("y ~ g", uneven([1, 1, 1])).fit(robust=True, draws=99), "nothing"),
         (lambda: anofa.anova("y ~ g", uneven([1, 1, 1])).fit(1.0, robust=True), "Drop one"),
         (lambda: few().fit(seed=3), "robust=True too"),
         (lambda: few().fit(robust=True).effect_sizes(), "cannot follow"),
@@ -204,3 +203,8 @@ def test_each_failed_check_has_advice_that_works():
 def test_bad_options(call, message):
     with pytest.raises(anofa.OptionError, match=message):
         call()
+
+
+def test_draws_that_are_not_used_get_a_warning():
+    with pytest.warns(anofa.AnofaWarning, match="nothing is simulated"):
+        anofa.anova("y ~ g", uneven([1, 1, 1])).fit(robust=True, draws=99)
