@@ -131,3 +131,26 @@ def test_few_events_point_to_the_binomial_family(robust):
     assert "few successes" in summary.apa("g")
     advised = anofa.anova("s ~ g", data, family="binomial", trials="n").fit(robust=True, draws=199)
     assert advised.anova_table().at["g", "pvalue"] > 0.05
+
+
+def test_few_events_in_repeated_measures_point_to_a_call_that_works(quiet):
+    data = anofa.simulate.binary([0.03, 0.03, 0.03], 40, within="A", seed=4)
+    notes = notes_of(anofa.anopa("y ~ A", data, subject="subject").fit())
+    assert 'family="binomial", subject=' in notes
+    advised = anofa.anova("y ~ A", data, family="binomial", subject="subject").fit()
+    assert 0 < advised.anova_table().at["A", "pvalue"] <= 1
+
+
+def test_the_limits_of_a_drift_take_the_variance_of_its_own_contrast():
+    wide = over_time(np.random.default_rng(1), 80, 6, 0.9)
+    wide.iloc[:20, 3:] = 1
+    results = model_of(wide).fit(robust=True)
+    row, sizes = results.anova_table().loc["time"], results.effect_sizes().loc["time"]
+    drift = np.arcsin(np.sqrt((wide.sum() + 3 / 8) / 80.75))
+    drift, covariance = (drift - drift.mean()).to_numpy(), wide.cov().to_numpy()
+    mean = np.trace(linalg.helmert(6) @ covariance @ linalg.helmert(6).T) / 5
+    spread = drift @ covariance @ drift / (drift @ drift) / mean
+    noncentrality = 80 * sizes[["cohen_w_lower", "cohen_w_upper"]] ** 2 / spread
+    tails = stats.ncf.sf(row["F"], 5 / spread, row["epsilon"] * row["df_error"], noncentrality)
+    assert spread > 2
+    assert_allclose(tails, [0.025, 0.975], atol=1e-6)
