@@ -97,7 +97,8 @@ def plan(fit: Fit, typ: Typ) -> Plan:
     def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
         return f_power(noncentrality, df[row], max(share[row] * (nobs - fit.rank), 0.5), alpha)
 
-    groups = np.bincount(problem.cells.cell_numbers()[0], problem.mass)
+    counted = problem.cells.rows if problem.outcome.kind == "poisson" else problem.mass
+    groups = np.bincount(problem.cells.cell_numbers()[0], counted)
     found = Plan(problem.terms, df, lambda nobs: sizes * nobs / fit.nobs, said, group_sizes=groups)
     return found._replace(least=fit.rank, test=test) if isinstance(fit, GaussianFit) else found
 

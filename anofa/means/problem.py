@@ -29,7 +29,8 @@ _FEW_VALUES = 10
 class MeansProblem(Problem):
     """`rows` are the data as read, and `cells` the same pooled as far as the model allows.
 
-    `mass` is the number of observations in each of `cells`, with their sampling weights.
+    `mass` is the number of observations in each of `cells`, with their sampling weights; or
+    their exposure, where only that tells the sizes of the cells apart.
     """
 
     family: str
@@ -109,6 +110,8 @@ def _mass(rows: Sample, cells: Sample, outcome: Outcome) -> np.ndarray:
     assert cells.size is not None and cells.rows is not None
     if outcome.kind != "poisson" or not outcome.grouped:
         return cells.size
+    if not cells.covariates and np.ptp(cells.rows) == 0:  # as in a table of totals
+        return cells.size
     if rows.weights is not None:
         return (
             rows.weights if rows.covariates else np.bincount(rows.cell_numbers()[0], rows.weights)
@@ -153,7 +156,8 @@ def _nesting_notes(columns: Columns) -> list[str]:
             notes.append(
                 f"Each level of {inner.label} occurs in only one level of {outer.label}, so it is "
                 f"taken as nested there. For a Type II test of {outer.label}, write "
-                f"{outer.name}/{inner.name}."
+                f"{outer.name}/{inner.name}; but if its levels are a sample, such as people, take "
+                "it out of the formula and give it as subject= or cluster=."
             )
     return notes
 

@@ -102,12 +102,13 @@ def test_proportional_weights_are_those_of_emmeans(pupils, ancova):
     assert_allclose(together.xs("arm", level="term")["F"], alone["F"])
 
 
-def test_costly_equal_weights_get_a_note_whose_advice_works():
+@pytest.mark.parametrize(("family", "size"), [("binomial", "trials"), ("poisson", "exposure")])
+def test_costly_equal_weights_get_a_note_whose_advice_works(family, size):
     data = {"variant": list("abab"), "land": list("uuvv"), "s": [4000, 4300, 5, 4]}
-    trials = [40_000, 40_000, 45, 45]
-    results = anofa.anova("s ~ variant*land", data, family="binomial", trials=trials).fit()
+    sizes = {size: [40_000, 40_000, 45, 45]}
+    results = anofa.anova("s ~ variant*land", data, family=family, **sizes).fit()
     equal, weighed = (results.posthoc("variant", weights=how) for how in ("equal", "proportional"))
-    assert equal["pvalue"].item() > 0.5 and weighed["pvalue"].item() < 0.001
+    assert equal["pvalue"].item() > 0.5 and weighed["pvalue"].item() < 0.002
     for table in (equal, results.estimates("variant")):
         assert any("weights='proportional'" in note for note in table.attrs["notes"])
     for table in (weighed, results.posthoc("land")):

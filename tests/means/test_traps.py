@@ -60,6 +60,8 @@ def test_labels_that_nest_get_advice_that_works(classes):
     assert "write school/label" in crossed.summary().notes[0]
     nested = anofa.anova("y ~ school/label", classes).fit()
     assert nested.anova_table()["df"].tolist() == [2, 6, 36, 44]
+    sampled = anofa.anova("y ~ school", classes, cluster="label").fit().anova_table()
+    assert sampled.at["school", "df_den"] == pytest.approx(8 * sampled.at["school", "df_num"])
     step = anofa.compare(anofa.anova("y ~ school", classes).fit(), nested)
     assert step["F"].iloc[1] == pytest.approx(8.585, abs=5e-4)
 
