@@ -61,7 +61,7 @@ def describe(analysis: Analysis, names: Names | None) -> pd.DataFrame:
 def _counts(analysis: Analysis, axes: list[int]) -> tuple[np.ndarray, list[str]]:
     """Return a margin, with NaN in the cells that cannot occur or are unknown, and its notes."""
     problem, margin = analysis.problem, analysis.on_margin(axes)
-    counts, notes = margin.counts[..., 0], problem.data.notes + sum_notes(problem, axes)
+    counts, notes = margin.counts[..., 0], sum_notes(problem, axes)
     if margin.allowed is not None:
         counts = np.where(margin.allowed, counts, np.nan)
         cause = "cannot occur" if problem.data.unknown is None else "is missing or cannot occur"

@@ -21,6 +21,7 @@ from anofa.frequencies.classical.twoway import TwoWay, judge
 from anofa.frequencies.effects import statistic_limits
 from anofa.frequencies.sampler import check_whole_counts
 from anofa.inference.pvalues import t_quantile
+from anofa.reporting.attrs import add_caveat
 
 # An empty cell can hide all of a measure's variance. The interval then also covers that of the
 # table with this many more observations, spread evenly, as Agresti and Coull add to a proportion.
@@ -57,7 +58,7 @@ def association_measures(
         found["odds_ratio"] = odds = _odds_ratio(sample)
         found["risk_ratio"] = _risk_ratio(sample)
         found["risk_difference"] = difference = _risk_difference(sample)
-        notes.insert(0, _direction_note(two))
+        notes.insert(0, f"Risks and odds are {_direction(two)}.")
         if not two.by:
             # In one 2x2 table, these two are the odds ratio and the difference in other words.
             found["gamma"] = Interval(*(1 - 2 / (1 + x) for x in odds[:3]), odds.method)
@@ -75,6 +76,9 @@ def association_measures(
     title = "Pooled measures of association" if two.by else "Measures of association"
     table = two.tabulate(columns, pd.Index(list(found), name="measure"), title, notes)
     table.attrs["level"] = level
+    for name in ("odds_ratio", "risk_ratio", "risk_difference"):
+        if name in found:
+            add_caveat(table, name, _direction(two))
     return table
 
 
@@ -230,12 +234,12 @@ def _agreeing_cells(two: TwoWay) -> np.ndarray | None:
     return two.used[0][:, None] == matching.columns[two.used[1]]
 
 
-def _direction_note(two: TwoWay) -> str:
+def _direction(two: TwoWay) -> str:
     (group, answer), (rows, columns) = two.factors, two.used
     first, second = (level_text(group.levels[row]) for row in rows)
     return (
-        f"Risks and odds are of {answer.label} = {level_text(answer.levels[columns[1]])}, in "
-        f"{group.label} = {second} against {first}."
+        f"of {answer.label} = {level_text(answer.levels[columns[1]])}, in "
+        f"{group.label} = {second} against {first}"
     )
 
 

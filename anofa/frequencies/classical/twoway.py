@@ -133,9 +133,10 @@ class TwoWay:
 
 
 def sum_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
-    """Say what a margin is summed over, and warn if those sums lack a count."""
-    notes = others_note("Summed", problem.factors, axes)
-    if notes and problem.data.unknown is not None:
+    """Repeat what reading the data found, and say what a margin is summed over."""
+    summed = others_note("Summed", problem.factors, axes)
+    notes = problem.data.notes + summed
+    if summed and problem.data.unknown is not None:
         notes.append(
             warn(
                 f"The sums leave out {counted(problem.data.unknown.sum(), 'cell')} whose count is "

@@ -86,3 +86,16 @@ def test_sentences_carry_the_statistic_behind_the_pvalue(job, nhanes):
     assert "(1.92, 30.77) = 3.15" in anofa.report(nhanes("~ race*high").association_tests()).apa(
         "Pearson"
     )
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_verb_says_what_it_dropped_and_summed_over(quiet, notes, verb):
+    rows = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (99, 3)), columns=list("ABC"))
+    results = anofa.anofa("~ A*B*C", rows.assign(A=rows["A"].mask(rows.index < 7))).fit()
+    found = notes(getattr(results, verb)("A*B"))
+    assert "7 " in found.partition("Summed")[0] and "Summed over C." in found
+
+
+def test_the_sentence_of_a_risk_says_which_it_is(admissions):
+    sentence = anofa.report(admissions.association_measures("Gender*Admit")).apa("risk_ratio")
+    assert "Admit = Rejected, in Gender = Female against Male" in sentence

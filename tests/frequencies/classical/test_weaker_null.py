@@ -96,3 +96,8 @@ def test_bad_nulls_are_refused(fit, berkeley, admissions):
         berkeley.summary(null="Admit*Dep")
     with pytest.raises(anofa.LimitError, match="smaller formula"):
         fit(np.full([3] * 9, 5), family="pearson").anova_table(null="A*B")
+
+
+def test_the_sentence_names_the_null_and_nothing_of_the_usual_partition(berkeley):
+    sentence = berkeley.summary(null="Admit*Dept + Gender*Dept").apa("Admit:Gender")
+    assert "under the model" in sentence and "summed" not in sentence and "= .14" not in sentence
