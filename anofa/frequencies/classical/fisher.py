@@ -67,7 +67,7 @@ def drawn_pvalue(table: np.ndarray, draws: int, seed: int) -> float:
     hits, batch = 0, max(1, _DRAWN_CELLS // table.size)
     for done in range(0, draws, batch):
         drawn = draw_tables(rng, expected, nobs, min(batch, draws - done), [0, 1], table)
-        hits += np.count_nonzero(gammaln(drawn + 1).sum(axis=(1, 2)) >= bar)
+        hits += int((gammaln(drawn + 1).sum(axis=(1, 2)) >= bar).sum())
     return (1 + hits) / (1 + draws)
 
 

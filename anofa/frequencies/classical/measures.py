@@ -44,7 +44,8 @@ def association_measures(
     check_complete(two)
     if two.is_robust:
         check_whole_counts(two.counts)
-    sample, found, notes = _Sample(two, level), {}, []
+    sample, found = _Sample(two, level), {}
+    notes: list[str] = []
     if not two.by:
         found["cramers_v"], notes = _cramers_v(two, level)
     if not two.by or two.shape != (2, 2):
@@ -61,7 +62,8 @@ def association_measures(
         notes.insert(0, f"Risks and odds are {_direction(two)}.")
         if not two.by:
             # In one 2x2 table, these two are the odds ratio and the difference in other words.
-            found["gamma"] = Interval(*(1 - 2 / (1 + x) for x in odds[:3]), odds.method)
+            yules_q, low, high = (1 - 2 / (1 + ratio) for ratio in odds[:3])
+            found["gamma"] = Interval(yules_q, low, high, odds.method)
             found["somers_d"] = difference
     else:
         notes.insert(0, f"somers_d is of {two.factors[1].label} given {two.factors[0].label}.")
@@ -130,8 +132,8 @@ class _Sample:
 def _cramers_v(two: TwoWay, level: float) -> tuple[Interval, list[str]]:
     columns, _ = judge(two.analysis, {"Pearson": two.pair(pearson_test(two))})
     limits, notes = statistic_limits(two.analysis, columns["statistic"], columns, level)
-    values = cramers_v(two, np.append(columns["statistic"], limits))
-    return Interval(*values, "noncentral chi-square"), notes
+    estimate, lower, upper = cramers_v(two, np.append(columns["statistic"], limits))
+    return Interval(estimate, lower, upper, "noncentral chi-square"), notes
 
 
 def _correlation(sample: _Sample, formula: Callable[[np.ndarray], Measure]) -> Interval:

@@ -98,7 +98,8 @@ def _likelihood_ratios(two: TwoWay, blocks: list[np.ndarray]) -> list[Test]:
     for part, block in enumerate(blocks[1:]):
         # Tables with both margins fixed are quick to draw only under independence.
         observed = two.observed[:1] if part else two.observed
-        tests.append(Designed(whole.term, block.shape[1], observed, *models[part:][:2], offset))
+        null, alternative = models[part], models[part + 1]
+        tests.append(Designed(whole.term, block.shape[1], observed, null, alternative, offset))
     left, saturated = len(offset) - models[-1].shape[1], np.eye(len(offset))
     return [
         *tests,
@@ -119,11 +120,11 @@ def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], 
         example = {two.factors[1].label: list(range(len(two.factors[1].levels)))}
         raise OptionError(f"scores must be a dict from factor to scores, such as {example}.")
     given = {}
-    for name, values in (scores or {}).items():
+    for name, own in (scores or {}).items():
         axis = find_axis(two.analysis.problem.factors, name)
         if axis not in two.axes:
             raise OptionError(f"scores names {name!r}, which is not one of the two factors.")
-        given[axis] = values
+        given[axis] = own
     chosen, notes = [], []
     for axis, factor, size in zip(two.axes, two.factors, two.shape, strict=True):
         values = _own_scores(factor, given[axis]) if axis in given else default_scores(factor)
@@ -136,8 +137,8 @@ def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], 
         if size > 2 and is_arbitrary(factor) and not by_label:
             note = warn(f"{note} {order_advice(factor)} Or give scores as {{level: score}}.")
         elif axis not in given and is_numeric(factor) and _is_uneven(factor):
-            own = {factor.label: list(factor.levels)}
-            note += f" For the levels' own values, give scores={own}."
+            example = {factor.label: list(factor.levels)}
+            note += f" For the levels' own values, give scores={example}."
         if len(factor.levels) > 2:
             notes.append(note)
     return chosen, notes

@@ -30,7 +30,7 @@ def paired_tests(analysis: Analysis, names: Names | None) -> pd.DataFrame:
     matching = Matching.of(*two.factors)
     notes = _check_labels(two, matching)
     counts, moving = matching.square(two.counts[0]), _possible_moves(two, matching)
-    size = max(np.count_nonzero(counts.any(axis=0) | counts.any(axis=1)), 2)
+    size = max(len(np.flatnonzero(counts.sum(axis=0) + counts.sum(axis=1))), 2)
 
     # No test looks at those who gave the same answer twice, but their number is free to vary.
     whole, fitters, cut = analysis.fitters.of(counts[None]), analysis.fitters, two.cut
@@ -221,7 +221,7 @@ class _Moves:
     """The counts in each direction, for the pairs of levels that anyone moves between."""
 
     def __init__(self, table: LogLinear) -> None:
-        counts, seen = _squares(table), table.counts.any(axis=-1)
+        counts, seen = _squares(table), table.counts.sum(axis=-1) > 0
         self.table = table
         self.first, self.second = np.nonzero(np.triu(seen | seen.T, 1))
         self.up, self.down = counts[:, self.first, self.second], counts[:, self.second, self.first]

@@ -119,4 +119,4 @@ def _triangle(design: np.ndarray, weights: np.ndarray, residuals: np.ndarray) ->
     matrix[:, :cells, :width] = np.sqrt(weights)[:, :, None] * design * scale[:, None, :]
     matrix[:, :cells, width] = residuals
     matrix[:, cells + np.arange(width), np.arange(width)] = _OWN_ENTRY
-    return np.linalg.qr(matrix, mode="r")
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -145,7 +145,7 @@ def standardised(counts: np.ndarray) -> np.ndarray:
 
 def _telling(counts: np.ndarray) -> np.ndarray:
     """Keep the strata that have both rows."""
-    return counts[counts.any(axis=2).all(axis=1)]
+    return counts[counts.sum(axis=2).min(axis=1) > 0]
 
 
 def _product(counts: np.ndarray, first: np.ndarray, second: np.ndarray) -> Measure:

@@ -15,7 +15,7 @@ from anofa.fitting.loglinear.leverage import reciprocal
 
 # An eigenvalue of a correlation matrix below this is the rounding error of zero.
 _NO_VARIANCE = 1e-10
-# Cochran's rule: no expected count under 1, and at most a fifth under 5.
+# Cochran's rule: no expected count under 1, and less than a fifth under 5.
 _SMALL, _TINY, _MOST_SMALL = 5, 1, 0.2
 
 
@@ -35,7 +35,7 @@ def is_sparse(expected: np.ndarray) -> bool:
     possible = expected[expected > 0]
     if not possible.size:
         return False
-    return bool(possible.min() < _TINY or np.mean(possible < _SMALL) > _MOST_SMALL)
+    return bool(possible.min() < _TINY or np.mean(possible < _SMALL) >= _MOST_SMALL)
 
 
 def yates(counts: np.ndarray) -> Statistic:
