@@ -29,9 +29,12 @@ _EDGES_AT_ONCE = 100_000
 _TIE = 1e-7
 # Costs that differ by less are one, added up in two orders.
 _SAME_COST = 1e-10
-# Drawing this many cells takes about half a second.
-_DRAWN_CELLS = 3_000_000
-_MOST_DRAWS, _FEWEST_DRAWS = 99_999, 1999
+# Draws, and the most cells for which they take about a second.
+_DRAWS = ((99_999, 50), (9999, 1000), (1999, 10_000))
+_FEWEST_DRAWS = 199
+_CELLS_AT_ONCE = 5_000_000
+# scipy draws far faster than we do from many cells, but first tabulates log n! up to the total.
+_MAX_SCIPY_TOTAL = 10**7
 
 
 class _Paths(NamedTuple):
@@ -54,19 +57,25 @@ def exact_pvalue(table: np.ndarray) -> float | None:
 
 
 def default_draws(table: np.ndarray) -> int:
-    thousands = _DRAWN_CELLS // table.size // 1000
-    return int(np.clip(1000 * thousands - 1, _FEWEST_DRAWS, _MOST_DRAWS))
+    affordable = (draws for draws, most_cells in _DRAWS if table.size <= most_cells)
+    return next(affordable, _FEWEST_DRAWS)
 
 
 def drawn_pvalue(table: np.ndarray, draws: int, seed: int) -> float:
     """Estimate p from random tables with the same margins."""
+    from scipy.stats import random_table
+
     rng, nobs = np.random.default_rng(seed), int(table.sum())
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0) / nobs)
+    rows, columns = table.sum(axis=1), table.sum(axis=0)
     observed = gammaln(table + 1).sum()
     bar = observed - _TIE - 1e-15 * observed
-    hits, batch = 0, max(1, _DRAWN_CELLS // table.size)
+    hits, batch = 0, max(1, _CELLS_AT_ONCE // table.size)
     for done in range(0, draws, batch):
-        drawn = draw_tables(rng, expected, nobs, min(batch, draws - done), [0, 1], table)
+        size = min(batch, draws - done)
+        if nobs <= _MAX_SCIPY_TOTAL:
+            drawn = random_table.rvs(rows, columns, size=size, random_state=rng)
+        else:
+            drawn = draw_tables(rng, np.outer(rows, columns / nobs), nobs, size, [0, 1], table)
         hits += int((gammaln(drawn + 1).sum(axis=(1, 2)) >= bar).sum())
     return (1 + hits) / (1 + draws)
 
