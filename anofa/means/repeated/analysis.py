@@ -17,6 +17,7 @@ from anofa.inference.power import Plan
 from anofa.means.analysis import Analysis
 from anofa.means.omnibus import models_compared
 from anofa.means.repeated import checks, effects, estimates, omnibus
+from anofa.means.repeated.doubts import find_doubt
 from anofa.means.repeated.fit import RepeatedFit
 from anofa.means.repeated.followups import RepeatedTests
 from anofa.means.repeated.narration import RepeatedNarrator
@@ -44,7 +45,7 @@ class Repeated(Analysis):
 
     def table_with_doubts(self, typ: Typ, adjust: str | None = None) -> pd.DataFrame:
         if typ not in self._doubts:
-            self._doubts[typ] = checks.doubt(self.fit, typ)
+            self._doubts[typ] = find_doubt(self.fit, typ)
         table = self.table(typ, adjust)
         add_doubt(table, self._doubts[typ], adjust)
         return table

@@ -27,7 +27,7 @@ def effect_sizes(fit: RepeatedFit, typ: Typ, level: float) -> pd.DataFrame:
     own_df = found["epsilon"] * found["df_error"]
     total, df = own_error * [len(t.between) for t in tests], found["epsilon"] * found["df"]
     all_error = whole.covariance.trace()
-    all_df = whole.error_df * divided(all_error**2, np.sum(whole.covariance**2))
+    all_df = whole.error_df * whole.width * whole.epsilons[0]
     if fit.robust:
         spreads = [robust_spread(t.stratum, t.weights) if t.df else Spread() for t in tests]
         total, df, own_df = np.array(spreads).reshape(-1, 3).T

@@ -15,7 +15,8 @@ from anofa.inference.linear import LinearTests, Questions
 from anofa.inference.references import Verdicts
 from anofa.means.effects import cohen_d_columns
 from anofa.means.logs import add_ratios
-from anofa.means.repeated import checks, hypotheses
+from anofa.means.repeated import hypotheses
+from anofa.means.repeated.doubts import pooling_notes
 from anofa.means.repeated.fit import RepeatedFit
 from anofa.means.repeated.margins import Margin, cells_within
 from anofa.means.repeated.measures import Measures
@@ -112,11 +113,11 @@ class RepeatedTests(LinearTests):
 
     def _notes(self, columns: Columns) -> list[str]:
         if self.fit.robust:
-            return [robust_note(self.fit)]
+            return [robust_note(self.fit, columns["df"])]
         notes = [
             f"Errors are from the covariance of {self.fit.whole.subjects:,} subjects' measures."
         ]
-        if "F_corrected" in columns:
+        if "F_corrected" in columns and not np.isnan(columns["F"]).all():
             notes.append(
                 "F is Wald's, as in emmeans, and rejects too often; F_corrected and pvalue are "
                 "Hotelling's, as in SPSS."
@@ -126,7 +127,7 @@ class RepeatedTests(LinearTests):
                 "Where F is missing, the subjects are too few or too alike for a multivariate "
                 "test, and F_corrected is the univariate one with Greenhouse-Geisser's df."
             )
-        return notes + checks.pooling_notes(self.fit)
+        return notes + pooling_notes(self.fit)
 
 
 def _stated(margin: Margin, questions: Questions) -> Iterator[tuple[np.ndarray, np.ndarray]]:

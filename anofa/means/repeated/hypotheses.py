@@ -14,7 +14,6 @@ import numpy as np
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.sphericity import epsilons
 from anofa.means.repeated.measures import Measures
 from anofa.means.sandwich import welch_james
 
@@ -81,7 +80,7 @@ def pooled_tests(fit: Measures, weights: np.ndarray) -> tuple[Test, Test]:
     span = within_span(weights)
     width = min(span.shape[1], df)
     if is_singular(covariance, fit.noise) or width > fit.error_df:
-        effective = width * float(epsilons(span.T @ fit.covariance @ span, fit.error_df)[0])
+        effective = width * fit.combined(span).epsilons[0]
         spread = Spread(covariance.trace(), effective * df / width, effective * fit.error_df)
         return Test(), spread.test(estimates @ estimates)
     wald = estimates @ np.linalg.solve(covariance, estimates)
@@ -180,16 +179,14 @@ def robust_spread(fit: Measures, weights: np.ndarray) -> Spread:
     known = df > 1.5  # the residuals of two subjects say nothing of their covariance's shape
     factor = df / np.where(known, (df - 1) * (df + 2), 1)
     true_squared = np.where(known, factor * ((df + 1) * squared - 2 * of_square), squared)
-    true_of_square = np.where(known, factor * (df * of_square - squared), of_square).clip(min=0)
+    true_of_square = np.where(known, factor * (df * of_square - squared), of_square)
+    # As epsilon is at most 1, no group's part is more even than a multiple of the identity.
+    rank = min(len(weights), within_span(weights).shape[1] if fit.has_group_means_only else np.inf)
+    true_of_square = np.maximum(true_of_square, true_squared / rank)
     top = 1 + np.sum(true_squared - squared)
     bottom = _trace_of_square(scores) + np.sum(true_of_square - of_square)
-    # Neither df can exceed what it would be with equal, uncorrelated variances.
-    most = len(weights), len(weights) * fit.error_df
-    return Spread(
-        total,
-        max(top / max(bottom, top / most[0]), 1),
-        top / max(np.sum(true_of_square / df), top / most[1]),
-    )
+    df_num = np.clip(top / bottom, 1, len(weights))
+    return Spread(total, float(df_num), top / np.sum(true_of_square / df))
 
 
 def _scores(fit: Measures, weights: np.ndarray, power: float) -> np.ndarray:

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from anofa.inference import sphericity
+
 # Rounding leaves about this much of a number as it was read, and this much of one computed.
 _READ = 4 * np.finfo(float).eps
 _COMPUTED = 1e-13
@@ -74,6 +76,14 @@ class Measures:
     def covariance(self) -> np.ndarray:
         """The covariance of a subject's measures, pooled over the groups."""
         return self.root.T @ self.root
+
+    @cached_property
+    def epsilons(self) -> tuple[float, float]:
+        """Greenhouse and Geisser's, then Huynh and Feldt's; NaN if nothing varies."""
+        if not (total := self.covariance.trace()):
+            return math.nan, math.nan
+        plain, unbiased = sphericity.epsilons(self.covariance / total, self.error_df)
+        return float(plain), float(unbiased)
 
     @property
     def error_sum_sq(self) -> float:

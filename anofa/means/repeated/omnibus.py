@@ -15,7 +15,6 @@ from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.inference.comparing import rows_short_of_df
 from anofa.inference.doubts import ALPHA
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.sphericity import epsilons
 from anofa.inference.tables import adjusted, labelled
 from anofa.means.problem import term_index
 from anofa.means.repeated.design import beyond
@@ -32,8 +31,7 @@ def pooled_columns(fit: RepeatedFit, typ: Typ) -> Columns:
     sum_sq, df = np.array([[t.sum_sq, t.df] for t in tests]).reshape(-1, 2).T
     df_error = np.array([t.stratum.width * subjects_df for t in tests], dtype=float)
     error = np.array([t.stratum.error_sum_sq for t in tests])
-    shrunk = np.array([epsilons(t.stratum.covariance, subjects_df) for t in tests]).reshape(-1, 2)
-    plain, unbiased = np.where(error > 0, shrunk.T, np.nan)
+    plain, unbiased = np.array([t.stratum.epsilons for t in tests]).reshape(-1, 2).T
     mean_sq = divided(sum_sq, df)
     ratio = divided(mean_sq, error / df_error)
     all_error = sum(stratum.error_sum_sq for stratum in fit.strata.values())
@@ -79,7 +77,7 @@ def omnibus_table(fit: RepeatedFit, typ: Typ, adjust: str | None) -> pd.DataFram
         tested = test_columns([robust_row(test) for test in fit.tests(typ)])
         sizes = {name: columns[name] for name in ("partial_eta2", "generalized_eta2")}
         columns = {"sum_sq": columns["sum_sq"], "df": columns["df"]} | tested | sizes
-        notes.append(robust_note(fit))
+        notes.append(robust_note(fit, columns["df"]))
     else:
         notes += _few_subjects_notes(fit)
     table = labelled(columns, terms, f"{_kind_of_test(fit)}, {DESCRIPTIONS[typ]}", notes)
@@ -91,10 +89,10 @@ def omnibus_table(fit: RepeatedFit, typ: Typ, adjust: str | None) -> pd.DataFram
     return table
 
 
-def robust_note(fit: RepeatedFit) -> str:
+def robust_note(fit: RepeatedFit, df: np.ndarray) -> str:
     single = "Welch and James's" if fit.whole.has_group_means_only else "Wald's with HC3 errors"
     note = f"Tests assume neither equal covariances nor sphericity: they are {single}"
-    if fit.whole.width > 2:
+    if fit.whole.width > 1 and (df > 1).any():
         note += ", or with several within-subject df the ANOVA-type statistic"
     return f"{note}."
 
@@ -147,10 +145,15 @@ def compare_fits(fits: Sequence[RepeatedFit]) -> pd.DataFrame:
         "deviance": np.array([fit.whole.error_sum_sq for fit in fits]),
         "df": np.array(df),
     }
+    method = "F is from the Hotelling-Lawley trace, or else is Greenhouse and Geisser's."
+    if largest.robust:
+        method = robust_note(largest, columns["df"])
+    elif all(test.df_num == size for test, size in zip(tests[1:], df[1:], strict=True)):
+        method = "F is from the Hotelling-Lawley trace."
     notes = [
         "Each row is tested against the one above, in all the measures at once: so the added "
         "terms are tested together with their within-subject interactions.",
-        robust_note(largest) if largest.robust else "F is from the Hotelling-Lawley trace.",
+        method,
     ]
     return labelled(columns | test_columns(tests), index, "Nested models", notes)
 

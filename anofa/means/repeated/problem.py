@@ -123,6 +123,11 @@ def _check_measures(found: Subjects, formula: Formula) -> None:
             f"Each subject has {found.measures.shape[1]:,} within-subject cells, and the limit is "
             f"{MAX_WITHIN_CELLS:,}. Merge levels, or leave out a factor to average over it."
         )
+    if len(found.measures) == 1:
+        raise DataError(
+            "Only one subject has every measure, and the error comes from how subjects differ. "
+            "Check that subject= names the people."
+        )
     if found.measures.min() == found.measures.max():
         raise DataError(
             f"The response {listing(formula.responses)} is constant, so there is nothing to "
