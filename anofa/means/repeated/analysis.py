@@ -43,15 +43,11 @@ class Repeated(Analysis):
     def table(self, typ: Typ, adjust: str | None) -> pd.DataFrame:
         return omnibus.omnibus_table(self.fit, typ, adjust)
 
-    def table_with_doubts(self, typ: Typ, adjust: str | None = None) -> pd.DataFrame:
+    def summary(self, typ: Typ, adjust: str | None) -> Summary:
         if typ not in self._doubts:
             self._doubts[typ] = find_doubt(self.fit, typ)
         table = self.table(typ, adjust)
         add_doubt(table, self._doubts[typ], adjust)
-        return table
-
-    def summary(self, typ: Typ, adjust: str | None) -> Summary:
-        table = self.table_with_doubts(typ, adjust)
         facts = [*omnibus.design_facts(self.fit), ("Tests", table.attrs["title"])]
         design = "Mixed" if self.problem.between_axes else "Repeated-measures"
         title = f"{design} ANOVA" if self.problem.within else "ANOVA of the subjects' means"
