@@ -169,7 +169,7 @@ def coverage(studies=600):
 
 
 def _truth(design, means):
-    """Return the population's values, for two groups and one within factor, with Type II weights."""
+    """Return the population's values, for Type II terms of two groups by one within factor."""
     shares, width = np.array(design.sizes) / sum(design.sizes), means.shape[1]
     variance = shares @ np.array(design.sds or (1, 1)) ** 2
     first, second = np.triu_indices(width, 1)
