@@ -7,7 +7,7 @@ measure is a single 0 or 1; or "gaussian", where numbers are covariates and repl
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -69,9 +69,7 @@ def long_subjects(
     kind: str = "binomial",
 ) -> Subjects:
     """Read one row a measure. Gaussian data may name in `within` a column outside the formula."""
-    if isinstance(within, Mapping):
-        raise OptionError("With subject=, `within` is the name of a factor or a list of them.")
-    named = _named_within(within)
+    named = subjects.named_within(within)
     outside = _outside_formula(named, variables, data) if kind == "gaussian" else []
     variables = [*variables, *outside]
     reading = _Reading(_frame(data, variables, [response], subject, missing), scope, missing, kind)
@@ -105,7 +103,7 @@ def wide_subjects(
     kind: str = "binomial",
 ) -> Subjects:
     """Read one row a subject, with a response for each cell of the factors in `within`."""
-    repeated = _within_factors(within, responses)
+    repeated = subjects.within_factors(within, responses)
     written = [plain_column(code, [f.name for f in repeated]) for code in variables]
     if clash := [factor.name for factor in repeated if factor.name in written]:
         raise OptionError(
@@ -141,15 +139,6 @@ def _frame(
 
         return whole_rows(data, [*responses, *variables], subject)
     return frame
-
-
-def _named_within(within: Any) -> list[str] | None:
-    if within is None:
-        return None
-    names = [within] if isinstance(within, str) or not np.iterable(within) else list(within)
-    if not all(isinstance(name, str) for name in names):
-        raise OptionError(f"`within` is the name of a factor or a list of them, not {within!r}.")
-    return names
 
 
 def _outside_formula(named: list[str] | None, variables: Sequence[str], data: Any) -> list[str]:
@@ -240,7 +229,7 @@ def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Readin
         rows.notes.append(_replicates_note(rows, ids, counts, slots, reading.kind))
     sums = np.bincount(slots[present], values[present], len(counts))
     measures = (sums / np.where(counts > 0, counts, np.nan)).reshape(len(first), size)
-    if spared := np.count_nonzero(counts[slots[~present]]):
+    if spared := int(np.count_nonzero(counts[slots[~present]])):
         what = f"{counted(spared, 'row')} with a missing response"
         if reading.missing == "raise":
             raise DataError(f"The data have {what}. Fill them, or use missing='drop'.")
@@ -265,33 +254,6 @@ def _replicates_note(
         "in each group, add the group to the formula and name the repeated factors in within=. "
         "For many trials a subject, use anofa.anova with family='binomial' and subject=."
     )
-
-
-def _within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
-    if isinstance(within, list | tuple) and len(within) == 1:
-        within = within[0]
-    if isinstance(within, str):
-        within = {within: [plain_column(code) or code for code in responses]}
-    if not isinstance(within, Mapping) or not within:
-        raise OptionError(
-            "With several responses, name the factor that they differ by, as in within='time', "
-            "or give a dict of factor to levels. For long data, give subject=."
-        )
-    factors = []
-    for name, levels in within.items():
-        listed = hasattr(levels, "__len__") and not isinstance(levels, str)
-        if not listed or len(set(levels)) < max(len(levels), 2):
-            raise OptionError(
-                f"The within factor {name!r} needs two or more different levels, one for each "
-                "column on the left of the formula. For long data, give subject=."
-            )
-        factors.append(Factor(str(name), str(name), tuple(levels), declared=True))
-    if math.prod(shape_of(factors)) != len(responses):
-        raise OptionError(
-            f"`within` has {math.prod(shape_of(factors))} cells, but the formula has "
-            f"{len(responses)} responses. List one for each cell, the last factor changing fastest."
-        )
-    return factors
 
 
 def _complete(
@@ -338,7 +300,7 @@ def _incomplete_note(
     if not partial.all():
         return f"Dropped {what}, of {len(partial):,}."
     worst = int(lacking.sum(axis=0).argmax())
-    cell = cell_text(within, np.unravel_index(worst, shape_of(within) or 1)[: len(within)])
+    cell = cell_text(within, list(np.ndindex(shape_of(within)))[worst])
     dropped = "".join(f" {note}" for note in rows.notes if note.startswith("Dropped"))
     raise DataError(
         "No subject has a measure in every cell of the within-subject factors: "

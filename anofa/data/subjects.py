@@ -1,4 +1,4 @@
-"""Work out, from long rows, who the subjects are and which factors are repeated inside them.
+"""Work out who the subjects are and which factors are repeated inside them.
 
 Numbers that restart in each group look just like people who are measured in every group. So a
 *person* is a label together with a group, and whatever has to be guessed is said in a note.
@@ -6,15 +6,17 @@ Numbers that restart in each group look just like people who are measured in eve
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.sample import Sample
-from anofa.design.factors import cell_text, shape_of
-from anofa.errors import DataError, listing, warn
+from anofa.design.factors import Factor, cell_text, shape_of
+from anofa.design.names import plain_column
+from anofa.errors import DataError, OptionError, listing, warn
 
 # If numbers restart, nearly all those of the second largest group recur; below this they are slips.
 _SHARE_RESTARTED = 0.5
@@ -33,6 +35,46 @@ class Ids(NamedTuple):
         return f"Subject {self.labels[self.codes[row]]}"
 
 
+def named_within(within: Any) -> list[str] | None:
+    """Read `within` for long data."""
+    if isinstance(within, Mapping):
+        raise OptionError("With subject=, `within` is the name of a factor or a list of them.")
+    if within is None:
+        return None
+    names = [within] if isinstance(within, str) or not np.iterable(within) else list(within)
+    if not all(isinstance(name, str) for name in names):
+        raise OptionError(f"`within` is the name of a factor or a list of them, not {within!r}.")
+    return names
+
+
+def within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
+    """Read `within` for wide data."""
+    if isinstance(within, list | tuple) and len(within) == 1:
+        within = within[0]
+    if isinstance(within, str):
+        within = {within: [plain_column(code) or code for code in responses]}
+    if not isinstance(within, Mapping) or not within:
+        raise OptionError(
+            "With several responses, name the factor that they differ by, as in within='time', "
+            "or give a dict of factor to levels. For long data, give subject=."
+        )
+    factors = []
+    for name, levels in within.items():
+        listed = hasattr(levels, "__len__") and not isinstance(levels, str)
+        if not listed or len(set(levels)) < max(len(levels), 2):
+            raise OptionError(
+                f"The within factor {name!r} needs two or more different levels, one for each "
+                "column on the left of the formula. For long data, give subject=."
+            )
+        factors.append(Factor(str(name), str(name), tuple(levels), declared=True))
+    if math.prod(shape_of(factors)) != len(responses):
+        raise OptionError(
+            f"`within` has {math.prod(shape_of(factors))} cells, but the formula has "
+            f"{len(responses)} responses. List one for each cell, the last factor changing fastest."
+        )
+    return factors
+
+
 def cell_numbers(rows: Sample, axes: Sequence[int]) -> np.ndarray:
     """Number each row's cell among all those of some factors, the last changing fastest."""
     if not axes:
@@ -47,14 +89,14 @@ def varying_axes(rows: Sample, ids: Ids) -> list[int]:
 
 
 def is_crossed(ids: np.ndarray, codes: np.ndarray) -> bool:
-    """Say whether the subjects hold, on average, more than half of two or more levels."""
+    """Say whether the subjects hold, on average, most of the levels, and more than 1.5 of them."""
     known = (ids >= 0) & (codes >= 0)
     ids, codes = ids[known], codes[known]
     if not len(ids):
         return False
     subjects, levels = (np.count_nonzero(np.bincount(coded)) for coded in (ids, codes))
     pairs = number_cells([ids, codes], [int(ids.max()) + 1, int(codes.max()) + 1], len(ids))[1]
-    return levels > 1 and 2 * pairs > subjects * levels and 2 * pairs > 3 * subjects
+    return bool(2 * pairs > subjects * max(levels, 3))
 
 
 def guess_within(rows: Sample, ids: Ids) -> list[int]:

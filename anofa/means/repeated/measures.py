@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from anofa.fitting.leastsquares.solution import triangular
 from anofa.inference import sphericity
 
 # Rounding leaves about this much of a number as it was read, and this much of one computed.
@@ -70,7 +71,7 @@ class Measures:
     @cached_property
     def root(self) -> np.ndarray:
         """A triangular root of `covariance`; the variance of a difference keeps its digits so."""
-        return np.linalg.qr(self.residuals, mode="r") / math.sqrt(self.error_df)
+        return triangular([self.residuals]) / math.sqrt(self.error_df)
 
     @cached_property
     def covariance(self) -> np.ndarray:

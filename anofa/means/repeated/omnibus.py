@@ -172,8 +172,8 @@ def _check_comparable(fits: Sequence[RepeatedFit]) -> None:
     for smaller, larger in itertools.pairwise(fits):
         ours, theirs = smaller.problem, larger.problem
         # The order of the within-subject factors may differ, and with it that of the columns.
-        values = [np.sort(problem.measures, axis=1) for problem in (ours, theirs)]
-        if set(ours.within_labels) != set(theirs.within_labels) or not np.array_equal(*values):
+        same = np.array_equal(np.sort(ours.measures), np.sort(theirs.measures))
+        if set(ours.within_labels) != set(theirs.within_labels) or not same:
             raise OptionError(
                 "compare() needs the same measures of the same subjects, with the same within-"
                 "subject factors. If a variable of the larger model has missing values, drop "
