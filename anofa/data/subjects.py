@@ -136,10 +136,14 @@ def find_people(rows: Sample, ids: Ids, within: Sequence[int]) -> tuple[np.ndarr
     if shared:
         _check_one_group(rows, ids, shared, within)
         labels = listing([rows.factors[axis].label for axis in shared], quote=False)
-        rows.notes.append(
+        note = (
             f"{ids.name} repeats across {labels}; the same number in different groups is taken "
             f"for different people. If they are the same people, name {labels} in within= too."
         )
+        # Different people who share a number would seldom share their sex or their age too.
+        one = one_row_each(ids.codes, len(ids.labels))[ids.codes]
+        traits = [*rows.codes, *rows.covariates.values()]
+        rows.notes.append(warn(note) if any((own == own[one]).all() for own in traits) else note)
     people, count = _people(rows, ids, shared)
     return people, one_row_each(people, count)
 

@@ -127,6 +127,7 @@ def doubts(studies=1500):
         Design((10, 30)),
         Design((10, 40, 40)),
         Design((20, 20), (6,), (0.9,)),
+        Design((15, 45), covariate=True),
     ):
         found = []
         for fit in design.studies(studies):

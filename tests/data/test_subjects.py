@@ -50,6 +50,7 @@ def test_every_spelling_gives_one_table(growth, tmp_path):
         table(tmp_path / "growth.csv"),
         table(tmp_path / "growth.csv", "distance ~ sex"),
         table(wide, "y08 + y10 + y12 + y14 ~ sex", subject=None),
+        table(wide, "cbind(y08, y10, y12, y14) ~ sex", subject=None),
     ):
         assert_allclose(found, expected)
     pd.testing.assert_frame_equal(growth, before)
@@ -117,6 +118,8 @@ def test_numbers_may_restart_in_each_group(growth):
     assert "name sex in within= too" in said(found)
     paired = growth[growth["id"].str[1:] < "12"].assign(id=lambda d: d["id"].str[1:])
     assert list(table(paired, within=["sex", "age"])["df_error"]) == [10, 30, 30]
+    with pytest.warns(anofa.AnofaWarning, match="name sex in within= too"):
+        table(paired, "distance ~ (sex + x)*age")
 
 
 def test_a_covariate_that_varies_within_subjects(growth):

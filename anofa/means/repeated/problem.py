@@ -14,7 +14,7 @@ from anofa.data.repeated import Subjects, long_subjects, wide_subjects
 from anofa.data.variables import Scope
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.design.names import STRING
+from anofa.design.names import STRING, bound_columns
 from anofa.design.terms import Term, term_of
 from anofa.errors import DataError, FormulaError, LimitError, OptionError, listing, warn
 from anofa.inference.problem import Problem
@@ -73,6 +73,9 @@ class RepeatedProblem(Problem):
 def pose_repeated(
     formula: Formula, data: Any, subject: Any, within: Any, scope: Scope, missing: str
 ) -> RepeatedProblem:
+    if subject is None and len(formula.responses) == 1:  # R's cbind(pre, post)
+        columns = bound_columns(formula.responses[0]) or formula.responses
+        formula = replace(formula, responses=tuple(columns))
     found = _read(formula, data, subject, within, scope, missing)
     _check_measures(found, formula)
     repeated = [found.factors[axis].name for axis in found.within]
