@@ -16,20 +16,18 @@ import pandas as pd
 
 from anofa.data import subjects
 from anofa.data.columns import argument_values
-from anofa.data.dtypes import as_numbers
 from anofa.data.levels import check_levels, is_factor, read_factors
 from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
-from anofa.data.predictors import Predictors
 from anofa.data.responses import read_responses
+from anofa.data.rows import coded_rows
 from anofa.data.sample import Sample, without_unused_levels
-from anofa.data.screening import factor_gaps, screen
+from anofa.data.screening import screen
 from anofa.data.subjects import Ids, cell_numbers
 from anofa.data.variables import Scope, Variable, evaluate
 from anofa.design.factors import Factor, cell_text, check_cells, find_axes, shape_of
 from anofa.design.names import plain_column, quoted
 from anofa.errors import DataError, LimitError, OptionError, check_choice, counted, listing
-from anofa.files.notes import FILE_NOTES
 
 # Subjects by cells, as floats, take 8 bytes each.
 _MOST_MEASURES = 200_000_000
@@ -169,7 +167,7 @@ def _rows(
     frame, scope, missing, kind = reading
     variables = [evaluate(name, frame, scope, kept) for name in names]
     marks = [kind == "binomial" or is_factor(v) or is_repeated(v) for v in variables]
-    factors, codes = read_factors([v for v, mark in zip(variables, marks, strict=True) if mark])
+    rows, gaps = coded_rows(variables, marks, frame, crossed=True)
     left = read_responses(responses, kind, frame, scope, kept)
     if left.size is not None:
         raise OptionError(
@@ -181,21 +179,10 @@ def _rows(
         if not len(present):
             raise DataError(f"{name!r} is missing in every row.")
         check_outcome(outcome, Extremes.of(outcome, present, None))
-    notes = [*frame.attrs.get(FILE_NOTES, ()), *left.notes]
-    rows = Sample(factors, codes, left.values, notes=notes)
-    gaps = factor_gaps(rows)
-    for variable, categorical in zip(variables, marks, strict=True):
-        if not categorical:
-            values = as_numbers(variable.name, variable.values).reshape(len(frame), -1)
-            if np.isinf(values).any():
-                raise DataError(f"{variable.name} holds an infinite value; remove those rows.")
-            rows.covariates[variable.name] = values
-            gaps[variable.label] = np.isnan(values).any(axis=1)
-        if variable.missing is not None:
-            gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
+    rows.response = left.values
+    rows.notes += left.notes
     if ids is not None:
         gaps[ids.name] = ids.codes < 0
-    rows.predictors = Predictors(variables, frame)
     rows = without_unused_levels(screen(rows, gaps, Outcome(kind, None), missing))
     for factor in rows.factors:
         rows.notes += check_levels(factor)

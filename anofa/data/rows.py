@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,7 @@ from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
 from anofa.data.units import read_draws
 from anofa.data.unused import columns_with_totals, counting_notes, spare_codes, unused_columns
-from anofa.data.variables import Scope, evaluate
+from anofa.data.variables import Scope, Variable, evaluate
 from anofa.errors import DataError, is_number
 from anofa.files.notes import FILE_NOTES
 
@@ -76,6 +77,26 @@ def check_counts(outcome: Outcome, counts: np.ndarray, gaps: dict[str, np.ndarra
     return check_outcome(outcome, Extremes.of(outcome, counts, None))
 
 
+def coded_rows(
+    variables: Sequence[Variable], categorical: Sequence[bool], frame: pd.DataFrame, crossed: bool
+) -> tuple[Sample, dict[str, np.ndarray]]:
+    """Return the factors and covariates of all the rows, and their gaps by column."""
+    factors, codes = read_factors(list(itertools.compress(variables, categorical)), crossed)
+    sample = Sample(factors, codes, None, notes=list(frame.attrs.get(FILE_NOTES, ())))
+    sample.predictors = Predictors(variables, frame)
+    gaps = factor_gaps(sample)
+    for variable, is_categorical in zip(variables, categorical, strict=True):
+        if not is_categorical:
+            values = as_numbers(variable.name, variable.values).reshape(len(frame), -1)
+            if np.isinf(values).any():
+                raise DataError(f"{variable.name} holds an infinite value; remove those rows.")
+            sample.covariates[variable.name] = values
+            gaps[variable.label] = np.isnan(values).any(axis=1)
+        if variable.missing is not None:
+            gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
+    return sample, gaps
+
+
 def _evaluated(
     names: Sequence[str],
     outcome: Outcome,
@@ -86,20 +107,9 @@ def _evaluated(
 ) -> tuple[Sample, dict[str, np.ndarray], bool]:
     """Return all the rows, their gaps by column, and whether a transform learnt from them."""
     variables = [evaluate(name, frame, scope, kept) for name in names]
-    categorical = [variable for variable in variables if crossed or is_factor(variable)]
-    factors, codes = read_factors(categorical, crossed and outcome.kind != "count")
-    sample = Sample(factors, codes, None, notes=list(frame.attrs.get(FILE_NOTES, ())))
-    sample.source_index, sample.predictors = frame.index, Predictors(variables, frame)
-    gaps = factor_gaps(sample)
-    for variable in variables:
-        if not (crossed or is_factor(variable)):
-            values = as_numbers(variable.name, variable.values).reshape(len(frame), -1)
-            if np.isinf(values).any():
-                raise DataError(f"{variable.name} holds an infinite value; remove those rows.")
-            sample.covariates[variable.name] = values
-            gaps[variable.label] = np.isnan(values).any(axis=1)
-        if variable.missing is not None:
-            gaps[variable.label] = variable.missing | gaps.get(variable.label, False)
+    categorical = [crossed or is_factor(variable) for variable in variables]
+    sample, gaps = coded_rows(variables, categorical, frame, crossed and outcome.kind != "count")
+    sample.source_index = frame.index
     learns = any(variable.lessons for variable in variables)
     if outcome.response is not None:
         left = read_responses([outcome.response], outcome.kind, frame, scope, kept, outcome.size)

@@ -22,6 +22,7 @@ from anofa.errors import counted, warn
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _LIKE_COUNTS = re.compile(r"(?<![a-z])(counts?|freq\w*|n|num|number|total|cases|tally)(?![a-z])")
+_LIKE_WEIGHTS = re.compile(r"weight|wgt|wght|^wt|wt\d*$|^p?w$")
 # A table summed over other factors has several rows a cell too, so this many are no sign.
 _FEW_ROWS_A_CELL = 4
 _FEW_ROWS = 30
@@ -151,8 +152,11 @@ def _one_row_a_cell(frame: pd.DataFrame, names: list[str]) -> bool:
 
 def _not_counts_note(outcome: Outcome, rows: int, sample: Sample) -> str:
     cells = counted(sample.cell_numbers()[1], "cell")
+    name, advice = str(outcome.response), ""
+    if _LIKE_WEIGHTS.search(name.lower()):
+        advice = f"If it holds sampling weights, empty the left side and give weights={name!r}. "
     return warn(
-        f"{outcome.response!r} is taken as counts, and its {rows:,} rows are added up into "
-        f"{cells}. If it is a rating or a measurement, use anofa.anova, or move it to the right of "
-        "the ~. If it does hold counts, name the column count."
+        f"{name!r} is taken as counts, and its {rows:,} rows are added up into {cells}. {advice}"
+        "If it is a rating or a measurement, use anofa.anova, or move it to the right of the ~. "
+        "If it does hold counts, name the column count."
     )

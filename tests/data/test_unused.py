@@ -34,6 +34,13 @@ def test_the_advice_on_a_rating_works():
     assert anofa.anofa("count ~ sex*school", renamed).fit().nobs == PEOPLE["trust"].sum()
 
 
+def test_weights_on_the_left_are_sent_to_their_argument():
+    data = PEOPLE.rename(columns={"trust": "weight"})
+    with pytest.warns(anofa.AnofaWarning, match="give weights='weight'"):
+        anofa.anofa("weight ~ sex*school", data)
+    assert anofa.anofa("~ sex*school", data, weights="weight").fit().nobs == pytest.approx(600)
+
+
 def test_a_table_summed_over_other_factors_is_not_questioned():
     data = anofa.datasets.load("titanic").rename(columns={"count": "aboard"})
     assert anofa.anofa("aboard ~ Sex", data).fit().nobs == 2201
