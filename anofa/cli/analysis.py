@@ -79,7 +79,7 @@ def _has_followups(options: argparse.Namespace) -> bool:
 def _check(kind: str, options: argparse.Namespace) -> None:
     if kind == "anofa" and options.within is not None:
         raise OptionError(
-            "Frequencies need no --within: --subject alone allows for repeated answers. Leave it out."
+            "Frequencies need no --within: --subject alone allows for repeated answers."
         )
     own = {name for names in _ANALYSES[kind] for name in names}
     for other, groups in _ANALYSES.items():

@@ -30,6 +30,31 @@ class Parser(argparse.ArgumentParser):
         raise OptionError(f"{message}; see `{self.prog} --help`.")
 
 
+class _Gather(argparse.Action):
+    """A flag that names factors adds to them each time that it is given."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, option: str | None = None) -> None:
+        before = getattr(options, self.dest)
+        if isinstance(before, dict) and isinstance(value, dict):
+            value = before | value
+        elif before is not None:
+            if isinstance(before, dict) or isinstance(value, dict):
+                raise argparse.ArgumentError(self, "give the levels of every factor, or of none")
+            value = [
+                x for part in (before, value) for x in ([part] if isinstance(part, str) else part)
+            ]
+        setattr(options, self.dest, value)
+
+
+class _Once(argparse.Action):
+    """Taking only the last of two columns would analyse another design, without a word."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, option: str | None = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            raise argparse.ArgumentError(self, "takes one value, and was given two")
+        setattr(options, self.dest, value)
+
+
 def given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
@@ -67,15 +92,18 @@ def analysis_parser() -> Parser:
 
 
 def _add_design(add: Any) -> None:
-    add("--trials", type=_column_or_number, metavar="COLUMN", help="or a number")
-    add("--exposure", type=_column_or_number, metavar="COLUMN", help="or a number")
-    add("--subject", metavar="COLUMN", help="who was measured, where people have several rows")
-    add("--within", type=_word_or_json, help="a factor, or JSON: a list, or factor to levels")
-    add("--weights", metavar="COLUMN", help="sampling weights; counts go left of the ~")
-    add("--cluster", metavar="COLUMN", help="the schools, clinics or sampling units")
-    add("--strata", metavar="COLUMN", help="the strata of a survey")
-    add("--margins", type=_word_or_json, help='uniform, observed, or JSON: {"A": "observed"}')
-    add("--structural-zeros", type=_word_or_json, metavar="JSON", help='[{"A": "x", "B": "y"}]')
+    column = {"metavar": "COLUMN", "action": _Once}
+    add("--trials", type=_column_or_number, help="or a number", **column)
+    add("--exposure", type=_column_or_number, help="or a number", **column)
+    add("--subject", help="who was measured, where people have several rows", **column)
+    repeated = "a repeated factor (repeatable), or JSON: a list, or factor to levels"
+    add("--within", type=_word_or_json, action=_Gather, help=repeated)
+    add("--weights", help="sampling weights; counts go left of the ~", **column)
+    add("--cluster", help="the schools, clinics or sampling units", **column)
+    add("--strata", help="the strata of a survey", **column)
+    as_json = {"type": _word_or_json, "action": _Once}
+    add("--margins", help='uniform, observed, or JSON: {"A": "observed"}', **as_json)
+    add("--structural-zeros", metavar="JSON", help='[{"A": "x", "B": "y"}]', **as_json)
 
 
 def _add_analysis(add: Any) -> None:
@@ -94,20 +122,30 @@ def _add_analysis(add: Any) -> None:
 
 def _add_tables(add: Any) -> None:
     several = {"action": "append", "default": []}
-    optional = {"nargs": "?", "const": ALL_FACTORS, "metavar": "FACTORS"}
+    optional = {"nargs": "?", "const": ALL_FACTORS, "action": _Once, "metavar": "FACTORS"}
     add("--describe", help="n and the share, proportion, or mean and SD", **optional)
     add("--estimates", help="counts, proportions or means, with intervals", **optional)
     add("--simple-effects", metavar="EFFECT", help="test it in each level of --by", **several)
     add("--posthoc", metavar="FACTOR", help="compare all pairs of its levels", **several)
     kinds = 'helmert, poly, simple, ..., or JSON: {"a vs b": [1, -1, 0]}'
     add("--contrasts", nargs=2, metavar=("FACTOR", "KIND"), help=kinds, **several)
-    add("--by", metavar="FACTORS", help="test the follow-ups within these, as in A or A*B")
+    add(
+        "--by",
+        metavar="FACTORS",
+        action=_Gather,
+        help="test the follow-ups within these, as in A or A*B",
+    )
 
 
 def _add_files(add: Any) -> None:
     add("--grid", action="store_true", help="a grid of counts; FORMULA names rows, then columns")
     for side in ("rows", "columns"):
-        add(f"--{side}", type=lambda text: text.split(","), help=f"a grid's {side}, as in A,B")
+        add(
+            f"--{side}",
+            type=lambda text: text.split(","),
+            action="extend",
+            help=f"a grid's {side}, as in A,B",
+        )
     add("--sep", type=lambda text: "\t" if text in ("tab", r"\t") else text)
     add("--decimal")
     add("--thousands")

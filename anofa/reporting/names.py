@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from anofa.design.names import bound_columns
+from anofa.design.names import STRING, bound_columns
 from anofa.reporting.attrs import row_kind
 
 TIMES = " × "
@@ -31,6 +31,8 @@ _IN_WORDS = {
     "qcut": "grouped",
 }
 _QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+# A response, which is not among the variables: a quoted column, or a transformed one.
+_RESPONSE = rf"(?:np\.)?(?:(?:log|log2|log10|sqrt)\((?:Q\({STRING}\)|\w+)\)|Q\({STRING}\))"
 # What a note tells the user to type has to stay as it is: an argument, a formula, or the rest of
 # a note that says what to write.
 _ADVICE = r"""[=(](?:"[^"]*"|'[^']*')|"[^"]*~[^"]*"|'[^']*~[^']*'|\b[Ww]rite .*"""
@@ -150,10 +152,8 @@ class Names:
 
     def prose(self, text: str, joint: str = ":") -> str:
         """Put plain names in a title or a note, but not in a call that it advises."""
-        if not self.variables:
-            return text
-        codes = sorted(self.variables, key=len, reverse=True)
-        variable = f"(?:{'|'.join(map(re.escape, codes))})"
+        codes = map(re.escape, sorted(self.variables, key=len, reverse=True))
+        variable = f"(?:{'|'.join([*codes, _RESPONSE])})"
         term = rf"(?<![\w.])(?P<term>{variable}(?::{variable})*)(?![^\W_])"
 
         def plain(found: re.Match[str]) -> str:

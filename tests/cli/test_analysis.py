@@ -65,6 +65,7 @@ def test_standard_input_and_notes_beside_csv():
         ([*LANDIS, "--plot", "plot.unknown"], "Cannot save"),
         ([*LANDIS, "--margins", "{oops"], "not valid JSON"),
         ([*LANDIS, "--within", "source"], "--subject alone"),
+        ([*LANDIS, "--cluster", "a", "--cluster", "b"], "takes one value"),
         ([*LANDIS, "--by", "source"], "--by goes with"),
         ([*LANDIS, "--simple-effects", "source"], "needs --by"),
         ([*LANDIS, "--posthoc", "sorce"], "Did you mean 'source'"),
@@ -146,3 +147,11 @@ def test_lines_are_skipped_and_unused_columns_are_no_trouble(capsys, tmp_path):
     path.write_text("a,note,note\nx,1,2\nz,1,2\nz,1,2\nx,1,2\ny,1,2\nz,1,2\n")
     shown = as_json(capsys, f"'~ a' --describe '{path}' --skip 3-4 --skip=-1")
     assert [(row["a"], row["n"]) for row in shown["tables"][0]["table"]] == [("x", 2), ("y", 1)]
+
+
+def test_a_flag_that_names_factors_can_be_repeated(capsys):
+    start = "anova 'y ~ drug*day' --dataset simulated_two_within --subject id"
+    both = as_json(capsys, f"{start} --within drug --within day")
+    assert both == as_json(capsys, f"{start} --within '{json.dumps(['drug', 'day'])}'")
+    start = "'count ~ A*B*C' --dataset lang --simple-effects A"
+    assert as_json(capsys, f"{start} --by B --by C") == as_json(capsys, f"{start} --by B*C")

@@ -94,3 +94,12 @@ def test_advice_keeps_the_code_that_it_tells_the_user_to_type():
     data = {"my dose": [1, 2, 3] * 4, "y": np.sqrt(np.arange(12))}
     summary = anofa.anova('y ~ Q("my dose")', data).fit().summary()
     assert 'write C(Q("my dose"))' in " ".join(str(summary).split())
+
+
+@pytest.mark.parametrize("response", ['Q("Grip (kg)")', "np.log(Q('Grip (kg)'))"])
+def test_the_response_has_its_plain_name_too(response):
+    data = {"g": list("abc") * 4, "Grip (kg)": np.sqrt(np.arange(1, 13))}
+    results = anofa.anova(f"{response} ~ g", data).fit()
+    for table in (results.describe(), results.estimates(), results.posthoc("g")):
+        assert not [code for code in CODE if code in anofa.report(table).as_html()]
+    assert "Q(" not in results.apa() + results.plot().get_ylabel()

@@ -82,7 +82,7 @@ def interaction_plot(
         if seen is not None:
             _observations(marks, seen, shape, number)
         _level_axis(panel, ticks, layout)
-        _value_axis(panel, limits, scale, layout.sideways)
+        _value_axis(panel, limits, scale, layout)
         title = "\n".join(f"{n}: {level}" for (n, _), level in zip(outer, facet, strict=True))
         panel.set_title(fitted(title, width), fontsize="medium", **LITERAL)
         along_x, along_y = (ylabel, name) if layout.sideways else (name, ylabel)
@@ -198,10 +198,11 @@ def _to_proportion(angle: Any) -> Any:
     return np.sin(angle) ** 2
 
 
-def _value_axis(ax: Axes, limits: tuple[float, float], scale: str, sideways: bool) -> None:
+def _value_axis(ax: Axes, limits: tuple[float, float], scale: str, layout: Layout) -> None:
+    sideways = layout.sideways
     name, axis = ("x", ax.xaxis) if sideways else ("y", ax.yaxis)
     canvas.tidy(ax, name)
-    locator = MaxNLocator(4 if sideways else 7, steps=[1, 2, 5, 10])
+    locator = MaxNLocator(round(2 * layout.size[0]) if sideways else 7, steps=[1, 2, 5, 10])
     if scale == "arcsine":
         set_scale = ax.set_xscale if sideways else ax.set_yscale
         set_scale("function", functions=(_to_angle, _to_proportion))

@@ -66,8 +66,10 @@ class Marks(NamedTuple):
             )
         dashes = canvas.DASHES[number % len(canvas.DASHES)]
         style: dict[str, Any] = {"markersize": 5.5, "linewidth": 1.4, "elinewidth": 1, "capsize": 3}
+        x, y = self.xy(places, estimate)
         return self.ax.errorbar(
-            *self.xy(places, estimate),
+            x,
+            y,
             color=colour,
             marker=canvas.MARKERS[number % len(canvas.MARKERS)],
             linestyle=dashes if self.kind == "line" else "none",

@@ -91,13 +91,14 @@ def _contrast(row: Row) -> str:
 def _test(row: Row) -> str:
     if row.label in _TESTS:
         return _TESTS[row.label].format(in_words(_factors(row)) or "the factors") + _strata(row)
-    label = row.names.prose(row.label)
-    if label.startswith("Equal "):
-        return f"The test of equal {label.removeprefix('Equal ')}"
-    test, _, term = label.partition(" ")
-    if test.rstrip(":") == "Mauchly" and term:
-        return f"Mauchly’s test of sphericity for {row.names.term(term.removeprefix('for '))}"
-    return f"The {label} test"
+    # With repeated measures, a check is made for each within term, as in "Levene: time".
+    test, _, term = row.names.prose(row.label, TIMES).partition(": ")
+    where = f" for {term}" if term else ""
+    if test.startswith("Equal "):
+        return f"The test of equal {test.removeprefix('Equal ')}{where}"
+    return (
+        f"Mauchly’s test of sphericity{where}" if test == "Mauchly" else f"The {test} test{where}"
+    )
 
 
 def _strata(row: Row) -> str:
