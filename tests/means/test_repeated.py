@@ -207,16 +207,16 @@ def test_single_df_strata_are_analyses_of_means_and_differences(formula, robust)
                 assert_allclose(found, plain.effect_sizes()[sizes], atol=1e-9)
 
 
-def test_robust_tests_are_welchs_and_huynh_and_feldts(growth, wide):
+def test_robust_tests_are_welchs_and_boxs(growth, wide):
     boys, girls = (own for _, own in wide.groupby("sex", observed=True))
     simple = fit(growth, robust=True).simple_effects("sex", "age")
     assert_allclose(simple["pvalue"], stats.ttest_ind(boys[AGES], girls[AGES], equal_var=False)[1])
-    # anova(aov_car(distance ~ Error(id/age)), correction = "HF")
-    alone = fit(growth, "distance ~ age", robust=True).anova_table()
-    assert alone.at["age", "pvalue"] == pytest.approx(4.76551384e-15, rel=1e-6, abs=0)
-    among_girls = anofa.anova(f"{' + '.join(AGES)} ~ 1", girls, within="age").fit().anova_table()
-    found = fit(growth, robust=True).simple_effects("age", "sex").loc[("Female", "age"), "pvalue"]
-    assert found == pytest.approx(among_girls.at["age", "pvalue_hf"], rel=1e-8, abs=0)
+    # In one group, the df are Huynh and Feldt's above and Greenhouse and Geisser's below.
+    usual = anofa.anova(f"{' + '.join(AGES)} ~ 1", boys, within="age").fit().anova_table().iloc[0]
+    found = fit(growth, robust=True).simple_effects("age", "sex").loc[("Male", "age")]
+    assert_allclose(found[["F", "df_den"]], [usual["F"], usual["epsilon"] * usual["df_error"]])
+    tail = stats.f.sf(found["F"], found["df_num"], found["df_num"] * (len(boys) - 1))
+    assert_allclose(tail, usual["pvalue_hf"])
 
 
 def test_nested_groups_and_empty_cells_follow_the_subjects_means():

@@ -15,7 +15,7 @@ from anofa.inference.power import Plan
 from anofa.inference.tables import labelled
 from anofa.means.effects import variance_shares
 from anofa.means.problem import term_index
-from anofa.means.repeated.fit import RepeatedFit
+from anofa.means.repeated.fit import RepeatedFit, TermTest
 from anofa.means.repeated.hypotheses import Spread, robust_spread
 from anofa.means.repeated.omnibus import divided, pooled_columns
 from anofa.planning.equations import f_power
@@ -32,7 +32,11 @@ def effect_sizes(fit: RepeatedFit, typ: Typ, level: float) -> pd.DataFrame:
         spreads = [robust_spread(t.stratum, t.weights) if t.df else Spread() for t in tests]
         total, df, own_df = np.array(spreads).reshape(-1, 3).T
         all_df = np.fmin(all_df, own_df * all_df / (found["epsilon"] * found["df_error"]))
-    unit = divided(total, df)
+    # A sum of squares varies more if its effect lies where errors are large; `unit` matches that.
+    along = np.array([_variance_along(test, fit.robust) for test in tests])
+    noise = divided(total, total + 2 * found["sum_sq"])
+    unit = noise * divided(total, df) + (1 - noise) * along
+    df = divided(total, unit)
     # Limits of each term's sum of squares in the population, against either error.
     own, general = (
         unit * noncentrality_limits(divided(found["sum_sq"], unit), df, level, error_df)
@@ -55,6 +59,15 @@ def effect_sizes(fit: RepeatedFit, typ: Typ, level: float) -> pd.DataFrame:
     table = labelled(columns, term_index(fit.problem.lattice), title, notes)
     table.attrs["level"] = level
     return table
+
+
+def _variance_along(test: TermTest, robust: bool) -> float:
+    """Return the variance of a term's estimates in the direction that they point."""
+    effect = test.between.T @ test.between @ test.stratum.coordinates
+    effect /= np.linalg.norm(effect) or 1
+    if robust:
+        return float(np.sum(test.stratum.scores(effect[None])[:, 0] ** 2 / test.stratum.freedom))
+    return float(np.sum((effect @ test.stratum.root.T) ** 2))
 
 
 def plan(fit: RepeatedFit, typ: Typ) -> Plan:

@@ -165,7 +165,8 @@ def robust_spread(fit: Measures, weights: np.ndarray) -> Spread:
 
     With V the sum of the groups' parts of the covariance, `df` is tr(V)^2 / tr(V^2). Both traces
     are freed of the bias that each group's sampling error gives them, so for one group this is
-    Huynh and Feldt's correction.
+    Huynh and Feldt's. `total_df` is Satterthwaite's as it stands: freed of bias too, it would let
+    groups of ten reject up to 6.7% of true nulls.
     """
     scores = _scores(fit, weights, 0.5)
     total = float(np.sum(scores**2))
@@ -186,7 +187,7 @@ def robust_spread(fit: Measures, weights: np.ndarray) -> Spread:
     top = 1 + np.sum(true_squared - squared)
     bottom = _trace_of_square(scores) + np.sum(true_of_square - of_square)
     df_num = np.clip(top / bottom, 1, len(weights))
-    return Spread(total, float(df_num), top / np.sum(true_of_square / df))
+    return Spread(total, float(df_num), 1 / np.sum(of_square / df))
 
 
 def _scores(fit: Measures, weights: np.ndarray, power: float) -> np.ndarray:
