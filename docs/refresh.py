@@ -1,12 +1,13 @@
 """Refresh what the manual derives from the code: printed output and figures.
 
-    python docs/refresh.py [PAGE ...]
+Run `python docs/refresh.py` for everything, or name the pages.
 """
 
 import contextlib
 import io
 import os
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -42,6 +43,15 @@ def figures():
         ax.figure.savefig(DOCS / "figures" / f"{name}.png", dpi=100)
 
 
+def refresh(page):
+    """Rewrite a page's output, and keep the figures that its examples save and it shows."""
+    text = with_fresh_output(page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")
+    for picture in Path().glob("*.png"):
+        if f"(figures/{picture.name})" in text:
+            shutil.move(picture, DOCS / "figures" / picture.name)
+
+
 if __name__ == "__main__":
     chosen = [Path(name).resolve() for name in sys.argv[1:]]
     if not chosen:
@@ -49,5 +59,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for page in chosen or PAGES:
-            page.write_text(with_fresh_output(page.read_text(encoding="utf-8")), encoding="utf-8")
+            refresh(page)
         os.chdir(DOCS)

@@ -47,6 +47,21 @@ def test_every_page_is_in_the_table_of_contents_and_every_name_in_the_reference(
     assert {f"anofa.{name}" for name in anofa.__all__} <= set(reference)
 
 
+def test_the_page_of_datasets_has_their_sizes_columns_and_sources():
+    text = (DOCS / "datasets.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| ([\d,]+) \| (.*) \| (.*) \| (.*) \|$", text, re.M)
+    assert sorted(name for name, *_ in rows) == anofa.datasets.list()
+    for name, size, columns, contents, source in rows:
+        data = anofa.datasets.load(name)
+        assert size == f"{len(data):,}"
+        assert columns == ", ".join(f"`{column}`" for column in data)
+        if "count" in data:
+            assert contents.startswith(f"{data['count'].sum():,} ")
+        citation = anofa.datasets.citation(name).lower()
+        words = set(re.findall(r"\w+", source.lower())) - {"and", "others", "nhanes"}
+        assert all(word in citation for word in words), name
+
+
 @pytest.mark.parametrize("function", [anofa.anofa, anofa.anopa, anofa.anova])
 def test_docstring_examples(function):
     (example,) = doctest.DocTestFinder().find(function, globs={})
