@@ -8,6 +8,9 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autos
 exclude_patterns = ["notebooks"]
 default_role = "code"
 
+# Docstrings quote values, such as "holm", that readers copy into code.
+smartquotes = False
+
 # The pages link to each other's headings as they do when read as plain Markdown.
 myst_heading_anchors = 3
 
@@ -15,8 +18,16 @@ autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 numpydoc_show_class_members = False
 
+# A type that is one of our classes links to it.
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"
+numpydoc_xref_aliases = {name: f"~anofa.{name}" for name in anofa.__all__ if name[0].isupper()}
+
 html_theme = "pydata_sphinx_theme"
 html_title = "anofa"
 html_show_copyright = False
 html_show_sourcelink = False
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
+html_sidebars = {"api": []}
 html_theme_options = {"navigation_with_keys": False, "navbar_align": "left", "show_toc_level": 2}

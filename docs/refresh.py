@@ -10,6 +10,7 @@ import re
 import shutil
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 import anofa
@@ -17,6 +18,17 @@ import anofa
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 EXAMPLE = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
+# No table is printed this wide, so a longer line is a sentence, and would run off the page.
+LONGEST_LINE = 110
+
+
+def folded(text):
+    """Break sentences into lines that fit the page."""
+    return re.sub(
+        f".{{{LONGEST_LINE},}}",
+        lambda line: textwrap.fill(line[0], 90, break_on_hyphens=False),
+        text,
+    )
 
 
 def with_fresh_output(text):
@@ -26,7 +38,9 @@ def with_fresh_output(text):
     def run(match):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(match[2], names)
-        return match[1] + (f"\n```text\n{printed.getvalue()}```\n" if printed.getvalue() else "")
+        if not printed.getvalue():
+            return match[1]
+        return f"{match[1]}\n```text\n{folded(printed.getvalue())}```\n"
 
     return EXAMPLE.sub(run, text)
 

@@ -1,6 +1,7 @@
 """Every example in the README, the manual, the notebooks and the docstrings runs as shown."""
 
 import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -45,6 +46,22 @@ def test_every_page_is_in_the_table_of_contents_and_every_name_in_the_reference(
     assert {page.stem for page in DOCS.glob("*.md")} <= {*contents, "index"}
     reference = (DOCS / "api.md").read_text(encoding="utf-8").split()
     assert {f"anofa.{name}" for name in anofa.__all__} <= set(reference)
+
+
+def test_the_readme_lists_every_page():
+    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    pages = {page.stem for page in DOCS.glob("*.md")} - {"index", "guide", "reference"}
+    assert pages <= set(re.findall(r"\(docs/([\w-]+)\.md\)", readme))
+
+
+def test_the_overview_of_methods_is_complete():
+    rows = re.findall(r"^\|.*`.*", (DOCS / "api.md").read_text(encoding="utf-8"), re.M)[1:]
+    columns = zip(*(row.split("|")[2:5] for row in rows), strict=True)
+    shared, frequencies, means = (set(re.findall(r"`(\w+)`", " ".join(c))) for c in columns)
+    for results, own in ((anofa.ANOFAResults, frequencies), (anofa.ANOVAResults, means)):
+        methods = {name for name, _ in inspect.getmembers(results, inspect.isfunction)}
+        assert {name for name in methods if not name.startswith("_")} == shared | own
+    assert shared <= set(dir(anofa.ANOPAResults))
 
 
 def test_the_page_of_datasets_has_their_sizes_columns_and_sources():
