@@ -94,9 +94,9 @@ def is_crossed(ids: np.ndarray, codes: np.ndarray) -> bool:
     ids, codes = ids[known], codes[known]
     if not len(ids):
         return False
-    subjects, levels = (np.count_nonzero(np.bincount(coded)) for coded in (ids, codes))
+    subjects, levels = (int(np.count_nonzero(np.bincount(coded))) for coded in (ids, codes))
     pairs = number_cells([ids, codes], [int(ids.max()) + 1, int(codes.max()) + 1], len(ids))[1]
-    return bool(2 * pairs > subjects * max(levels, 3))
+    return 2 * pairs > subjects * max(levels, 3)
 
 
 def guess_within(rows: Sample, ids: Ids) -> list[int]:
