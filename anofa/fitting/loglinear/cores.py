@@ -144,10 +144,10 @@ class Cores:
         if dense_first:
             yield self._fit_densely
         yield ipf
-        parameters = n_columns(shape, model_indicator(len(shape), core))
-        if not single and stacked.suits(counts, parameters):
+        size = self._size(core, shape)
+        if not single and stacked.suits(counts, size.parameters):
             yield _fit_stacked
-        if single and not dense_first and cost.dense_is_possible(counts.size, parameters):
+        if single and not dense_first and cost.dense_finishes_sooner(size):
             yield self._fit_densely
         yield newton_by_margins
 

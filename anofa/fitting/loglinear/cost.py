@@ -28,6 +28,8 @@ _MODELS_SERVED = 20
 # A dense design of 160 MB, and a V of 32 MB.
 _LARGEST_DESIGN = 20_000_000
 _MOST_PARAMETERS = 2000
+# The conjugate gradients that finish a fit on which IPF was slow.
+_SLOW_GRADIENTS = 400
 # A Type III fit takes about this many conjugate gradients, each of this many passes over the table.
 _GRADIENTS = 40
 _PASSES_PER_GRADIENT = 30
@@ -64,12 +66,23 @@ def ipf(size: Size) -> float:
 
 def dense(size: Size) -> float:
     """Return the seconds of a dense fit that is one of a sequence, with one for each term."""
-    if not dense_is_possible(size.cells, size.parameters):
+    if not _fits_in_memory(size):
         return math.inf
     share = min(_MODELS_SERVED / size.terms, 1)
     # Starting, and moving V to the model, cost about as much again as the steps.
     steps = 2 * _DENSE_STEPS * _step(size.cells, size.parameters)
     return steps + share * factoring(size.cells, size.parameters)
+
+
+def dense_finishes_sooner(size: Size) -> bool:
+    """Say whether a slow IPF is better finished by factoring than by conjugate gradients.
+
+    Such a fit is far from its start, and takes two factorisations. Each gradient takes the margin
+    of every generator, at some eight calls and two passes.
+    """
+    gradient = size.generators * (8 * _CALL + 2 * size.cells * _PASS)
+    by_factoring = 2 * factoring(size.cells, size.parameters)
+    return _fits_in_memory(size) and by_factoring < _SLOW_GRADIENTS * gradient
 
 
 def rotation(size: Size) -> float:
@@ -87,8 +100,8 @@ def empty_cells(size: Size) -> float:
     return _CUBES * order**3 * _MATRIX_PRODUCT if order <= MAX_ORDER else math.inf
 
 
-def dense_is_possible(cells: int, parameters: int) -> bool:
-    return parameters <= _MOST_PARAMETERS and cells * parameters <= _LARGEST_DESIGN
+def _fits_in_memory(size: Size) -> bool:
+    return size.parameters <= _MOST_PARAMETERS and size.cells * size.parameters <= _LARGEST_DESIGN
 
 
 def factoring(cells: int, parameters: int) -> float:
