@@ -23,6 +23,7 @@ def unit_of(counts: np.ndarray, axis: int) -> np.ndarray:
     It is the least positive count if that is below 1, and grows with a mean that is huge.
     """
     mean = counts.mean(axis)
-    least = np.where(counts > 0, counts, 1).min(axis)
+    is_fraction = (counts > 0) & (counts < 1)
+    least = np.where(is_fraction, counts, 1).min(axis) if is_fraction.any() else 1
     fine = np.minimum(np.maximum(least, mean / _FINEST_SHARE), 1)
     return np.maximum(fine, mean / _LARGEST_MEAN)

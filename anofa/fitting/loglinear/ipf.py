@@ -97,6 +97,7 @@ def _merge_axes(
 
     Factors that are in just the same generators act as one factor with all their combinations as
     levels. Those never summed over go last, after the long ones, which gives numpy long runs.
+    Otherwise the order stays, which spares the table a copy.
     """
     groups: dict[Term, list[int]] = {}  # by the places of the generators that hold them, as bits
     places = [(generator, 1 << place) for place, generator in enumerate(generators)]
@@ -105,11 +106,11 @@ def _merge_axes(
         holders = sum([place for generator, place in places if generator & factor])
         groups.setdefault(holders, []).append(axis)
     everyone = (1 << len(generators)) - 1
-    sized = [(key == everyone, math.prod([shape[a] for a in groups[key]]), key) for key in groups]
-    _, sizes, keys = zip(*sorted(sized), strict=True)
+    sizes = {key: math.prod([shape[axis] for axis in axes]) for key, axes in groups.items()}
+    keys = sorted(groups, key=lambda key: (key == everyone, sizes[key]))
     merged = [sum([1 << new for new, key in enumerate(keys) if key & place]) for _, place in places]
     order = [axis for key in keys for axis in groups[key]]
-    return [*order, len(shape) - 1], (*sizes, shape[-1]), merged
+    return [*order, len(shape) - 1], (*[sizes[key] for key in keys], shape[-1]), merged
 
 
 class _MarginScaling:
