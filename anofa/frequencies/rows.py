@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from anofa.design.comparisons import Typ, comparison, read_typ
 from anofa.design.lattice import Lattice
-from anofa.design.terms import Generators, Term, cells_of, nominal_df
+from anofa.design.terms import Generators, Term, axes_of, cells_of, nominal_df
 from anofa.errors import OptionError
 from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, PearsonPart, Test
 
@@ -65,10 +65,15 @@ class Rows:
             return PearsonPart(*common)
         if typ == "anofa" and row.bit_count() > 2:
             return ClosedForm(*common)
-        pair = comparison(self.lattice, row, typ, self.fixed)
-        if typ == 3 and any(other & row == row for other in pair.null):
-            return DroppedUnder(*common, pair.null)
-        null = self.lattice.generators(pair.null)
+        if typ == 2 and self.saturated:
+            # A term that does not contain the row lacks one of its factors. This spares a search
+            # of all the terms for every row, which with many factors costs more than the fits.
+            null = tuple(self.everything & ~(1 << axis) for axis in axes_of(row))
+        else:
+            pair = comparison(self.lattice, row, typ, self.fixed)
+            if typ == 3 and any(other & row == row for other in pair.null):
+                return DroppedUnder(*common, pair.null)
+            null = self.lattice.generators(pair.null)
         # The null never holds the term, so the term is a generator, in place of those inside it.
         alternative = sorted([row, *(term for term in null if term & ~row)], reverse=True)
         return Nested(*common, null, tuple(alternative), typ in ("marginal", "anofa"))

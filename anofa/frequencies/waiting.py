@@ -55,7 +55,7 @@ def _seconds(rows: Rows, table: LogLinear, typ: Typ) -> float:
     sampled = min(count, _SAMPLED_ROWS)
     places = [(2 * part + 1) * count // (2 * sampled) for part in range(sampled)]
     each = sum(rows.test(rows.all[place], typ).seconds(table) for place in places) / sampled
-    if typ not in ("marginal", "anofa"):
+    if typ in (1, 3, "partial"):
         each += _SECONDS_PER_TERM * count
     return count * each
 

@@ -105,6 +105,9 @@ def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def deviance(counts: np.ndarray, fitted: np.ndarray, has_zeros: bool = True) -> np.ndarray:
     """Return the deviance of each fit that has its table's total, with 0 log 0 = 0."""
     counts, fitted = flat(counts), flat(fitted)
+    if has_zeros and len(counts) > _BLOCK and counts.shape[1] == 1:
+        occupied = np.flatnonzero(counts > 0)  # only these add to it, and they may be very few
+        counts, fitted = counts[occupied], fitted[occupied]
     if len(counts) > _BLOCK:
         blocks = (slice(start, start + _BLOCK) for start in range(0, len(counts), _BLOCK))
         return np.sum([deviance(counts[rows], fitted[rows], has_zeros) for rows in blocks], axis=0)

@@ -23,7 +23,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anofa.design.terms import Term, axes_of, cells_of, union
+from anofa.design.terms import Term, axes_of, cells_of, term_of, union
 from anofa.fitting.loglinear.margins import TINY, flat, inner, is_narrow, selector, sum_to, total
 
 # Below this many cells a step's time is all numpy's overhead, so the fewest calls win.
@@ -88,8 +88,10 @@ class Sweep:
     def evenness(self) -> np.ndarray:
         """Bring the table up to date, and return each fit's least positive cell over its mean."""
         if self._factors:
-            first, *others = (step.table for step in self._factors)
-            np.multiply(first, math.prod(others), self._table)
+            first, second, *third = (step.table for step in self._factors)
+            np.multiply(first, second, self._table)
+            for factor in third:
+                self._table *= factor
         cells = flat(self._table)
         least = cells.min(0, initial=np.inf, where=cells > 0) if self._has_zeros else cells.min(0)
         return least * len(cells) / (self.nobs + TINY)
@@ -237,13 +239,12 @@ def _three_groups(shape: Sequence[int], generators: list[Term]) -> list[list[Ter
     """Share out the generators so that the three spans have few cells.
 
     Given two sets of axes, the groups are the generators that miss the first set, those that miss
-    only the second, and those that touch both. The sets take turns to gain the longest axis left,
-    and the best stage is kept. For the pairs of nine factors, each span then has six.
+    only the second, and those that touch both. The sets are the two halves of the longest few axes,
+    for whatever number is best. For the pairs of nine factors, each span then has six.
     """
-    sets, stages = [0, 0], []
-    for turn, axis in enumerate(sorted(range(len(shape)), key=lambda axis: -shape[axis])):
-        sets[turn % 2] |= 1 << axis
-        first, second = sets
+    longest, stages = sorted(range(len(shape)), key=lambda axis: -shape[axis]), []
+    for count in range(1, len(shape) + 1):
+        first, second = term_of(longest[: count // 2]), term_of(longest[count // 2 : count])
         stages.append(
             [
                 [g for g in generators if not g & first],
