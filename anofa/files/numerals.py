@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 SPACES = " \xa0\u202f\u2009'’"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _PLAIN = {
     ".": str.maketrans("−", "-", "," + SPACES),
     ",": str.maketrans("−,", "-.", "." + SPACES),
@@ -28,6 +29,12 @@ _WITH_POINT, _WITH_COMMA = number_pattern(".", "," + SPACES), number_pattern(","
 
 def looks_like_number(cell: str) -> bool:
     return bool(_WITH_POINT.fullmatch(cell) or _WITH_COMMA.fullmatch(cell))
+
+
+def with_plain_digits(cell: str) -> str:
+    """Rewrite a number that was typed in the full-width digits of East Asian keyboards."""
+    plain = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+    return plain if plain != cell and looks_like_number(plain) else cell
 
 
 def to_number(cell: str, decimal: str = ".") -> int | float:

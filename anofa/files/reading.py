@@ -25,7 +25,7 @@ from anofa.files.values import ValueReader
 _BOOKS = ("xlsx", "xlsb", "xls", "ods")
 _OPTIONS = {
     "text": {"sep", "decimal", "thousands", "encoding", "na_values", "header", "skip"},
-    **{kind: {"sheet", "na_values", "header", "skip"} for kind in _BOOKS},
+    **{kind: {"sheet", "decimal", "thousands", "na_values", "header", "skip"} for kind in _BOOKS},
     **{kind: {"encoding", "na_values"} for kind in ("sav", "dta", "sas7bdat", "xport")},
     "R": {"encoding", "na_values", "sheet"},
     "por": {"na_values"},

@@ -11,7 +11,13 @@ import pandas as pd
 
 from anofa.errors import DataError, warn
 from anofa.files.missing import Missing
-from anofa.files.numerals import SPACES, looks_like_number, number_pattern, to_number
+from anofa.files.numerals import (
+    SPACES,
+    looks_like_number,
+    number_pattern,
+    to_number,
+    with_plain_digits,
+)
 
 # A float holds every whole number with up to this many digits.
 _EXACT_DIGITS = 15
@@ -110,7 +116,7 @@ class ValueReader:
     def _coded(self, cells: pd.Series) -> _Coded:
         codes, distinct = pd.factorize(cells)
         padded = distinct.tolist()
-        texts = list(map(str.strip, padded))
+        texts = [with_plain_digits(cell.strip()) for cell in padded]
         codes = codes.astype(np.min_scalar_type(len(texts)))
         return _Coded(codes, texts, self._fitting_marks(texts), texts != padded)
 
@@ -141,6 +147,7 @@ class ValueReader:
             values = [to_number(cell, decimal) for cell in present]
             if column.used:
                 self._warn_of_merged(column.name, present, values, decimal)
+                self._warn_of_thousands(column.name, present, decimal, len(marks) > 1)
         elif present and all(cell.lower() in _BOOLEANS for cell in present):
             values = [cell.lower() == "true" for cell in present]
         if len(present) < len(cells):
@@ -163,6 +170,17 @@ class ValueReader:
                 message = f"{first[value]!r} and {cell!r} in {column!r} were read as one number."
                 self.notes.append(warn(f"{message} If they are codes, add a letter to them."))
                 return
+
+    def _warn_of_thousands(self, column: str, cells: list[str], mark: str, either: bool) -> None:
+        """A program that writes 34 without decimals does not write 1.2 as 1.200."""
+        padded = [cell for cell in cells if mark in cell and cell.endswith("0")] if either else []
+        if padded and any(cell.isdigit() and cell != "0" for cell in cells):
+            self.notes.append(
+                warn(
+                    f"{padded[0]!r} in {column!r} was read as {to_number(padded[0], mark):g}. If "
+                    f"it has a thousands separator, set thousands={mark!r}."
+                )
+            )
 
     def _fitting_marks(self, cells: list[str]) -> list[str]:
         """Return the decimal marks under which every cell is a number."""

@@ -112,6 +112,13 @@ def test_a_merged_number_counts_once(merge):
     assert frame["n"].sum() == 61 and "counts once" in notes(frame)
 
 
+def test_numbers_that_are_stored_as_text():
+    assert read(xlsx([["n", "w"], ["1.200", "0,5"], [35, "1,5"]]))["n"].tolist() == [1200, 35]
+    mixed = xlsx([["x", "w"], [1.125, "0,5"], ["2", "1,5"]])
+    for options in ({}, {"decimal": ","}):
+        assert read(mixed, **options).to_dict("list") == {"x": [1.125, 2], "w": [0.5, 1.5]}
+
+
 def test_escapes_dates_and_booleans():
     rows = [
         ["a", "day", "at", "ok", "mixed"],

@@ -97,12 +97,19 @@ def test_rows_that_are_only_unusual_stay(content):
     assert len(frame) == len(content.split()) - 1 and "unlike" not in notes(frame)
 
 
-@pytest.mark.parametrize("top", ["Which group?,How many?\n", ",kg\n", "Gruppe,Wert\n(name),(kg)\n"])
+@pytest.mark.parametrize(
+    "top", ["Which group?,How many?\n", ",kg\n", "---,---\n", "Gruppe,Wert\n(name),(kg)\n"]
+)
 def test_questions_and_units_beneath_the_header_are_left_out(top):
     content = "group,y\n" + top + BODY
     with pytest.warns(anofa.AnofaWarning, match=r"line 2 .*skip=\[\]"):
         assert read(content)["y"].sum() == 24
     assert len(quietly(read, content, skip=[])) == 6 + top.count("\n")
+
+
+def test_a_total_beneath_numbered_rows():
+    with pytest.warns(anofa.AnofaWarning, match="'Total'"):
+        assert read("id,y\n1,5\n2,7\n3,9\nTotal,21\n")["id"].tolist() == [1, 2, 3]
 
 
 def test_a_summary_between_groups_is_named():

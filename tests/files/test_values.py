@@ -16,6 +16,16 @@ def test_ambiguous_numbers_name_the_option():
     assert read(content, thousands=".")["count"].tolist() == [1200, 35]
 
 
+def test_a_thousands_separator_that_passes_for_a_decimal_mark():
+    with pytest.warns(anofa.AnofaWarning, match=r"read as 1.2.*thousands='\.'"):
+        read("g,n\na,1.200\nb,35\n")
+    assert read("g,n\na,1.200\nb,35\n", thousands=".")["n"].tolist() == [1200, 35]
+
+
+def test_full_width_digits():
+    assert read("g,n\na,１２\nb,3\n")["n"].tolist() == [12, 3]
+
+
 def test_a_column_that_is_not_read_still_shows_the_decimal_mark():
     assert read("n;w\n1.200;0,5\n35;1,5\n", columns="n")["n"].tolist() == [1200, 35]
 

@@ -27,7 +27,6 @@ class Worksheet:
     """See `anofa.files.layout.lines.Sheet`."""
 
     sep, aligned = ",", False
-    decimal: str | None = "."
 
     def __init__(self, file: File, kind: str, options: Options, notes: list[str]) -> None:
         require("python_calamine", "excel")
@@ -43,6 +42,7 @@ class Worksheet:
             for number, row in enumerate(self._rows, 1)
             if number >= first and number not in skipped and _holds_something(row)
         ]
+        self.decimal = options.decimal or ("," if options.thousands == "." else None)
         self._remarks: dict[str, str] = {}
 
     def lines(self) -> Iterator[Line]:
@@ -65,7 +65,23 @@ class Worksheet:
                     f"once, on its first ({listing(lines, 4, quote=False)}). If it belongs to "
                     "each of them, unmerge the cells and fill them."
                 )
-        return {at: _column([row[at] for row in rows]) for at in positions}
+        return {at: self._column([row[at] for row in rows], reader) for at in positions}
+
+    def _column(self, cells: list[Any], reader: ValueReader) -> Cells:
+        kinds = set(map(type, cells))
+        if kinds & {int, float} and kinds <= {int, float, str}:
+            numbers = [np.nan if cell == "" else cell for cell in cells]
+            if str not in set(map(type, numbers)):
+                values = np.array(numbers, float)
+                whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
+                return Cells(pd.Series(values.astype(np.int64) if whole else values), True)
+        if float in kinds and any(type(cell) is float and cell % 1 for cell in cells):
+            reader.settle([[self._text(0.5)]])  # so that 1.125 is never taken for 1125
+        return Cells(pd.Series(list(map(self._text, cells)), dtype=str))
+
+    def _text(self, cell: Any) -> str:
+        text = cell_text(cell)
+        return text.replace(".", ",") if self.decimal == "," and type(cell) is float else text
 
     def remark(self, texts: Iterable[str]) -> None:
         if self._remarks:
@@ -73,7 +89,7 @@ class Worksheet:
             self._notes += [warn(note) for name, note in self._remarks.items() if name in used]
 
     def _line(self, number: int) -> Line:
-        return Line(number, list(map(cell_text, self._rows[number - 1])))
+        return Line(number, list(map(self._text, self._rows[number - 1])))
 
 
 def _load(file: File, kind: str, sheet: str | int | None) -> Page:
@@ -104,17 +120,6 @@ def _load(file: File, kind: str, sheet: str | int | None) -> Page:
 
 def _holds_something(row: list[Any]) -> bool:
     return any(not isinstance(cell, str) or cell.strip() for cell in row)
-
-
-def _column(cells: list[Any]) -> Cells:
-    kinds = set(map(type, cells))
-    if kinds & {int, float} and kinds <= {int, float, str}:
-        numbers = [np.nan if cell == "" else cell for cell in cells]
-        if str not in set(map(type, numbers)):
-            values = np.array(numbers, float)
-            whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
-            return Cells(pd.Series(values.astype(np.int64) if whole else values), finished=True)
-    return Cells(pd.Series(list(map(cell_text, cells)), dtype=str))
 
 
 def _fill_merged(rows: list[list[Any]], merges: Iterable[Merge]) -> dict[int, list[int]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from anofa.files.numerals import looks_like_number
+from anofa.files.numerals import looks_like_number, with_plain_digits
 
 _BRACKETED = re.compile(r"(?:[nN] ?= ?)?(.+?)\s*[(\[]\s*(?:[nN] ?= ?)?(.+?)\s*[)\]]", re.S)
 _MARKS = "*†‡ᵃᵇᶜᵈ "
@@ -16,9 +16,9 @@ def is_percentage(cell: str) -> bool:
 
 def count_in(cell: str) -> str | None:
     """Return the count in "10", "10*", "10 (33%)" or "33% (10)", and None if there is none."""
-    cell = cell.rstrip(_MARKS)
+    cell = with_plain_digits(cell.rstrip(_MARKS))
     if looks_like_number(cell):
-        return cell
+        return None if cell.endswith("nf") else cell  # infinity is no count
     if not (pair := _BRACKETED.fullmatch(cell)):
         return None
     outside, inside = pair[1].rstrip(_MARKS), pair[2]

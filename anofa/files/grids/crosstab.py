@@ -11,7 +11,7 @@ from anofa.errors import DataError, LimitError, listing, warn
 from anofa.files.grids import doubts, framing, pivots
 from anofa.files.grids.cells import count_in, has_unmarked_brackets, is_figure, is_percentage
 from anofa.files.grids.sides import Side
-from anofa.files.layout.lines import Line, Sheet, without_blank_end, without_last_skipped
+from anofa.files.layout.lines import Line, Sheet, is_rule, without_blank_end, without_last_skipped
 from anofa.files.layout.tables import first_lines
 from anofa.files.limits import MOST_GRID_CELLS
 from anofa.files.missing import UNSTORED_FORMULA
@@ -60,7 +60,7 @@ def read_crosstab(
         columns.index(column_names, "columns", name),
     )
     labels = [columns.shown(at) for at in range(values.shape[1])]
-    if np.isfinite(values).all():
+    if (np.abs(values) < 2**53).all():
         notes += doubts.fraction_notes(values, labels, name)
         if not row_names and depth == 1:
             notes += doubts.label_column_notes(values, labels, name)
@@ -76,6 +76,7 @@ def _grid_lines(sheet: Sheet, options: Options, name: str, notes: list[str]) -> 
         )
     sheet.remark(cell for line in lines for cell in line.cells)
     lines = without_last_skipped(lines, options.skipped_lines, name)
+    lines = [line for at, line in enumerate(lines) if not (is_rule(line) and at < 3)]
     lines = framing.spss_table(lines, name, notes)
     if options.skip != []:
         lines = framing.without_foot(lines, name, notes, sheet.aligned)

@@ -25,7 +25,9 @@ def header_position(lines: list[Line]) -> int:
         remark = line.cells[0].startswith("#") and line.cells[0][1:2] in (" ", "#")
         if (remark and filled[i] < usual) or (line.cells[0] == "#" and len(line.cells) != width):
             continue
-        follows = i + 2 < len(lines) and words[i + 1] and filled[i + 1] >= max(filled[i], usual)
+        # A title that is split at its spaces can be wider than the table.
+        fullest = usual if len(line.cells) > width else max(filled[i], usual)
+        follows = i + 2 < len(lines) and words[i + 1] and filled[i + 1] >= fullest
         # A title can hold separators; then the words below it, above numbers, are the header.
         if follows and not words[i + 2] and _is_title(lines[i:], filled[i] < usual, words[i:]):
             continue

@@ -100,6 +100,11 @@ def is_comment(cells: list[str], width: int) -> bool:
     return cells[0].startswith(("# ", "## ")) and len(cells) < width
 
 
+def is_rule(line: Line) -> bool:
+    """Say whether the row is only dashes, as beneath the header of a printed table."""
+    return not "".join(line.cells).strip("-–—=:+")
+
+
 def rows_from_end(skipped: Sequence[int]) -> int:
     return -min([0, *skipped])
 

@@ -12,7 +12,7 @@ import statistics
 from collections import Counter
 
 from anofa.errors import listing, warn
-from anofa.files.layout.lines import Line, first_block, quote
+from anofa.files.layout.lines import Line, first_block, is_rule, quote
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
 
@@ -31,11 +31,12 @@ _PERHAPS_STATISTIC = re.compile(
     r"((grand )?totals?|sum|count|n|m|se|min|max|mode|range|var|iqr|ci|m[eé]dia|%)\.?\s*([(:=].*)?",
     re.I,
 )
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.I)
 _STATISTIC_IN_TEXT = re.compile(r"\b(mean|average|median|sd|std|stdev|deviation|total)s?\b", re.I)
 _SUMMARY_TITLE = re.compile(r"(summary|descriptive|statistic|result|mean|average|note)s?\b.*", re.I)
 FOOTNOTE = re.compile(
     r"(notes?|sources?|footnotes?|key|legend|abbreviations?|quelle|fuente|nota|n\.?b)\s*[:.]\s*\S"
-    r"|[*†‡©]+\s*\w|#\s|[a-e][.)]\s+\w+\s|\(\d+ rows?( affected)?\)$",
+    r"|```|[*†‡©]+\s*\w|#\s|[a-e][.)]\s+\w+\s|\(\d+ rows?( affected)?\)$",
     re.I,
 )
 
@@ -54,6 +55,8 @@ def top_rows(header: Line, body: list[Line]) -> int:
 
 
 def _is_heading(line: Line, header: Line, columns: list[Profile], rows: int) -> bool:
+    if is_rule(line):
+        return True
     filled = [
         (cell, column, title)
         for cell, column, title in zip(line.cells, columns, header.cells, strict=False)
@@ -78,7 +81,9 @@ def _is_heading(line: Line, header: Line, columns: list[Profile], rows: int) -> 
     )
     if above_numbers:
         return len(above_numbers) + len(new_levels) + worded + lacks_label > 1
-    return 2 * worded > len(filled) or (len(new_levels) > 1 and (rows >= _LEAST_ROWS or worded > 0))
+    if rows >= _LEAST_ROWS:
+        return len(new_levels) > 1 or 2 * worded > len(filled)
+    return worded > 1 or (worded > 0 and len(new_levels) > 1)
 
 
 def _letters(text: str) -> str:
@@ -103,7 +108,8 @@ def foot_rows(sample: list[Line], tail: list[Line]) -> list[Line]:
         first, *others = lines[-count:]
         # A blank line means little in a file that has others.
         apart = gaps[-count] and not any(gaps[:-count])
-        if not (apart or _is_labelled_as_foot(first) or _is_alone(first)):
+        is_total = _TOTAL.fullmatch(_label(first))
+        if not (apart or is_total or _is_labelled_as_foot(first) or _is_alone(first)):
             continue
         columns = profiles(lines[:-count])
         is_heading = apart and _heads_a_summary(first, columns)
@@ -172,6 +178,8 @@ def _begins_foot(line: Line, columns: list[Profile], apart: bool) -> bool:
         return alone or apart or is_named or len(line.cells) != len(columns)
     if _STATISTIC.fullmatch(label):
         return apart or surprising or _holds_a_statistic(line, columns)
+    if _TOTAL.fullmatch(label) and column.is_numeric:  # as a level, it would turn them to text
+        return True
     if _PERHAPS_STATISTIC.fullmatch(label):  # M may be for male
         return apart and label.upper() != "M"
     if alone:

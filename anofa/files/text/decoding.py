@@ -21,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20)])
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # Small enough that the arrays made from one block stay in the processor's cache.
 BLOCK_BYTES = 1 << 19
 _SAMPLE_BYTES = 100_000
@@ -117,9 +117,12 @@ class Decoder:
         data = np.frombuffer(block, np.uint8)
         # Bytes below the one subtracted wrap around.
         suspect = data.min(initial=9) < 9 or (data - 0x0E).min(initial=99) < 0x20 - 0x0E
-        if suspect and any(control in block for control in _CONTROLS):
+        if suspect and (found := _CONTROL.search(block)):
+            before = block[: found.start()][-30:].decode(errors="replace")
+            place = f" after {before!r}" if before else ""
             raise DataError(
-                f"{self._file.name} is a binary or damaged file, not a table of text. The other "
+                f"{self._file.name} is a binary or damaged file, not a table of text: it has the "
+                f"control character {found[0].decode()!r}{place}. The other "
                 "formats read are Excel, ods, SPSS, Stata, SAS, R and Parquet."
             )
 

@@ -56,8 +56,8 @@ def _agreement(widths: list[int]) -> float:
     return widths.count(_usual(widths)) / len(widths) if max(widths, default=0) > 1 else 0
 
 
-def _has_number(line: str, sep: str | None = None) -> bool:
-    return any(looks_like_number(cell.strip()) for cell in line.split(sep, 200))
+def _has_number(line: str) -> bool:
+    return any(map(looks_like_number, line.split()))
 
 
 def _better_aligned(lines: list[str], sep: str) -> bool:
@@ -74,11 +74,10 @@ def _better_aligned(lines: list[str], sep: str) -> bool:
         return False
     if len(table) < len(lines) and _agreement(_widths(lines, sep)) == 1:
         return False
-    if table[0] is lines[0] and len(set(shapes[1:])) == 1 and len(lines) > 2:
-        # A title can have as many words as the table has columns.
-        is_title = "\t" not in lines[0] and not _has_number(lines[1]) and _has_number(lines[2])
-        if is_title:
-            return False
+    # A title can have as many words as the table has columns.
+    is_title = len(lines) > 2 and "\t" not in lines[0] and not _has_number(lines[1])
+    if is_title and _has_number(lines[2]) and _agreement(_widths(lines[1:], sep)) == 1:
+        return False
     if len(set(map(len, shapes))) > 1:
         return True
     # Every line has as many tabs. Spaces then separate only if they stand between numbers.
@@ -104,10 +103,10 @@ def _is_spaced(lines: list[str]) -> bool:
     if _agreement(words) < 0.5:
         return False
     usual = _usual(words)
-    ends = [line.split() for line, count in zip(lines, words, strict=True) if count == usual]
-    numbered = sum(any(map(looks_like_number, cells[:200])) for cells in ends)
-    is_heading = words[0] == 1 and numbered == len(ends)  # above "18 to 24" and the like
-    return 2 * numbered >= len(ends) and not is_heading
+    rows = [line for line, count in zip(lines, words, strict=True) if count == usual]
+    numbered = sum(map(_has_number, rows))
+    is_heading = words[0] == 1 and numbered == len(rows)  # above "18 to 24" and the like
+    return 2 * numbered >= len(rows) and not is_heading
 
 
 def _spaced(lines: list[str]) -> Dialect:
