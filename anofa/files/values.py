@@ -126,7 +126,7 @@ class ValueReader:
         else:
             values = column.cells
             if column.used and values.dtype.kind != "i":
-                self.missing.record(column.name, np.count_nonzero(values.isna()), None)
+                self.missing.record(column.name, values.isna().sum(), None)
         if values.dtype.kind in "iuf":
             for number in self.missing.numbers:
                 if (marked := values == number).any():

@@ -45,6 +45,11 @@ def test_code_pages_are_told_from_a_few_words(encoding, words):
         assert read(content.encode(encoding))[name].tolist() == levels
 
 
+def test_a_word_of_one_accented_letter():
+    with pytest.warns(anofa.AnofaWarning, match="cp1252"):
+        assert read("age,n\n1 à 3 ans,2\n".encode("cp1252"))["age"][0] == "1 à 3 ans"
+
+
 def test_a_code_page_in_doubt_is_asked_for():
     content = "crop,n\n밀,1\n벼,2\n".encode("cp949")
     with pytest.raises(anofa.DataError, match="'밀' with encoding='cp949'"):

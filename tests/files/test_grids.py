@@ -100,6 +100,9 @@ def test_aligned_and_merged_grids(content, options):
         ",,x,y\np,10,1,2\n,20,3,4\nq,10,5,6\n,20,7,8\n",
         ",u,,v,\na,1,2,1,2\np,1,2,3,4\nq,5,6,7,8\n",
         "      c x y\na b\np 10  1 2\n  20  3 4\nq 10  5 6\n  20  7 8\n",
+        '"a" "b" "c" "x" "y"\n"p" "u" 1 2\n    "v" 3 4\n"q" "u" 5 6\n    "v" 7 8\n',
+        "a b | c x y\np u 1 2\n  v 3 4\nq u 5 6\n  v 7 8\n",
+        ",,c,x,y\na,b,,,\np,u,,1,2\n,v,,3,4\nq,u,,5,6\n,v,,7,8\n",
         "  b u   v\n  c 0 1 0 1\na\np   1 2 3 4\nq   5 6 7 8\n",
         "Count of id,Column Labels\nRow Labels,x,y,Grand Total\np,4,6,10\nu,1,2,3\nv,3,4,7\n"
         "q,12,14,26\nu,5,6,11\nv,7,8,15\nGrand Total,16,20,36\n",
@@ -153,6 +156,17 @@ def test_a_column_of_numeric_labels(name, levels):
     assert "look like labels" in notes(quietly(grid, content))
     counts = grid(content, rows=["arm", name])
     assert counts["count"].sum() == 10 and tuple(counts[name].cat.categories) == levels
+
+
+def test_a_title_with_as_many_words_as_the_grid_has_columns():
+    counts = grid("Results of 2024\n\nsex\t2020\t2021\nf\t1\t2\nm\t3\t4\n")
+    assert counts["column"].tolist() == [2020, 2021] * 2
+
+
+def test_spss_output_with_two_crosstabs():
+    content = SPSS + "\n" + SPSS.replace("sex", "age")
+    assert "lines 1, 9" in notes(grid(content))
+    assert list(grid(content, skip=8)) == ["age", "vote", "count"]
 
 
 def test_doses_in_per_cent_are_labels():

@@ -107,6 +107,11 @@ def test_questions_and_units_beneath_the_header_are_left_out(top):
     assert len(quietly(read, content, skip=[])) == 6 + top.count("\n")
 
 
+def test_scraps_of_text_beneath_a_table():
+    with pytest.warns(anofa.AnofaWarning, match="line 5 .* line 6"):
+        assert len(read("a,b,y\nx,u,1\nx,v,2\ny,u,3\nchecked,,\n,,by me\n")) == 3
+
+
 def test_a_total_beneath_numbered_rows():
     with pytest.warns(anofa.AnofaWarning, match="'Total'"):
         assert read("id,y\n1,5\n2,7\n3,9\nTotal,21\n")["id"].tolist() == [1, 2, 3]

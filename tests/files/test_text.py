@@ -34,6 +34,9 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         "A survey,,,\nExported,2024,,\n" + CLEAN,
         "Drinks, answers, counts, weights\n\n" + CLEAN,
         "# made by hand, in 2024\n" + CLEAN,
+        "# a long preamble\n#\n" * 30 + CLEAN,
+        "# " + CLEAN.replace(",", " "),
+        "Some,notes,,here\n,and,,\nmore,,,notes\n" + CLEAN,
         "The drinks of 2024\n\n" + CLEAN.replace(",", "\t"),
     ],
 )

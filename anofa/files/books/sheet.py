@@ -119,6 +119,8 @@ def _load(file: File, kind: str, sheet: str | int | None) -> Page:
 
 
 def _holds_something(row: list[Any]) -> bool:
+    if row[0] == "" and row.count("") == len(row):
+        return False
     return any(not isinstance(cell, str) or cell.strip() for cell in row)
 
 

@@ -12,6 +12,8 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
+import numpy as np
+
 from anofa.files.limits import MOST_SHEET_CELLS, check_sheet
 from anofa.files.missing import ERROR_CELLS, UNSTORED_FORMULA
 
@@ -19,6 +21,7 @@ from anofa.files.missing import ERROR_CELLS, UNSTORED_FORMULA
 Patches = dict[tuple[int, int], str]
 
 _PIECE_BYTES = 1 << 22
+_BYTES_PER_CELL, _BYTES_PER_TEXT_BYTE = 100, 3
 _PREFIX = re.compile(rb"(</?)\w+:")
 _ROW = re.compile(rb'<row [^>]*?\br="(\d+)"')
 _COLUMN = re.compile(rb' r="([A-Z]+)')
@@ -54,6 +57,9 @@ def vet_sheet(archive: zipfile.ZipFile, title: str, name: str) -> Patches:
                 worked_out = True
             else:
                 patches[_place(letters, row)] = UNSTORED_FORMULA
+    # Where Python would raise MemoryError, calamine ends the process. So ask for the memory first.
+    texts = sum(m.file_size for m in archive.infolist() if "sharedstrings" in m.filename.lower())
+    np.empty(_BYTES_PER_CELL * rows * columns + _BYTES_PER_TEXT_BYTE * texts, np.uint8)
     # Some libraries store 0 for every formula, and ask Excel to work them out on opening.
     return patches | zeros if recalculates and not worked_out else patches
 

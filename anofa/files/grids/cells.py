@@ -6,7 +6,7 @@ import re
 
 from anofa.files.numerals import looks_like_number, with_plain_digits
 
-_BRACKETED = re.compile(r"(?:[nN] ?= ?)?(.+?)\s*[(\[]\s*(?:[nN] ?= ?)?(.+?)\s*[)\]]", re.S)
+_BRACKETED = re.compile(r"(?:[nN] ?= ?)?(.{1,30}?)\s?[(\[] ?(?:[nN] ?= ?)?(.{1,30}?) ?[)\]]")
 _MARKS = "*†‡ᵃᵇᶜᵈ "
 
 

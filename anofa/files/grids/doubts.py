@@ -46,7 +46,7 @@ def shares(values: np.ndarray) -> list[int]:
     rows, columns = values.shape
     if rows < 2 or not 2 <= columns <= _MOST_COLUMNS_COMPARED:
         return []
-    found = []
+    found: list[int] = []
     for at in range(1, columns):
         own, rest = values[:, [at]], np.delete(values, [*found, at], axis=1)
         before = rest[:, : at - len(found)]

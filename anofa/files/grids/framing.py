@@ -10,7 +10,9 @@ from anofa.files.grids.cells import is_figure
 from anofa.files.layout.lines import Line, left_margin, quote, without_blank_end
 from anofa.files.layout.stray_rows import FOOTNOTE
 
-_SPSS_TITLE = re.compile(r".+ \* .+ (Crosstabulation|Kreuztabelle)\w?|Crosstab|Tabla cruzada .+")
+_SPSS_TITLE = re.compile(
+    r".{1,300} \* .{1,300} (Crosstabulation|Kreuztabelle)\w?|Crosstab|Tabla cruzada .+"
+)
 # SPSS marks the cells that its tests of proportions do not tell apart.
 _SPSS_LETTERS = re.compile(r"(\d+) ?[a-z](, ?[a-z])*")
 
@@ -97,6 +99,7 @@ def from_aligned(lines: list[Line]) -> list[Line]:
         new    5  7      ,new,5,7
     """
     lines = [line._replace(cells=_with_brackets_joined(line.cells)) for line in lines]
+    lines = _uncompacted(lines)
     for at in range(1, len(lines) - 1):
         heads, names, body = lines[:at], lines[at].cells, lines[at + 1 :]
         stub, count = len(names), len(heads[-1].cells) - 1
@@ -130,6 +133,20 @@ def from_aligned(lines: list[Line]) -> list[Line]:
     return lines[first:]
 
 
+def _uncompacted(lines: list[Line]) -> list[Line]:
+    """A compact ftable has the names of the row factors before the last column labels."""
+    at = next((at for at in range(1, len(lines)) if is_figure(lines[at].cells[-1])), 1) - 1
+    if at + 1 >= len(lines):
+        return lines
+    head, first = [cell for cell in lines[at].cells if cell != "|"], lines[at + 1].cells
+    stub = len(first) - len(list(itertools.takewhile(is_figure, first[::-1])))
+    if not stub or len(head) != len(first) + 1:
+        return lines
+    split = [lines[at]._replace(cells=head[stub:], height=0), lines[at]._replace(cells=head[:stub])]
+    is_sure = "|" in lines[at].cells or lines[at].quoted or len(lines[-1].cells) < len(first)
+    return [*lines[:at], *split, *lines[at + 1 :]] if is_sure else lines
+
+
 def _spans(line: Line, count: int) -> bool:
     """Say whether the line can name a factor, and its levels above so many columns."""
     levels = len(line.cells) - 1
@@ -160,8 +177,18 @@ def rectangle(lines: list[Line], name: str) -> list[Line]:
     if len(lines[0].cells) == width - 1 and all(lines[0].cells) and is_figure(lines[1].cells[-1]):
         lines = [lines[0]._replace(cells=["", *lines[0].cells]), *lines[1:]]  # R has no corner
     rows = [(line.cells + [""] * width)[:width] for line in lines]
+    _close_up_ftable(rows)
     filled = [any(cells) for cells in zip(*rows, strict=True)]
     return [
         line._replace(cells=list(itertools.compress(cells, filled)))
         for line, cells in zip(lines, rows, strict=True)
     ]
+
+
+def _close_up_ftable(rows: list[list[str]]) -> None:
+    """In a spreadsheet, an ftable has a column with only the names of the column factors."""
+    at = left_margin(rows[0])
+    depth = next((place for place, row in enumerate(rows) if left_margin(row) != at), 0)
+    if at and depth and not any(row[at] for row in rows[depth:]) and not any(rows[depth][at:]):
+        for row in rows[:depth]:
+            row[at - 1], row[at] = row[at], ""

@@ -95,7 +95,9 @@ def _unfolded(body: list[Line], name: str) -> list[Line]:
 
 def _leaves(values: np.ndarray, depth: int) -> list[list[int]] | None:
     """Return, for each innermost row, the rows that it lies under; None if the sums do not fit."""
-    leaves, path, left = [], [], []
+    leaves: list[list[int]] = []
+    path: list[int] = []
+    left = []  # what each row of the path has yet to account for
     for at, row in enumerate(values):
         if len(path) < depth - 1:
             path.append(at)

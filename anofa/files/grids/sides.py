@@ -12,7 +12,7 @@ from anofa.errors import DataError, OptionError, listing
 
 # A label such as "5%" is a dose; "% yes" and "Expected Count" are statistics.
 _STATISTIC = re.compile(
-    r"[^\d]*%.*|.*\b(per ?cent(age)?s?|pct|proportions?|prozent|pourcentage|porcentaje)\b.*"
+    r"[^\d%]*%.*|.*\b(per ?cent(age)?s?|pct|proportions?|prozent|pourcentage|porcentaje)\b.*"
     r"|expected( count)?|(std\.? |standardi[sz]ed |adjusted )residual|erwartete anzahl",
     re.I | re.S,
 )

@@ -9,43 +9,70 @@ from anofa.files.layout.lines import Line, first_block, left_margin, quote, with
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
 
-HEADER_SEARCH = 30
+HEADER_SEARCH = 100
 
 
 def header_position(lines: list[Line]) -> int:
     """Return the first line that is as full as the table, or nearly so and all words."""
     filled = [sum(map(bool, line.cells)) for line in lines]
-    usual = Counter(filled[::-1]).most_common(1)[0][0]
     words = [not any(map(looks_like_number, line.cells[:MOST_COLUMNS_JUDGED])) for line in lines]
-    width = Counter(len(line.cells) for line in lines[::-1]).most_common(1)[0][0]
+    table = [at for at, line in enumerate(lines) if not _is_remark(line)][::-1] or [0]
+    usual = Counter(filled[at] for at in table).most_common(1)[0][0]
+    width = Counter(len(lines[at].cells) for at in table).most_common(1)[0][0]
     margin = min(left_margin(line.cells) for line in lines)
-    if usual == 1 and max(filled) > 1:
+    if usual == 1 and max(filled[at] for at in table) > 1:
         usual = 2
-    for i, line in enumerate(lines[:HEADER_SEARCH]):
-        remark = line.cells[0].startswith("#") and line.cells[0][1:2] in (" ", "#")
-        if (remark and filled[i] < usual) or (line.cells[0] == "#" and len(line.cells) != width):
+    # Words that fill a line, above rows with numbers, are surely the header.
+    sure = [
+        words[at] and filled[at] >= usual and _mostly_numbers(words[at + 1 :][:8])
+        for at in range(len(lines) - 1)
+    ] + [False]
+    for at, line in enumerate(lines[:HEADER_SEARCH]):
+        above_header = at + 2 < len(lines) and sure[at + 1] and not words[at + 2]
+        if _is_remark(line):
+            names_columns = len(line.cells) == width + 1 and line.cells[0] == "#"
+            if names_columns and at + 1 < len(lines) and not words[at + 1] and words[at]:
+                return at
+            if filled[at] < usual or len(line.cells) != width or above_header:
+                continue
+        if above_header and _is_title(lines[at:], filled[at] < usual, width):
             continue
-        # A title that is split at its spaces can be wider than the table.
-        fullest = usual if len(line.cells) > width else max(filled[i], usual)
-        follows = i + 2 < len(lines) and words[i + 1] and filled[i + 1] >= fullest
-        # A title can hold separators; then the words below it, above numbers, are the header.
-        if follows and not words[i + 2] and _is_title(lines[i:], filled[i] < usual, words[i:]):
+        if filled[at] < usual and _leads_to_header(filled[at:], words[at:], sure[at:], usual):
             continue
-        unnamed_first = not any(line.cells[: margin + 1]) and filled[i] == usual - 1
-        if filled[i] >= usual or unnamed_first or (words[i] and filled[i] > max(usual / 2, 1)):
-            return i
+        unnamed_first = not any(line.cells[: margin + 1]) and filled[at] == usual - 1
+        if filled[at] >= usual or unnamed_first or (words[at] and filled[at] > max(usual / 2, 1)):
+            return at
     return 0
 
 
-def _is_title(lines: list[Line], shorter: bool, words: list[bool]) -> bool:
+def _mostly_numbers(words: list[bool]) -> bool:
+    return 4 * sum(words) <= len(words)
+
+
+def _is_remark(line: Line) -> bool:
+    return line.cells[0].startswith("#") and line.cells[0][1:2] in ("", " ", "#")
+
+
+def _leads_to_header(filled: list[int], words: list[bool], sure: list[bool], usual: int) -> bool:
+    """Say whether only scraps of text lie between here and a sure header."""
+    at = next((at for at, count in enumerate(filled) if count >= usual), 0)
+    return at > 1 and sure[at] and all(words[:at]) and not words[at + 1]
+
+
+def _is_title(lines: list[Line], shorter: bool, width: int) -> bool:
+    """A title can hold separators, and so look as full as the header below it."""
     title, below, first_row = lines[:3]
-    if sum(words[2:]) > len(words[2:]) / 4:
+    if len(title.cells) <= width and sum(map(bool, title.cells)) > sum(map(bool, below.cells)):
         return False
-    double_spaced = (
-        not first_row.follows(below) and len(lines) > 3 and not lines[3].follows(lines[2])
-    )
+    double_spaced = len(lines) > 3 and not (first_row.follows(below) or lines[3].follows(first_row))
     apart = not below.follows(title) and not double_spaced
     return shorter or apart or len(title.cells) != len(below.cells)
+
+
+def without_comment_mark(header: Line, body: list[Line]) -> Line:
+    """numpy.savetxt writes the names as a comment."""
+    is_marked = header.cells[0] == "#" and len(header.cells) == len(body[0].cells) + 1
+    return header._replace(cells=header.cells[1:]) if is_marked else header
 
 
 def has_row_names(header: Line, body: list[Line], sep: str) -> bool:

@@ -109,9 +109,12 @@ def foot_rows(sample: list[Line], tail: list[Line]) -> list[Line]:
         # A blank line means little in a file that has others.
         apart = gaps[-count] and not any(gaps[:-count])
         is_total = _TOTAL.fullmatch(_label(first))
-        if not (apart or is_total or _is_labelled_as_foot(first) or _is_alone(first)):
+        is_scrap = all(map(_is_scrap, [first, *others]))
+        if not (apart or is_total or is_scrap or _is_labelled_as_foot(first) or _is_alone(first)):
             continue
         columns = profiles(lines[:-count])
+        if is_scrap and _are_out_of_place([first, *others], columns):
+            return [first, *others]
         is_heading = apart and _heads_a_summary(first, columns)
         if is_heading or (_begins_foot(first, columns, apart) and all(map(_goes_on, others))):
             return [first, *others]
@@ -131,6 +134,18 @@ def kept_summary_notes(tail: list[Line], name: str) -> list[str]:
 
 def _is_alone(line: Line) -> bool:
     return sum(map(bool, line.cells)) == 1
+
+
+def _is_scrap(line: Line) -> bool:
+    filled = [cell for cell in line.cells if cell]
+    return 2 * len(filled) < len(line.cells) and not any(map(looks_like_number, filled))
+
+
+def _are_out_of_place(scraps: list[Line], columns: list[Profile]) -> bool:
+    """Say whether the words are all new to their columns, and some stand beneath numbers."""
+    words = [word for line in scraps for word in _words(line, columns)]
+    is_new = not any(cell in column.counts for cell, column in words)
+    return is_new and any(column.is_numeric for _, column in words)
 
 
 def _words(line: Line, columns: list[Profile]) -> list[tuple[str, Profile]]:

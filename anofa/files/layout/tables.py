@@ -89,7 +89,7 @@ def _find_layout(
     first, survey = _header(lines, options)
     if first:
         notes.append(f"Skipped {counted(first, 'line')} above the header of {name}.")
-    header = lines[first]
+    header = headers.without_comment_mark(lines[first], lines[first + 1 :] or lines)
     names = survey.names if survey else header.cells
     below = first + (survey.rows if survey else 1)
     headings = [without_blank_end(line.cells) for line in lines[first:below]]
@@ -146,7 +146,7 @@ def _header(lines: list[Line], options: Options) -> tuple[int, surveys.Survey | 
     first = 0 if options.header else headers.header_position(lines)
     if options.skip != []:
         # The gaps in SurveyMonkey's first row make it look like a title.
-        for position in range(min(first + 1, headers.HEADER_SEARCH)):
+        for position in range(first + 1):
             if survey := surveys.find_survey(lines[position:]):
                 return position, survey
     return first, None

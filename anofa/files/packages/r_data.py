@@ -137,7 +137,7 @@ class _Tree:
 
     def _height(self, row_names: Any) -> int:
         numbers = row_names.value
-        is_compact = np.ma.isMaskedArray(numbers) and len(numbers) == 2 and numbers.mask[0]
+        is_compact = len(numbers) == 2 and numbers[0] is np.ma.masked
         return abs(int(numbers[1])) if is_compact else len(numbers)
 
     def _values(self, node: Any) -> Any:

@@ -30,13 +30,14 @@ _USUAL_IDEOGRAPHS = (
     "男女性别別是否不有无無组組年龄齡高中低大小对對照同意好一二三名数數人分学學生的"
     "남여성별자예아니오요이다있없음의하그룹연령나대조군지가기"
 )
+_ONE_LETTER_WORDS = ("à", "è", "é")
 # A guess must be this many times as likely as any other reading.
 _SURE_ODDS = 5
 # With a worse mean log-likelihood for each byte above 127, no language here fits.
 _WORST_FIT = -7.5
 _MOST_WORDS = 300
 
-_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*")
+_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7e\x80-\xff]*")
 
 
 class Guess(NamedTuple):
@@ -57,7 +58,9 @@ def _alphabetic(letters: str, latin: bool, word: str) -> float:
         elif char.lower() in letters:
             chance = (len(letters) + 1 - letters.index(char.lower())) / weights
             if latin:
-                chance *= _ACCENT if has_plain else _ACCENT * _LONE_ACCENTS
+                chance *= (
+                    _ACCENT if has_plain or word in _ONE_LETTER_WORDS else _ACCENT * _LONE_ACCENTS
+                )
             if char.isupper():
                 chance *= _CAPITAL
         elif char in _SIGNS:
@@ -149,4 +152,4 @@ def guess_code_page(sample: bytes) -> Guess:
         return Guess(found.encoding, []) if found else Guess(best, [ranked[-1][1]])
     rivals = [codec for other, codec in ranked[1:] if score - other < math.log(_SURE_ODDS)]
     # The Western code page is so common that it keeps the benefit of the doubt.
-    return Guess(best, [] if best == "cp1252" else rivals[:3])
+    return Guess("cp1252", []) if "cp1252" in (best, *rivals) else Guess(best, rivals[:3])

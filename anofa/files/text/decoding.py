@@ -56,7 +56,9 @@ class Decoder:
         """Warn of a guessed code page, if it bears on any of the texts."""
         if self._guess is None:
             return []
-        found = (re.search(r"\w*[^\x00-\x7f]+\w*", text) for text in texts if not text.isascii())
+        found = (
+            re.search(r"\w{0,20}[^\x00-\x7f]+\w*", text) for text in texts if not text.isascii()
+        )
         example = next((match[0][:40] for match in found if match), None)
         if example is None:
             return []

@@ -15,6 +15,9 @@ _LEAST_AGREEMENT = 0.2
 _QUOTED = re.compile(r'(?<![^\s;|,])"(?:[^"\\]|""|\\"(?![\s;|,])|\\){0,100000}"(?![^\s;|,])')
 
 
+_TITLE = re.compile(r"\n*.+\n(?:[ \t]*\n)+.+\n.")
+
+
 class Dialect(NamedTuple):
     """With `aligned`, any run of spaces and tabs is one separator, and `sep` is a space."""
 
@@ -38,6 +41,8 @@ def find_dialect(text: str, sep: str | None, grid: bool) -> Dialect:
     best = max(_SEPARATORS, key=lambda sep: _agreement(widths[sep]))
     agreement = _agreement(widths[best])
     if agreement > _LEAST_AGREEMENT:
+        if _TITLE.match(plain) and best not in lines[0] and _agreement(widths[best][1:]) == 1:
+            return Dialect(best)
         return ALIGNED if _better_aligned(lines, best) else Dialect(best)
     if grid or _is_spaced(lines):
         return _spaced(lines)

@@ -81,10 +81,10 @@ class Rows:
         """Return the place of the separator after that column, which each of the rows has."""
         return self._cell_ends[self._last_cells[rows] - self.widths[rows] + 1 + column]
 
-    def text(self, row: int) -> str:
+    def text(self, row: int | np.integer) -> str:
         return self.block[self.starts[row] : self.ends[row]].decode()
 
-    def line(self, row: int) -> Line:
+    def line(self, row: int | np.integer) -> Line:
         text = self.text(row)
         cells = split_cells(text, self._sep)
         if self._sep != self.sep:

@@ -23,7 +23,7 @@ from anofa.files.values import Cells, ValueReader
 
 # Up to this size every column is read as text, so that the notes can quote any cell.
 _QUOTABLE_BYTES = 1_000_000
-_SEARCHED_LINES = 400
+_LEAST_LINES, _SEARCHED_LINES = 2, 400
 _EXCEL_HINT = re.compile(rb'"?sep=([ !#-~\t])"?[,;\t]*\n')
 
 
@@ -37,11 +37,7 @@ class TextSheet:
         hint = _EXCEL_HINT.match(next(self._decoder.blocks(), b""))
         self._first_line = max(options.first_line, 2 if hint else 1)
         sep = options.sep or (hint[1].decode() if hint else None)
-        lines = next(self._blocks(), b"").decode().split("\n", _SEARCHED_LINES)[:-1]
-        for number in options.skipped_lines:
-            if 0 <= number - self._first_line < len(lines):
-                lines[number - self._first_line] = ""
-        self._dialect = find_dialect("\n".join([*lines, ""]), sep, grid)
+        self._dialect = find_dialect(self._first_text(), sep, grid)
         self.sep, self.decimal = self._dialect.sep, options.decimal
         self.aligned = self._dialect.aligned
 
@@ -113,6 +109,20 @@ class TextSheet:
 
     def remark(self, texts: Iterable[str]) -> None:
         self._notes[:0] = self._decoder.remark(texts)
+
+    def _first_text(self) -> str:
+        lines: list[bytes] = []
+        number = self._first_line
+        for block in self._blocks():
+            filled = block if lines else block.lstrip(b"\n")
+            number += len(block) - len(filled)
+            for line in filled.split(b"\n", _SEARCHED_LINES)[:-1]:
+                if number not in self._options.skipped_lines:
+                    lines.append(line)
+                number += 1
+            if len(lines) > _LEAST_LINES or not block.endswith(b"\n"):
+                break
+        return b"\n".join([*lines, b""]).decode()
 
     def _blocks(self) -> Iterator[bytes]:
         above = self._first_line - 1
