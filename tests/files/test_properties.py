@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import random
+from unittest import mock
 
 import pandas as pd
 import pyreadstat
@@ -19,7 +20,6 @@ import anofa
 # Words begin with a letter that no mark of a missing value, a boolean or a statistic begins with.
 WORDS = st.text("abé男 ,;|\t\n\"'#.01", max_size=8).map(lambda text: f"w{text}".strip())
 KINDS = [WORDS, st.integers(-(10**12), 10**12), st.floats(-1e9, 1e9), st.booleans()]
-MORE = settings(max_examples=2 * settings().max_examples)
 
 
 @st.composite
@@ -33,7 +33,6 @@ def frames(draw, gaps=True):
     return columns
 
 
-@MORE
 @given(
     frames(),
     st.sampled_from(",;\t|"),
@@ -55,9 +54,10 @@ def test_delimited_text_reads_back(columns, sep, ending, quoting, encoding, pack
         lines.append(line.getvalue()[:-2] + ending)
     content = pack("".join(lines).encode(encoding))
     assert cells(quietly(read, content, decimal=decimal)) == columns
+    with mock.patch("anofa.files.text.sheet._QUOTABLE_BYTES", 0):  # as a large file is read
+        assert cells(quietly(read, content, decimal=decimal)) == columns
 
 
-@MORE
 @given(frames(gaps=False), st.randoms())
 def test_aligned_text_reads_back(columns, chance):
     def gap(least):

@@ -44,8 +44,8 @@ def read_parquet(
 def _masked(values: pd.Series, missing: Missing) -> pd.Series:
     marks = missing.among_text - {""}
     if isinstance(values.dtype, pd.CategoricalDtype):
-        marked = [level for level in values.cat.categories if str(level) in marks]
-        return values.cat.remove_categories(marked)
+        kept = [level for level in values.cat.categories if str(level) not in marks]
+        return values.cat.set_categories(kept)
     if values.dtype.kind in "iuf":
         return values.mask(values.isin(missing.numbers))
     return values.mask(values.astype(str).isin(marks))
