@@ -18,11 +18,6 @@ autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 numpydoc_show_class_members = False
 
-# A type that is one of our classes links to it.
-numpydoc_xref_param_type = True
-numpydoc_xref_ignore = "all"
-numpydoc_xref_aliases = {name: f"~anofa.{name}" for name in anofa.__all__ if name[0].isupper()}
-
 html_theme = "pydata_sphinx_theme"
 html_title = "anofa"
 html_show_copyright = False

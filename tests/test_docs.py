@@ -33,6 +33,8 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
 @pages
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        if target.startswith("https://"):
+            continue
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
@@ -44,8 +46,8 @@ def test_every_page_is_in_the_table_of_contents_and_every_name_in_the_reference(
     lists = (DOCS / f"{name}.md" for name in ("index", "guide", "reference"))
     contents = " ".join(page.read_text(encoding="utf-8") for page in lists).split()
     assert {page.stem for page in DOCS.glob("*.md")} <= {*contents, "index"}
-    reference = (DOCS / "api.md").read_text(encoding="utf-8").split()
-    assert {f"anofa.{name}" for name in anofa.__all__} <= set(reference)
+    reference = re.findall(r":: anofa\.(\w+)", (DOCS / "api.md").read_text(encoding="utf-8"))
+    assert set(anofa.__all__) == set(reference)
 
 
 def test_the_readme_lists_every_page():
