@@ -9,6 +9,7 @@ those probabilities themselves. A study in which a measure is undefined is left 
 
 import sys
 import warnings
+import zlib
 from functools import partial
 
 import numpy as np
@@ -41,7 +42,8 @@ def strata(baselines, ratio):
 
 def independent(rng, shares, nobs, robust=False, family="g"):
     counts = rng.multinomial(nobs, shares.ravel()).reshape(shares.shape)
-    options = {"robust": True, "draws": 199} if robust else {}
+    # With so few draws, one seed for all studies would give them all the same luck.
+    options = {"robust": True, "draws": 199, "seed": zlib.crc32(counts.tobytes())} if robust else {}
     return anofa.ANOFA(counts, family=family).fit(**options)
 
 
