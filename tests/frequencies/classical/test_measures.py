@@ -36,7 +36,7 @@ def test_a_2x2_table(fit, notes):
 
 
 @pytest.mark.parametrize(
-    ("counts", "expected"),  # Newcombe 1998, Statistics in Medicine 17, Table II, method 10
+    ("counts", "expected"),  # the worked examples of Newcombe (1998)
     [
         ([[32, 48], [14, 56]], [0.2, 0.0524, 0.3339]),
         ([[20, 0], [10, 0]], [0, -0.1611, 0.2775]),
