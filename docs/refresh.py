@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 import textwrap
+import warnings
 from pathlib import Path
 
 import anofa
@@ -42,7 +43,9 @@ def with_fresh_output(text):
             return match[1]
         return f"{match[1]}\n```text\n{folded(printed.getvalue())}```\n"
 
-    return EXAMPLE.sub(run, text)
+    # A page's own filters of warnings end with it.
+    with warnings.catch_warnings():
+        return EXAMPLE.sub(run, text)
 
 
 def figures():
