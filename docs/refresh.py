@@ -24,12 +24,13 @@ LONGEST_LINE = 110
 
 
 def folded(text):
-    """Break sentences into lines that fit the page."""
-    return re.sub(
-        f".{{{LONGEST_LINE},}}",
-        lambda line: textwrap.fill(line[0], 90, break_on_hyphens=False),
-        text,
-    )
+    """Break sentences into lines that fit the page, but never inside `p = .05`."""
+
+    def fold(line):
+        tied = re.sub(" ([=<]) ", "\0\\1\0", line[0])
+        return textwrap.fill(tied, 90, break_on_hyphens=False).replace("\0", " ")
+
+    return re.sub(f".{{{LONGEST_LINE},}}", fold, text)
 
 
 def with_fresh_output(text):
