@@ -272,8 +272,8 @@ class ANOVAResults(Results):
     def _intervals(self, wanted: Wanted) -> Intervals:
         if wanted.percent is not None:
             raise OptionError(
-                "percent= is for frequencies, in anofa.anofa. The estimates of a binomial model "
-                "are proportions already."
+                "percent= is for frequencies, in anofa.anofa. Here the estimates are means, "
+                "proportions or rates already; drop it."
             )
         return self._analysis.intervals(wanted)
 

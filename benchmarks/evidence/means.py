@@ -102,13 +102,13 @@ def response(rng, family, latent):
     return rng.binomial(1, expit(latent)) if family == "binomial" else rng.poisson(np.exp(latent))
 
 
-def clustered(family, effect=0.0):
-    """40 clusters of 25 in three arms, with a cluster SD of .4; B varies inside them."""
+def clustered(family, effect=0.0, arms=3):
+    """40 clusters of 25 in a few arms, with a cluster SD of .4; B varies inside them."""
 
     def study(rng):
         room = np.repeat(np.arange(40), 25)
-        latent = rng.normal(0, 0.4, 40)[room] + effect * (room % 3 == 0)
-        data = {"A": room % 3, "B": rng.integers(2, size=1000), "room": room}
+        latent = rng.normal(0, 0.4, 40)[room] + effect * (room % arms == 0)
+        data = {"A": room % arms, "B": rng.integers(2, size=1000), "room": room}
         data["y"] = response(rng, family, latent)
         return "y ~ A*B", data, {"family": family, "cluster": "room"}
 
@@ -142,7 +142,11 @@ def dependent():
         return np.r_[term_pvalues(fit), pair_pvalue(fit)] < ALPHA
 
     families = ("gaussian", "binomial", "poisson")
-    studies = {f"40 clusters, {family}": clustered(family) for family in families}
+    studies = {
+        f"40 clusters in {arms} arms, {family}": clustered(family, arms=arms)
+        for arms in (2, 3)
+        for family in families
+    }
     studies |= {f"log-normal weights, {family}": weighted(family) for family in families}
     studies["100 subjects, binomial, answers correlated .8"] = over_time
     rows = ([name, *shares(study, rejected, STUDIES)] for name, study in studies.items())
