@@ -1,8 +1,8 @@
 """Effect sizes with their limits.
 
 A term's statistic, over its error, is noncentral chi-square or F. The limits of that noncentrality
-give those of every effect size. Where the test has its own F, from the design or from unequal
-variances, they are the limits of that F's noncentrality, rescaled to the statistic.
+give those of every effect size. With a sampling design or unequal variances, the statistic is taken
+as a multiple of such a variable with fewer df, as in Rao and Scott's test.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from anofa.inference.tables import labelled
 from anofa.means import notes
 from anofa.means.fit import Fit
 from anofa.means.generalized import GeneralizedFit
+from anofa.means.sandwich import Sandwich
+from anofa.means.space import Step
 
 # Beyond either, scipy's noncentral t is slow or unsure, and the normal limits are close to it.
 _MOST_EXACT_DF, _LARGEST_EXACT_T = 10_000, 30
@@ -35,16 +37,15 @@ def effect_sizes(fit: Fit, typ: Typ, level: float) -> pd.DataFrame:
     drop, df = tested[fit.statistic], np.where(np.isnan(tested["pvalue"]), np.nan, tested["df"])
     said = [f"Limits are two-sided {100 * level:g}% intervals, from the noncentral distribution."]
     statistic, error_df = drop / fit.scale, tested.get("df_den", fit.error_df)
-    unit = tested.get("design_effect", np.ones(len(df)))
+    unit, df_num = tested.get("design_effect", np.ones(len(df))), tested.get("df_num", df)
+    if isinstance(fit.reference, Sandwich):
+        unit, df_num = np.reshape(
+            [_inflation(fit, step) for step in fit.term_steps(typ)], (-1, 2)
+        ).T
+    multiple = unit * df / df_num
+    limits = multiple * noncentrality_limits(statistic / multiple, df_num, level, error_df)
     if "df_den" in tested:
-        df_num = tested.get("df_num", df)
-        own = tested["F"] * df_num
-        rescaled = np.divide(statistic, own, out=np.ones(len(df)), where=own > 1e-12)
-        limits = noncentrality_limits(own, df_num, level, error_df) * rescaled
-        unit = rescaled * df_num / df
-        said.append("They use the F and the df of this fit's own tests, and are approximate.")
-    else:
-        limits = noncentrality_limits(statistic, df, level, error_df)
+        said.append("They allow for this fit's own variances and df, and are approximate.")
     if isinstance(fit, GeneralizedFit):
         lower, upper = np.sqrt(limits * fit.scale / (fit.nobs * df))
         columns = {"V": tested["V"], "V_lower": lower, "V_upper": upper}
@@ -56,6 +57,16 @@ def effect_sizes(fit: Fit, typ: Typ, level: float) -> pd.DataFrame:
     table = labelled(columns, fit.problem.terms, title, said)
     table.attrs["level"] = level
     return table
+
+
+def _inflation(fit: Fit, step: Step) -> tuple[float, float]:
+    """Return the design effect and the df that unequal variances give a term's statistic."""
+    if not step.df:
+        return np.nan, np.nan
+    usual = fit.scale * (fit.root @ fit.root.T)
+    own = step.contrasts(usual)
+    effects = np.linalg.solve(own.T @ usual @ own, own.T @ fit.covariance @ own)
+    return np.trace(effects) / step.df, np.trace(effects) ** 2 / np.trace(effects @ effects)
 
 
 def variance_shares(

@@ -56,6 +56,13 @@ def test_clusters_widen_the_limits_of_an_effect_size(pupils):
     assert clustered["partial_eta2_upper"] > plain["partial_eta2_upper"]
 
 
+def test_robust_limits_of_an_effect_size_are_the_usual_ones_with_equal_variances():
+    data = {"g": np.repeat(list("abc"), 200), "y": np.tile(np.arange(200.0), 3)}
+    data["y"] += 20 * (data["g"] == "a")
+    usual, robust = (anofa.anova("y ~ g", data).fit(robust=r).effect_sizes() for r in (False, True))
+    assert_allclose(robust, usual, rtol=0.02)
+
+
 def test_cohens_d_is_emmeans_with_noncentral_limits(ancova):
     pairs = ancova.posthoc("arm", adjust=None)
     assert_allclose(pairs["cohen_d"], [-0.550303108, -0.447320673, 0.102982435])
