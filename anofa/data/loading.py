@@ -22,12 +22,15 @@ from anofa.design.names import columns_in, plain_column
 from anofa.design.spelling import check_odd_names, has_dot, with_dot_expanded, without_backticks
 from anofa.errors import DataError, OptionError, check_choice
 from anofa.files.notes import FILE_COLUMNS
+from anofa.files.options import as_list
 
 
-def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formula, Any]:
+def read_formula(
+    text: str, data: Any, named: Sequence[Any] = (), within: Any = None
+) -> tuple[Formula, Any]:
     """Read a formula beside its data; `named` holds the arguments that may name other columns.
 
-    A path comes back as a frame of the columns that are used.
+    A path comes back as a frame of the columns that are used, with any that `within` names.
     """
     spelled = without_backticks(text)
     reserved = [name for name in named if isinstance(name, str)]
@@ -35,7 +38,7 @@ def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formu
     if isinstance(data, str | os.PathLike):
         from anofa.files.reading import read_used
 
-        data = read_used(data, column_chooser(text, named))
+        data = read_used(data, column_chooser(text, named, within))
         return _parse_beside(text, data.attrs.get(FILE_COLUMNS, list(data.columns)), reserved), data
     frame = as_frame(data)
     if frame is None:
@@ -49,7 +52,9 @@ def read_formula(text: str, data: Any, named: Sequence[Any] = ()) -> tuple[Formu
     return _parse_beside(text, list(frame.columns), reserved), frame
 
 
-def column_chooser(text: str, named: Sequence[Any] = ()) -> Callable[[Sequence[str]], list[str]]:
+def column_chooser(
+    text: str, named: Sequence[Any] = (), within: Any = None
+) -> Callable[[Sequence[str]], list[str]]:
     """Return the function that picks, from a file's columns, those that an analysis needs."""
     reserved = [name for name in named if isinstance(name, str)]
 
@@ -57,7 +62,9 @@ def column_chooser(text: str, named: Sequence[Any] = ()) -> Callable[[Sequence[s
         formula = _parse_beside(text, columns, reserved)
         # IDs and counts that the formula leaves out come along, for the sake of the notes on them.
         telling = [c for c in columns if names_people(c) or str(c).lower() in COUNT_NAMES]
-        return [*columns_in(formula.responses + formula.variables, columns), *reserved, *telling]
+        repeated = [name for name in as_list(within) if isinstance(name, str)]
+        used = columns_in([*formula.responses, *formula.variables, *repeated], columns)
+        return [*used, *reserved, *telling]
 
     return choose
 
@@ -113,6 +120,8 @@ def load_sample(
     check_choice("missing", missing, ("drop", "raise"))
     sampling = Sampling() if sampling is None else sampling
     subject = sampling.subject
+    if sampling.within is not None and subject is None:
+        raise OptionError("within= names the factors that a subject repeats; give subject= too.")
     if isinstance(subject, str) and subject in [
         plain_column(name, [subject]) for name in variables
     ]:

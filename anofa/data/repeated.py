@@ -25,7 +25,7 @@ from anofa.data.sample import Sample, without_unused_levels
 from anofa.data.screening import screen
 from anofa.data.subjects import Ids, cell_numbers
 from anofa.data.variables import Scope, Variable, evaluate
-from anofa.design.factors import Factor, cell_text, check_cells, find_axes, shape_of
+from anofa.design.factors import Factor, cell_text, check_cells, shape_of
 from anofa.design.names import plain_column, quoted
 from anofa.errors import DataError, LimitError, OptionError, check_choice, counted, listing
 
@@ -194,14 +194,9 @@ def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Readin
     if named is None:
         within = subjects.guess_within(rows, ids)
     else:
-        within = sorted({axis for name in named for axis in find_axes(rows.factors, name)})
-        varying = subjects.varying_axes(rows, ids)
-        if steady := [rows.factors[axis].label for axis in within if axis not in varying]:
-            raise DataError(
-                f"No value of {ids.name!r} occurs under two levels of {steady[0]!r}, so it is not "
-                "a within-subject factor. Take it out of within=, or check the subjects' labels."
-            )
-    people, first = subjects.find_people(rows, ids, within)
+        within = subjects.repeated_axes(rows, ids, named)
+    groups = [axis for axis in subjects.varying_axes(rows, ids) if axis not in within]
+    people, first = subjects.find_people(rows, ids, groups, within)
     subjects.check_covariates(rows, ids, first[people])
     size = math.prod(shape_of(rows.factors[axis] for axis in within))
     if len(first) * size > _MOST_MEASURES:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from scipy.special import xlogy
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.levels import drop_unused
 from anofa.data.predictors import Predictors
-from anofa.data.survey import Survey
+from anofa.data.survey import Squares, Survey
 from anofa.data.units import Units
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import listing, warn
@@ -118,10 +117,11 @@ class Sample:
             response, size = response * self.weights, size * self.weights
         if kind == "count" and self.units is not None and self.units.cluster is None:
             # A row stands for as many observations as its count, each with the row's weight.
-            squares = [response * (1 if self.weights is None else self.weights)] * 3
+            each = response * (1 if self.weights is None else self.weights)
+            squares = Squares(0.0, each, each, each)
         return replace(self, response=response, size=size, rows=rows).merged(kind, squares)
 
-    def merged(self, kind: str, squares: Sequence[np.ndarray] | None = None) -> Sample:
+    def merged(self, kind: str, squares: Squares | None = None) -> Sample:
         """Merge the rows of each cell, where every row holds weighted totals already."""
         assert self.response is not None and self.size is not None and self.rows is not None
         response, size = self.response, self.response if kind == "count" else self.size

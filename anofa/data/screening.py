@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from anofa.data.cells import one_row_each
+from anofa.data.cells import number_cells, one_row_each
 from anofa.data.levels import drop_unused
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample
+from anofa.data.subjects import Ids, named_factors, restarting_axes
 from anofa.data.totals import find_totals
-from anofa.data.units import Draws, place_units
-from anofa.design.factors import Factor, cell_text
+from anofa.data.units import Draws, Labels, place_units
+from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.errors import DataError, counted, listing, warn
 
 Gaps = Mapping[str, np.ndarray]
@@ -39,6 +40,7 @@ def screen(
     `drawn` is the number of sampling units that each row stands for. `summed_over` has other
     columns in which to look for totals.
     """
+    as_read = sample
     gaps = {**gaps, **(draws.gaps() if draws else {})}
     counts = sample.response if outcome.kind == "count" else None
     if counts is not None and (missing == "raise" or np.isnan(counts).all()):
@@ -64,7 +66,7 @@ def screen(
         sample = _without_unknown_cells(sample, outcome)
     if draws is None or drawn is None:
         return sample
-    return _with_units(sample, draws, drawn, outcome)
+    return _with_units(sample, as_read, draws, drawn, outcome)
 
 
 def _amounts(sample: Sample, outcome: Outcome) -> list[np.ndarray]:
@@ -171,12 +173,19 @@ def _recoded(codes: Sequence[np.ndarray], old: Sample, new: Sample) -> list[np.n
     return [coded[lasting] for coded in moved] if lasting.any() else None
 
 
-def _with_units(sample: Sample, draws: Draws, drawn: np.ndarray, outcome: Outcome) -> Sample:
+def _with_units(
+    sample: Sample, as_read: Sample, draws: Draws, drawn: np.ndarray, outcome: Outcome
+) -> Sample:
     """Place the rows that hold an observation; the others, such as counts of 0, add nothing."""
     positions = sample.of_kept(np.arange(len(drawn)))
     holds = drawn[positions] > 0
     if not holds.any():
         raise DataError(f"The data hold no observations: {outcome.size_name} is 0 in every row.")
+    if draws.sampling.cluster_role == "subject":
+        held = sample if holds.all() else sample.take(holds)
+        draws = draws._replace(cluster=_people(held, as_read, draws, outcome))
+    else:  # larger clusters hold each subject whole, so only the names can be wrong
+        named_factors(sample, draws.sampling.within)
     nobs = float(sample.observations(outcome.kind).sum())
     units, notes = place_units(draws, drawn, positions[holds], nobs)
     sample.notes += notes
@@ -184,3 +193,20 @@ def _with_units(sample: Sample, draws: Draws, drawn: np.ndarray, outcome: Outcom
         # A row with nothing in it can lie in any cluster, such as the last one before it.
         units = units.take(np.maximum(holds.cumsum() - 1, 0))
     return replace(sample, units=units)
+
+
+def _people(sample: Sample, as_read: Sample, draws: Draws, outcome: Outcome) -> Labels:
+    """Label the person of each row as it was read, allowing for numbers that restart in groups."""
+    assert draws.cluster is not None
+    labels, subject = draws.cluster, draws.sampling.subject
+    name = subject if isinstance(subject, str) else "subject"
+    ids = Ids(sample.of_kept(labels.codes), labels.levels, name)
+    axes = restarting_axes(sample, ids, draws.sampling.within, outcome.kind)
+    if not axes:
+        return labels
+    codes = np.array([labels.codes, *(as_read.codes[axis] for axis in axes)])
+    shape = [len(labels.levels), *shape_of(as_read.factors[axis] for axis in axes)]
+    known = codes.min(axis=0) >= 0
+    people = np.full(len(known), -1)
+    people[known], count = number_cells(list(codes[:, known]), shape, known.sum())
+    return Labels(people, range(count))

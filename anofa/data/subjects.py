@@ -6,6 +6,7 @@ Numbers that restart in each group look just like people who are measured in eve
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,14 +15,15 @@ import numpy as np
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.sample import Sample
-from anofa.design.factors import Factor, cell_text, shape_of
-from anofa.design.names import plain_column
+from anofa.design.factors import Factor, cell_text, find_axes, shape_of
 from anofa.errors import DataError, OptionError, listing, warn
 
 # If numbers restart, nearly all those of the second largest group recur; below this they are slips.
 _SHARE_RESTARTED = 0.5
 # poly() and the splines may give equal rows values that differ by rounding.
 _SAME_VALUE = 1e-9
+# The search for the factors that tell a table's people apart tries at most this many sets.
+_MOST_SETS = 64
 
 
 class Ids(NamedTuple):
@@ -52,7 +54,7 @@ def within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
     if isinstance(within, list | tuple) and len(within) == 1:
         within = within[0]
     if isinstance(within, str):
-        within = {within: [plain_column(code) or code for code in responses]}
+        within = {within: responses}
     if not isinstance(within, Mapping) or not within:
         raise OptionError(
             "With several responses, name the factor that they differ by, as in within='time', "
@@ -86,6 +88,23 @@ def cell_numbers(rows: Sample, axes: Sequence[int]) -> np.ndarray:
 def varying_axes(rows: Sample, ids: Ids) -> list[int]:
     one = one_row_each(ids.codes, len(ids.labels))[ids.codes]
     return [axis for axis, codes in enumerate(rows.codes) if (codes != codes[one]).any()]
+
+
+def named_factors(rows: Sample, within: Any) -> list[int]:
+    """Return the factors that `within` names; it may name covariates too."""
+    names = [name for name in named_within(within) or () if name not in rows.covariates]
+    return sorted({axis for name in names for axis in find_axes(rows.factors, name)})
+
+
+def repeated_axes(rows: Sample, ids: Ids, named: Any) -> list[int]:
+    """Return the factors that are named as repeated, each of which must vary inside a subject."""
+    within, varying = named_factors(rows, named), varying_axes(rows, ids)
+    if steady := [rows.factors[axis].label for axis in within if axis not in varying]:
+        raise DataError(
+            f"No value of {ids.name!r} occurs under two levels of {steady[0]!r}, so it is not "
+            "a within-subject factor. Take it out of within=, or check the subjects' labels."
+        )
+    return within
 
 
 def is_crossed(ids: np.ndarray, codes: np.ndarray) -> bool:
@@ -130,9 +149,51 @@ def guess_within(rows: Sample, ids: Ids) -> list[int]:
     return axes
 
 
-def find_people(rows: Sample, ids: Ids, within: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's person, and one row of each person."""
-    shared = [axis for axis in varying_axes(rows, ids) if axis not in within]
+def restarting_axes(rows: Sample, ids: Ids, within: Any, kind: str) -> list[int]:
+    """Where subjects serve as clusters, return the factors in whose groups their labels restart.
+
+    Different people in one cluster cost df, but leave the tests valid; one person in two clusters
+    does not. So only `within` can part the rows of a label.
+    """
+    repeated = [] if within is None else repeated_axes(rows, ids, within)
+    others = [axis for axis in varying_axes(rows, ids) if axis not in repeated]
+    groups = _designed_axes(rows, ids, others, repeated) if kind == "count" else others
+    if within is not None and groups is not None:
+        find_people(rows, ids, groups, repeated)
+        return groups
+    if within is not None and len(others) > 1:
+        rows.notes.append(
+            f"A subject gives several answers in a cell, so all rows with one {ids.name} are taken "
+            f"as one person's. If {ids.name} restarts in each group, make it unique to each person."
+        )
+    elif groups is not None and len(groups) > 1:
+        labels = [rows.factors[axis].label for axis in groups]
+        advice = _naming_advice(labels, ids.name)
+        rows.notes.append(f"{listing(labels)} were all taken as within-subject factors. {advice}")
+    return []
+
+
+def _designed_axes(
+    rows: Sample, ids: Ids, axes: Sequence[int], within: Sequence[int]
+) -> list[int] | None:
+    """In a table the answer varies inside a subject too, and must not be taken for a group.
+
+    Return the fewest of `axes` that, with `within`, leave each label one observation a cell. Some
+    must be left over as the answer; None if there are no such.
+    """
+    if rows.response is not None and rows.response.max() > 1:
+        return None
+    sets = (chosen for size in range(len(axes)) for chosen in itertools.combinations(axes, size))
+    for chosen in itertools.islice(sets, _MOST_SETS):
+        if _people(rows, ids, [*chosen, *within])[1] == len(rows):
+            return list(chosen)
+    return None
+
+
+def find_people(
+    rows: Sample, ids: Ids, shared: Sequence[int], within: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's person, and one row of each; labels recur across the `shared` factors."""
     if shared:
         _check_one_group(rows, ids, shared, within)
         labels = listing([rows.factors[axis].label for axis in shared], quote=False)

@@ -9,16 +9,27 @@ import numpy as np
 
 
 class Sampling(NamedTuple):
-    """What the user said of the design: each a column's name, or one value for each row."""
+    """What the user said of the design.
+
+    `within` names the factors that are repeated inside a subject. Each of the others is a column's
+    name, or one value for each row.
+    """
 
     weights: Any = None
     cluster: Any = None
     strata: Any = None
     subject: Any = None
+    within: Any = None
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The arguments that were given and have a value for each row, by name."""
+        named = self._asdict().items()
+        return {role: given for role, given in named if given is not None and role != "within"}
 
     @property
     def given(self) -> bool:
-        return any(argument is not None for argument in self)
+        return bool(self.columns)
 
     @property
     def cluster_role(self) -> str:
@@ -30,13 +41,30 @@ class Sampling(NamedTuple):
         return self.cluster is not None or self.subject is not None
 
 
+class Squares(NamedTuple):
+    """Sums of e^2, e (w n) and (w n)^2, where e = w (y - n * centre).
+
+    Taken about a centre near their own rate, they keep their digits however far it is from zero.
+    """
+
+    centre: Any
+    ee: np.ndarray
+    en: np.ndarray
+    nn: np.ndarray
+
+    def about(self, centre: Any) -> Squares:
+        shift = self.centre - centre
+        ee = self.ee + 2 * shift * self.en + shift**2 * self.nn
+        return Squares(centre, np.maximum(ee, 0), self.en + shift * self.nn, self.nn)
+
+
 @dataclass(frozen=True)
 class Survey:
     """Weighted totals of *pieces*: the observations of one cluster that share a row of a sample.
 
     A design-based variance needs no more than these, so an engine can supply them by one group-by.
     Where no cluster is named, every observation is its own; a piece is then all the observations
-    of one stratum in one row, and `squares` stands in for the separate totals.
+    of one stratum in one row, and `spread` stands in for the separate totals.
 
     Attributes
     ----------
@@ -49,8 +77,8 @@ class Survey:
     response, size
         Each piece's sums of w y and w n. The weights w have a mean of 1, y is the response (from
         the sample's origin; 1 in a table), and n the trials or the exposure (otherwise 1).
-    squares
-        With no cluster, the three rows of sums of (w y)^2, (w y)(w n) and (w n)^2.
+    spread
+        With no cluster, the sums of squares of each piece's observations.
     clusters
         The number of clusters in each stratum, those whose rows were all dropped included. A
         stratum with no observation left adds nothing to any variance, and is not listed.
@@ -69,7 +97,7 @@ class Survey:
     stratum: np.ndarray
     response: np.ndarray
     size: np.ndarray
-    squares: np.ndarray | None
+    spread: Squares | None
     clusters: np.ndarray
     nobs: float
     weights_name: str | None = None
@@ -77,6 +105,11 @@ class Survey:
     strata_name: str | None = None
     subjects: bool = False
     emptied: int = 0
+
+    @property
+    def squares(self) -> np.ndarray | None:
+        """The sums of `spread`, taken about zero."""
+        return None if self.spread is None else np.array(self.spread.about(0.0)[1:])
 
     @property
     def occupied(self) -> int:
@@ -100,5 +133,5 @@ class Survey:
             stratum=self.stratum[kept],
             response=self.response[kept],
             size=self.size[kept],
-            squares=None if self.squares is None else self.squares[:, kept],
+            spread=None if self.spread is None else Squares(*(s[kept] for s in self.spread)),
         )

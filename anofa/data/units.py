@@ -15,7 +15,7 @@ import pandas as pd
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import argument_name, argument_numbers, argument_values
-from anofa.data.survey import Sampling, Survey
+from anofa.data.survey import Sampling, Squares, Survey
 from anofa.errors import DataError, counted, listing
 
 # With fewer clusters, the design-based F rejects a true null too often (.074 with 10).
@@ -68,7 +68,7 @@ class Units(NamedTuple):
         count: int,
         response: np.ndarray,
         size: np.ndarray,
-        squares: Sequence[np.ndarray] | None = None,
+        squares: Squares | None = None,
     ) -> Survey:
         """Add up weighted values by piece; `row` puts each in one of `count` pooled rows.
 
@@ -80,18 +80,24 @@ class Units(NamedTuple):
             group, groups = self.cluster, int(self.clusters.sum())
         piece, pieces = number_cells([row, group], [count, groups], len(row))
         first = one_row_each(piece, pieces)
-        summed = None
+        totals, sizes = np.bincount(piece, response), np.bincount(piece, size)
+        spread = None
         if self.cluster is None:
-            products = (response**2, response * size, size**2) if squares is None else squares
-            summed = np.array([np.bincount(piece, values) for values in products])
+            rates = totals / np.where(sizes > 0, sizes, 1)
+            if squares is None:
+                residual = response - rates[piece] * size
+                products = residual**2, residual * size, size**2
+            else:
+                products = squares.about(rates[piece])[1:]
+            spread = Squares(rates, *(np.bincount(piece, values) for values in products))
         role = self.sampling.cluster_role
         return Survey(
             row=row[first],
             cluster=None if self.cluster is None else self.cluster[first],
             stratum=self.stratum[first],
-            response=np.bincount(piece, response),
-            size=np.bincount(piece, size),
-            squares=summed,
+            response=totals,
+            size=sizes,
+            spread=spread,
             clusters=self.clusters,
             nobs=self.nobs,
             weights_name=_shown("weights", self.sampling.weights),
@@ -116,8 +122,8 @@ def read_draws(sampling: Sampling, frame: pd.DataFrame) -> Draws:
         check_weights(sampling, np.fmin.reduce(weights), np.fmax.reduce(weights))
     labels = {
         role: read_labels(role, argument_values(role, given, frame))
-        for role, given in sampling._asdict().items()
-        if given is not None and role != "weights"
+        for role, given in sampling.columns.items()
+        if role != "weights"
     }
     return Draws(sampling, weights, labels.get(sampling.cluster_role), labels.get("strata"))
 

@@ -42,7 +42,7 @@ def unused_columns(
     """Return the columns that nothing names, without those whose name is not their own."""
     codes = [code for code in (*variables, outcome.response) if code is not None]
     used = {*columns_in(codes, frame.columns)}
-    used |= {name for name in (outcome.size, *sampling) if isinstance(name, str)}
+    used |= {name for name in (outcome.size, *sampling.columns.values()) if isinstance(name, str)}
     names = frame.columns
     if not names.is_unique:
         names = names[~names.duplicated(keep=False)]

@@ -43,9 +43,10 @@ class Factor(NamedTuple):
         if np.ndim(level) == 0 or isinstance(level, tuple):
             if level in self.levels:
                 return self.levels.index(level)
-            texts = [level_text(known) for known in self.levels]
-            if level_text(level) in texts:
-                return texts.index(level_text(level))
+            for text in (level_text, plain_level_text):
+                texts = [text(known) for known in self.levels]
+                if text(level) in texts:
+                    return texts.index(text(level))
         raise OptionError(
             f"{level!r} is not a level of {self.label!r}, which has {listing(self.levels)}."
             + suggestion(level, self.levels)
@@ -136,6 +137,14 @@ def joined(factors: Sequence[Factor]) -> Factor:
 
 def level_text(level: Any) -> str:
     return ", ".join(map(str, level)) if isinstance(level, tuple) else str(level)
+
+
+def plain_level_text(level: Any) -> str:
+    """The levels of wide data are its responses as written; give Q("a b") as a b."""
+    if isinstance(level, tuple):
+        return ", ".join(map(plain_level_text, level))
+    text = str(level)
+    return (plain_column(text) or text) if text.startswith("Q(") else text
 
 
 def cell_text(factors: Sequence[Factor], position: Iterable[int]) -> str:

@@ -39,6 +39,7 @@ def parse(text: str) -> Formula:
         tree = _balanced(parse_formula(spelled))
         for side in tree.args:
             _expansion(side)
+        _check_powers(tree)
         description = ModelDesc.from_formula(tree)
         subtracted = frozenset(_subtracted(tree))
     except (PatsyError, SyntaxError) as error:
@@ -138,6 +139,19 @@ def _checked(variables: frozenset[str], terms: int, degree: int, products: int) 
             "**). Lower the power, or write a full crossing as 'A*B*C'."
         )
     return _Size(variables, terms, degree)
+
+
+def _check_powers(node: Any) -> None:
+    """Refuse x**2, which crosses x with itself and so is just x."""
+    if node.type == "**" and len(names := _expansion(node.args[0]).variables) == 1:
+        (name,), power = names, node.args[1].token.extra
+        if node.args[0].type == "PYTHON_EXPR" and power != "1":
+            raise FormulaError(
+                f"In a formula, ** crosses terms, so {name}**{power} would be just {name}. For a "
+                f"power, write I({name}**{power})."
+            )
+    for argument in node.args:
+        _check_powers(argument)
 
 
 def _subtracted(node: Any) -> list[frozenset[str]]:

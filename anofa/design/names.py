@@ -73,7 +73,9 @@ def matching_column(name: str, columns: Iterable[Any]) -> str:
 def columns_in(codes: Iterable[str], columns: Iterable[Any]) -> list[Any]:
     """Return the columns that some variables use."""
     known = list(columns)
-    names = {matching_column(name, known) for code in codes for name in names_in(code)}
+    codes = set(codes)
+    spelled = {name for code in codes.difference(known) for name in names_in(code)}
+    names = codes | {matching_column(name, known) for name in spelled}
     return [name for name in known if name in names]
 
 

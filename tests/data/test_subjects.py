@@ -172,3 +172,16 @@ def test_proportions_take_text_answers_long_or_wide():
         anofa.anopa("y ~ group*time", trials, subject="id", within="time")
     many = anofa.anova("y ~ group*time", trials, family="binomial", subject="id").fit()
     assert many.anova_table()["pvalue"][:3].notna().all()
+
+
+def test_wide_levels_are_labelled_as_written_and_found_by_their_plain_names():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(2, size=(60, 3)), columns=["week 1", "week 2", "end"])
+    for build in (anofa.anopa, anofa.anova):
+        res = build('Q("week 1") + `week 2` + end ~ 1', data, within="time").fit()
+        assert res.estimates("time").index.tolist() == ['Q("week 1")', 'Q("week 2")', "end"]
+        written = res.posthoc("time", control='Q("week 2")')
+        for name in ("week 2", "Q('week 2')"):
+            pd.testing.assert_frame_equal(res.posthoc("time", control=name), written)
+        plain = res.contrasts("time", {"change": {"week 1": -1, "end": 1}})
+        pd.testing.assert_frame_equal(plain, res.contrasts("time", {"change": [-1, 0, 1]}))

@@ -45,7 +45,8 @@ def standard_error(survey, on_response, on_size):
     scores = a * survey.response + b * survey.size
     if survey.cluster is None:
         squares = np.bincount(
-            survey.stratum, (np.array([a * a, 2 * a * b, b * b]) * survey.squares).sum(0)
+            survey.stratum,
+            (np.array([a * a, 2 * a * b, b * b]) * np.array(survey.spread.about(0.0)[1:])).sum(0),
         )
     else:
         totals = np.bincount(survey.cluster, scores, m.sum())
@@ -94,7 +95,7 @@ def test_dropped_rows_are_a_subpopulation(how, sampling, expected, frame):
 
 def test_the_test_of_a_subpopulation_is_that_of_r():
     data = ROWS.assign(w=ROWS.w * INSIDE)
-    model = anofa.anofa("~ A*B", data, family="pearson", **FULL._asdict())
+    model = anofa.anofa("~ A*B", data, family="pearson", **FULL.columns)
     row = model.fit().anova_table().loc["A:B", ["F", "df_num", "df_den", "pvalue"]]
     # R: svychisq(~A + B, s)
     assert_allclose(row, [0.210952506325, 1.95056469247, 35.1101644644, 0.805505273153])
@@ -202,3 +203,74 @@ def test_a_total_row_and_an_emptied_stratum_are_no_part_of_the_design():
     with pytest.warns(anofa.AnofaWarning, match="left out as a total"):
         survey = table(pd.concat([data, pd.DataFrame(total)]), response="count").survey
     assert survey.clusters.tolist() == [8, 8]
+
+
+@pytest.mark.parametrize("frame", FRAMES[:3])
+def test_cells_far_apart_keep_their_own_spread(frame):
+    far = ROWS.assign(y=ROWS.y + 1e9 * (ROWS.A == "b"))
+    spread = cells(frame(far), Sampling("w")).survey.spread
+    w = ROWS.w / ROWS.w.mean()
+    means = (w * ROWS.y).groupby(ROWS.A).transform("sum") / w.groupby(ROWS.A).transform("sum")
+    assert_allclose(spread.ee, ((w * (ROWS.y - means)) ** 2).groupby(ROWS.A).sum(), rtol=1e-6)
+
+
+def visits():
+    """Two groups of 12 and 9 people, numbered from 0 in each, at three times."""
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(
+        [(g, i, t) for g, size in (("a", 12), ("b", 9)) for i in range(size) for t in "xyz"],
+        columns=["group", "id", "time"],
+    )
+    data["answer"] = rng.integers(2, size=len(data))
+    return data.assign(person=data.group + data.id.astype(str)).drop(index=[4, 40])
+
+
+def people(data, kind, subject, within=None, variables=("group", "time")):
+    sampling = Sampling(subject=subject, within=within)
+    if kind == "count":
+        return table_from_rows([*variables, "answer"], None, data, {}, "drop", sampling)
+    return cells(data, sampling, Outcome(kind, "answer"), variables)
+
+
+@pytest.mark.parametrize("frame", FRAMES[:3])
+@pytest.mark.parametrize("kind", ["count", "binomial", "poisson"])
+def test_within_lets_subject_numbers_restart_in_each_group(kind, frame):
+    data = visits()
+    data.loc[data.person == "b2", "answer"] = None
+    data.loc[7, "group"] = None
+
+    def totals(survey):
+        table = np.zeros((survey.clusters.sum(), survey.row.max() + 1))
+        table[survey.cluster, survey.row] = survey.size + survey.response
+        return sorted(table.tolist())
+
+    found = people(frame(data), kind, "id", "time")
+    assert (found.survey.occupied, found.survey.emptied) == (20, 1)
+    assert totals(found.survey) == totals(people(data, kind, "person").survey)
+    assert "id repeats across group" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("kind", ["count", "binomial"])
+def test_numbers_that_may_restart_are_one_person_until_within_says_otherwise(kind):
+    found = people(visits(), kind, "id")
+    assert found.survey.occupied == 12 and "as in within='time'" in " ".join(found.notes)
+    for subject, within in [("id", ["group", "time"]), ("person", "time"), ("person", None)]:
+        found = people(visits(), kind, subject, within)
+        assert found.survey.occupied == visits()[subject].nunique()
+        assert "within" not in " ".join(found.notes)
+
+
+def test_an_answer_is_never_taken_for_a_group():
+    found = people(pd.concat([visits(), visits().assign(answer=1)]), "count", "id", "time")
+    assert found.survey.occupied == 12 and "make it unique" in " ".join(found.notes)
+
+
+def test_within_is_checked():
+    data = visits()
+    with pytest.raises(anofa.DataError, match="not a within-subject factor"):
+        people(data, "binomial", "person", "group")
+    with pytest.raises(anofa.OptionError, match="give subject= too"):
+        people(data, "count", None, "time")
+    data.loc[0, "group"] = "b"
+    with pytest.raises(anofa.DataError, match="Subject a0 is in two groups"):
+        people(data, "binomial", "person", "time")

@@ -156,3 +156,11 @@ def test_a_long_sum_keeps_its_terms_in_order():
     written = " + ".join(":".join(names[i] for i in term) for term in short.terms)
     assert len(short.terms) == 60 + 1770 and parse(f"~ {written}").terms == short.terms
     assert parse("~ a + b - a + c + 0 + d + 1 + a").variables == ("b", "c", "d", "a")
+
+
+def test_a_bare_power_is_not_read_as_the_variable_itself():
+    data = {"x": [1.0, 2, 3, 4, 6], "y": [1.0, 5, 8, 17, 35]}
+    with pytest.raises(anofa.FormulaError, match=r"write I\(x\*\*2\)"):
+        anofa.anova("y ~ x + x**2", data)
+    found = anofa.anova("y ~ I(x**2)", data).fit().anova_table()["pvalue"].iloc[0]
+    assert_allclose(found, stats.linregress(np.square(data["x"]), data["y"]).pvalue)

@@ -26,7 +26,7 @@ from anofa.data.people import (
 )
 from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
-from anofa.data.survey import Sampling
+from anofa.data.survey import Sampling, Squares
 from anofa.data.units import Draws, Labels, check_weights, read_labels
 from anofa.data.unused import FIRST_ROWS, rating_notes, unused_counts_notes
 from anofa.data.variables import Scope, evaluate
@@ -51,11 +51,7 @@ def pooled_sample(
 ) -> Sample:
     source = Source(data)
     columns = {name: _factor_column(source, name, crossed) for name in variables}
-    design = {
-        role: source.column(given, role)
-        for role, given in sampling._asdict().items()
-        if given is not None
-    }
+    design = {role: source.column(given, role) for role, given in sampling.columns.items()}
     units = {role: design[role] for role in (sampling.cluster_role, "strata") if role in design}
     keys = list(dict.fromkeys([*columns.values(), *units.values()]))
     if not keys:
@@ -187,7 +183,7 @@ def _merged(sample: Sample, sums: Sums, kind: str, each_row: bool) -> Sample:
     squares = None
     if each_row:
         names = ["wwy"] * 3 if kind == "count" else ["wwyy", "wwyn", "wwnn"]
-        squares = [sums.get(name, sums["rows"]) * scale**2 for name in names]
+        squares = Squares(0.0, *(sums.get(name, sums["rows"]) * scale**2 for name in names))
     sample = replace(sample, response=response, size=size, rows=sums["rows"] - sums.get("empty", 0))
     if kind == "count":
         return sample.merged(kind, squares)
@@ -201,8 +197,7 @@ def _merged(sample: Sample, sums: Sums, kind: str, each_row: bool) -> Sample:
         shift = sums["origin"] - sample.origin
         sample.response = response + shift * size
         if squares is not None:
-            yy, yn, nn = squares
-            squares = [yy + 2 * shift * yn + shift**2 * nn, yn + shift * nn, nn]
+            squares = squares._replace(centre=shift)
     return sample.merged(kind, squares)
 
 
