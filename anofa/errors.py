@@ -55,6 +55,18 @@ def warn(message: str, category: type[AnofaWarning] = AnofaWarning) -> str:
     return message
 
 
+class Caveat(str):
+    """A note that changes what a test means. Sentences about the test carry its `clause`."""
+
+    clause: str
+
+    @classmethod
+    def of(cls, note: str, clause: str | None = None) -> Caveat:
+        caveat = cls(note)
+        caveat.clause = clause or note[0].lower() + note[1:].removesuffix(".")
+        return caveat
+
+
 def listing(items: Iterable[Any], most: int = 8, quote: bool = True) -> str:
     """Name the first few items and count the rest."""
     everything = list(items)

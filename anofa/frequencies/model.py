@@ -100,11 +100,12 @@ class ANOFA(Model):
         cluster: Any = None,
         strata: Any = None,
         subject: Any = None,
+        within: Any = None,
     ) -> ANOFA:
         """Build the model from a formula and data; the arguments are those of `anofa.anofa`."""
         check_choice("family", family, ("g", "pearson"))
-        sampling = Sampling(weights, cluster, strata, subject)
-        parsed, data = read_formula(formula, data, sampling)
+        sampling = Sampling(weights, cluster, strata, subject, within)
+        parsed, data = read_formula(formula, data, sampling.columns.values(), within)
         _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
         table = table_from_rows(parsed.variables, response, data, caller_scope(), missing, sampling)
@@ -189,6 +190,7 @@ def anofa(
     cluster: Any = None,
     strata: Any = None,
     subject: Any = None,
+    within: Any = None,
 ) -> ANOFA:
     """Analyse frequencies: test every term of a table of counts.
 
@@ -216,6 +218,9 @@ def anofa(
     subject : str, optional
         The column that names people who answer more than once, with a row for each answer.
         With any of these four, the tests are Rao and Scott's F.
+    within : str or list of str, optional
+        With `subject`, the factors that each subject repeats. Subject numbers may then restart in
+        each group.
 
     Returns
     -------
@@ -239,6 +244,7 @@ def anofa(
         cluster=cluster,
         strata=strata,
         subject=subject,
+        within=within,
     )
 
 

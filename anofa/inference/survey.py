@@ -35,9 +35,8 @@ class Scores:
         others = np.maximum(survey.clusters - 1.0, 1)[survey.stratum]
         inflation = 1 + 1 / others
         if survey.cluster is None:
-            assert survey.squares is not None
-            yy, yn, nn = survey.squares
-            squares = np.maximum(yy - 2 * mean * yn + mean**2 * nn, 0)
+            assert survey.spread is not None
+            squares = survey.spread.about(mean).ee
             spread = np.sqrt(np.bincount(survey.row, inflation * squares, rows))
             self._clusters = sparse.diags(spread, format="csr")
         else:

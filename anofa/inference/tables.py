@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.factors import Factor, level_text, shape_of
-from anofa.errors import check_choice, listing
+from anofa.errors import Caveat, check_choice, counted, listing
 
 ADJUSTMENTS = (
     "none",
@@ -81,7 +81,7 @@ def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.Da
         return table
     unadjusted = table["pvalue"].to_numpy()
     family = ~np.isnan(unadjusted) & rows
-    how = f"by the {adjust} method, over {family.sum():,} tests"
+    how = f"by the {adjust} method, over {counted(int(family.sum()), 'test')}"
     if adjust in _TWO_STAGE:
         how += "; they hold only against alpha = .05, which the first stage uses"
     return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how, adjust)
@@ -105,4 +105,4 @@ def others_note(verb: str, factors: Sequence[Factor], used: Iterable[int]) -> li
     """Say which factors a follow-up sums or averages over."""
     taken = set(used)
     others = [factor.label for axis, factor in enumerate(factors) if axis not in taken]
-    return [f"{verb} over {listing(others, 16, quote=False)}."] if others else []
+    return [Caveat.of(f"{verb} over {listing(others, 16, quote=False)}.")] if others else []
