@@ -13,7 +13,13 @@ from anofa.errors import ConvergenceWarning, OptionError, warn
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings, ModelPair, Reference, Verdicts, draws_notes
+from anofa.inference.references import (
+    Findings,
+    ModelPair,
+    Reference,
+    Verdicts,
+    draws_notes,
+)
 from anofa.inference.tables import adjusted, labelled
 
 

@@ -146,7 +146,8 @@ def kway_table(analysis: Analysis, adjust: str | None) -> pd.DataFrame:
 
     def half(tests: Sequence[Test]) -> pd.DataFrame:
         verdicts = judge_tests(analysis, tests, index)
-        return analysis.tabulate(verdicts, index, "Tests of all terms of degree k", adjust)
+        title = "Tests of all terms of degree k, with no small-sample correction"
+        return analysis.tabulate(verdicts, index, title, adjust)
 
     higher = half([rows.between(up_to(k - 1), None) for k in degrees])
     table = half([rows.between(up_to(k - 1), up_to(k)) for k in degrees])

@@ -190,10 +190,10 @@ class ANOFAResults(Results):
         Returns
         -------
         DataFrame
-            `f2` = G / N and its `eta2`; `f2_harmonic` and `eta2_harmonic`, which are Eq. 3 of
-            Laurencelle and Cousineau (NaN if a count that it averages is 0); and `cohen_w` and
-            `cramers_v`, from Pearson's statistic between the two fits. Then the limits of all but
-            the harmonic two, as `f2_lower`, `f2_upper` and so on.
+            `f2` = G / N and its `eta2`; `f2_harmonic` and `eta2_harmonic`, the forms of
+            Laurencelle and Cousineau (2023), which are NaN if a count that they average is 0; and
+            `cohen_w` and `cramers_v`, from Pearson's statistic between the two fits. Then the
+            limits of all but the harmonic two, as `f2_lower`, `f2_upper` and so on.
         """
         check_fraction("level", level)
         return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)), level)

@@ -53,7 +53,8 @@ def summary_facts(
 ) -> list[tuple[str, str]]:
     problem, unknown = analysis.problem, analysis.problem.data.unknown
     size = f"{analysis.nobs:,.15g} in {math.prod(problem.shape):,} cells"
-    size += f" ({' x '.join(map(str, problem.shape))})"
+    if len(problem.shape) > 1:
+        size += f" ({' x '.join(map(str, problem.shape))})"
     if problem.allowed is not None:
         missing = 0 if unknown is None else int(unknown.sum())
         kinds = {"structural zeros": (~problem.allowed).sum() - missing, "unknown": missing}

@@ -148,26 +148,27 @@ def first_against_rest(results):
     return results.contrasts("A", weights, across=others)["pvalue"].iloc[0]
 
 
-# name: (shape, N, degree of the model, row)
+# name: (shape, N, degree of the model, row, studies)
 SPARSE = {
-    "Residual of main effects, 4^5, 8 a cell": ((4,) * 5, 8192, 1, RESIDUAL),
-    "Residual of two-way terms, 4^4, N = 640": ((4,) * 4, 640, 2, RESIDUAL),
-    "three-way term, 4x4x4, N = 200": ((4,) * 3, 200, 3, 0b111),
-    "10x10, N = 300": ((10, 10), 300, 2, 0b11),
+    "Residual of main effects, 4^5, 8 a cell": ((4,) * 5, 8192, 1, RESIDUAL, 5000),
+    "Residual of two-way terms, 4^4, N = 640": ((4,) * 4, 640, 2, RESIDUAL, 5000),
+    "three-way term, 4x4x4, N = 200": ((4,) * 3, 200, 3, 0b111, 20_000),
+    "10x10, N = 300": ((10, 10), 300, 2, 0b11, 5000),
 }
 
 
-def robust(studies=5000):
-    columns = "table", "default", "robust", "a contrast, default", "robust"
-    heading(f"Sparse tables ({studies:,} studies, {DRAWS} draws)", *columns)
-    for name, (shape, nobs, degree, row) in SPARSE.items():
+def robust():
+    columns = "table", "studies", "default", "robust", "a contrast, default", "robust"
+    heading(f"Sparse tables ({DRAWS} draws)", *columns)
+    for name, (shape, nobs, degree, row, studies) in SPARSE.items():
         found = []
         for seed, counts in enumerate(anofa.simulate.tables(chances_of(shape), nobs, studies, 4)):
             results, analysis = analysis_of(counts, degree, robust=True, draws=DRAWS, seed=seed)
             plain = first_against_rest(results.model.fit())
             found.append([robust_pvalue(analysis, row), plain, first_against_rest(results)])
         rates = (np.array(found) <= ALPHA).mean(axis=0).tolist()
-        report(name, default_rate(chances_of(shape), nobs, degree, row, studies=studies), *rates)
+        default = default_rate(chances_of(shape), nobs, degree, row, studies=studies)
+        report(name, f"{studies:,}", default, *rates)
 
 
 def power(studies=2000):

@@ -18,6 +18,7 @@ from anofa.fitting.loglinear.margins import total
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.classical import fisher, statistics
 from anofa.frequencies.classical.twoway import (
+    UNDECLARED_ORDER,
     TwoWay,
     by_stratum,
     default_scores,
@@ -28,6 +29,7 @@ from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Matrices, Nested, Test
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import DEFAULT_SEED, Simulated
+from anofa.reporting.attrs import add_values
 
 # The Mantel-Haenszel test takes the eigenvalues of a matrix of this order, in a few seconds.
 _MAX_POOLED_DF = 2000
@@ -138,7 +140,7 @@ def _single_tests(two: TwoWay) -> pd.DataFrame:
     table = _tabulate(two, columns, names, notes + judged, caveats)
     size = float(cramers_v(two, columns["statistic"][0]))
     if two.is_complete and not math.isnan(size):
-        table.attrs["values"] = {None: {"cramers_v": size}}
+        table.attrs.setdefault("values", {})[None] = {"cramers_v": size}
     return table
 
 
@@ -181,12 +183,15 @@ def _pooled_tests(two: TwoWay) -> pd.DataFrame:
         notes.append(
             f"Expected counts are small for {listing(doubtful, quote=False)}. {two.robust_advice}"
         )
+    caveats = {name: ["expected counts are small, so p may be off"] for name in doubtful}
     if two.shape == (2, 2) and columns["pvalue"][1] < ALPHA:
+        caveats.setdefault("Mantel-Haenszel", []).append(
+            "the odds ratio differs between the strata"
+        )
         notes.append(
             "The odds ratio differs between strata, so one pooled test may hide effects. "
             "odds_ratios() with the same factors and by gives each stratum's own."
         )
-    caveats = {name: ["expected counts are small, so p may be off"] for name in doubtful}
     return _tabulate(two, columns, list(tests), notes, caveats)
 
 
@@ -247,7 +252,10 @@ def _tabulate(
 ) -> pd.DataFrame:
     if "linear-by-linear" in names and (unordered := two.order_notes("linear-by-linear takes")):
         notes = notes + unordered
-        caveats["linear-by-linear"] = ["the order of the levels was not declared"]
+        caveats["linear-by-linear"] = [UNDECLARED_ORDER]
     table = two.tabulate(columns, pd.Index(names, name="test"), "Tests of association", notes)
     table.attrs["caveats"] = caveats
+    if "linear-by-linear" in names:
+        correlation = statistics.score_correlation(two.counts, *map(default_scores, two.factors))
+        add_values(table, "linear-by-linear", {"r": correlation})
     return table

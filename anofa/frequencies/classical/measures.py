@@ -17,7 +17,7 @@ from anofa.frequencies.classical import concordance, risks
 from anofa.frequencies.classical.association import check_complete, cramers_v, pearson_test
 from anofa.frequencies.classical.concordance import Measure
 from anofa.frequencies.classical.matching import Matching
-from anofa.frequencies.classical.twoway import TwoWay, judge
+from anofa.frequencies.classical.twoway import UNDECLARED_ORDER, TwoWay, judge
 from anofa.frequencies.effects import statistic_limits
 from anofa.frequencies.sampler import check_whole_counts
 from anofa.inference.pvalues import t_quantile
@@ -46,13 +46,14 @@ def association_measures(
         check_whole_counts(two.counts)
     sample, found = _Sample(two, level), {}
     notes: list[str] = []
+    unordered = two.order_notes("gamma, tau_b and somers_d take")
     if not two.by:
         found["cramers_v"], notes = _cramers_v(two, level)
     if not two.by or two.shape != (2, 2):
         found["gamma"] = _correlation(sample, concordance.gamma)
         found["tau_b"] = _correlation(sample, concordance.tau_b)
         found["somers_d"] = _correlation(sample, concordance.somers_d)
-        notes += two.order_notes("gamma, tau_b and somers_d take")
+        notes += unordered
     if not two.by and (agrees := _agreeing_cells(two)) is not None:
         found["kappa"] = _correlation(sample, partial(concordance.kappa, agrees=agrees))
     if two.shape == (2, 2):
@@ -81,6 +82,9 @@ def association_measures(
     for name in ("odds_ratio", "risk_ratio", "risk_difference"):
         if name in found:
             add_caveat(table, name, _direction(two))
+    if unordered:
+        for name in ("gamma", "tau_b", "somers_d"):
+            add_caveat(table, name, UNDECLARED_ORDER)
     return table
 
 

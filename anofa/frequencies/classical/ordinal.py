@@ -11,16 +11,17 @@ import pandas as pd
 from anofa.design.factors import Factor, Names, find_axis, level_text
 from anofa.design.order import is_arbitrary, is_numeric, order_advice
 from anofa.design.terms import maximal
-from anofa.errors import LimitError, OptionError, is_number, listing, warn
+from anofa.errors import Caveat, LimitError, OptionError, is_number, listing, warn
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.classical.projection import Parts, PartsPair
-from anofa.frequencies.classical.statistics import is_sparse
-from anofa.frequencies.classical.twoway import TwoWay, default_scores
+from anofa.frequencies.classical.statistics import is_sparse, score_correlation
+from anofa.frequencies.classical.twoway import UNDECLARED_ORDER, TwoWay, default_scores
 from anofa.frequencies.designed import Designed
 from anofa.frequencies.hypotheses import Test, run, term_columns
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import Findings, ModelPair
+from anofa.reporting.attrs import add_values
 
 Scores = Mapping[str, Sequence[float] | Mapping[Any, float]]
 
@@ -69,7 +70,12 @@ def ordinal_table(analysis: Analysis, names: Names | None, scores: Scores | None
             "Expected counts are small, so p-values may be off, most of all those with many df. "
             + two.robust_advice
         )
-    return two.tabulate(results, index, "Ordered association", notes + judged)
+    table = two.tabulate(results, index, "Ordered association", notes + judged)
+    if two.is_complete:
+        add_values(
+            table, _PARTS[0], {"r": score_correlation(two.counts, row_scores, column_scores)}
+        )
+    return table
 
 
 def _blocks(row_scores: np.ndarray, column_scores: np.ndarray) -> list[np.ndarray]:
@@ -135,7 +141,8 @@ def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], 
         note = f"Scores of {factor.label}: {listing(pairs, 12, quote=False)}."
         by_label = hasattr(given.get(axis), "items")
         if size > 2 and is_arbitrary(factor) and not by_label:
-            note = warn(f"{note} {order_advice(factor)} Or give scores as {{level: score}}.")
+            advice = f"{order_advice(factor)} Or give scores as {{level: score}}."
+            note = Caveat.of(warn(f"{note} {advice}"), UNDECLARED_ORDER)
         elif axis not in given and is_numeric(factor) and _is_uneven(factor):
             example = {factor.label: list(factor.levels)}
             note += f" For the levels' own values, give scores={example}."

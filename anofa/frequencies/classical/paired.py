@@ -9,7 +9,7 @@ import pandas as pd
 
 from anofa.design.factors import Names, level_text
 from anofa.design.terms import Term
-from anofa.errors import LimitError, OptionError, listing, warn
+from anofa.errors import Caveat, LimitError, OptionError, listing, warn
 from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
@@ -133,7 +133,7 @@ def _exact_mcnemar(
     up, down = int(moves[first, second]), int(moves[second, first])
     start, end = (level_text(matching.levels[place]) for place in (first, second))
     note = f"{up:,} changed from {start} to {end}, and {down:,} from {end} to {start}."
-    return float(binomtest(up, up + down).pvalue), [note]
+    return float(binomtest(up, up + down).pvalue), [Caveat.of(note)]
 
 
 def _squares(table: LogLinear) -> np.ndarray:

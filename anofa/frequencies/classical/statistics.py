@@ -66,11 +66,27 @@ def linear_by_linear(
     counts: np.ndarray, row_scores: np.ndarray, column_scores: np.ndarray, conditional: bool = True
 ) -> Statistic:
     """Return (N - 1) r squared; with strata, Mantel's statistic of correlation."""
-    deviation = (counts - independent_fit(counts)).sum(axis=1) @ column_scores @ row_scores
-    first = _sum_of_squares(counts.sum(axis=3), row_scores)
-    second = _sum_of_squares(counts.sum(axis=2), column_scores)
+    deviation, first, second = _score_moments(counts, row_scores, column_scores)
     variance = (first * second * _per_observation(counts, conditional)).sum(axis=1)
     return Statistic(deviation**2 * reciprocal(variance), (variance > 0).astype(int))
+
+
+def score_correlation(
+    counts: np.ndarray, row_scores: np.ndarray, column_scores: np.ndarray
+) -> float:
+    """Return Pearson's r of the scores in one table, each taken from the mean of its stratum."""
+    deviation, first, second = _score_moments(counts[None], row_scores, column_scores)
+    spread = first.sum() * second.sum()
+    return float(deviation[0] / np.sqrt(spread)) if spread > 0 else np.nan
+
+
+def _score_moments(
+    counts: np.ndarray, row_scores: np.ndarray, column_scores: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the scores' sum of products over all strata, and their sums of squares in each."""
+    deviation = (counts - independent_fit(counts)).sum(axis=1) @ column_scores @ row_scores
+    first = _sum_of_squares(counts.sum(axis=3), row_scores)
+    return deviation, first, _sum_of_squares(counts.sum(axis=2), column_scores)
 
 
 def breslow_day(counts: np.ndarray) -> Statistic:

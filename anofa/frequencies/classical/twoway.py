@@ -19,6 +19,8 @@ from anofa.frequencies.problem import TableProblem
 from anofa.inference.references import Findings, Simulated, Verdicts
 from anofa.inference.tables import labelled, others_note
 
+UNDECLARED_ORDER = "the order of the levels was not declared"
+
 
 class TwoWay:
     """Two factors, summed over all others but `by`.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.subjects import cell_numbers
-from anofa.errors import listing
+from anofa.errors import Caveat, listing
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.pvalues import t_quantile
@@ -29,10 +29,11 @@ def intervals(fit: RepeatedFit, wanted: Wanted) -> Intervals:
     if wanted.difference and repeated:
         found, method = _within_errors(margin), f"within-subject {method} (Cousineau-Morey)"
         if len(repeated) < len(wanted.axes):
-            notes.append(
-                f"They compare levels of {listing(repeated, quote=False)} inside a group, and not "
-                "one group with another."
+            levels = listing(repeated, quote=False)
+            note = (
+                f"They compare levels of {levels} inside a group, and not one group with another."
             )
+            notes.append(Caveat.of(note))
     arm = _arms(found, wanted.level) * math.sqrt(1 + wanted.difference)
     if np.isnan(means).any():
         notes.append("A mean that depends on an empty cell is NaN.")
