@@ -10,7 +10,7 @@ import pandas as pd
 
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, LimitError, OptionError, listing
+from anofa.errors import Caveat, DataError, LimitError, OptionError, listing
 from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import labelled
 from anofa.means.columns import Columns
@@ -58,10 +58,12 @@ def slope_notes(fit: GaussianFit) -> list[str]:
     for name, larger in models.items():
         ratio, df, error_df, pvalue = _test_larger(fit, larger)
         if pvalue < _ALPHA:
-            notes.append(
+            note = (
                 f"{name} is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
                 "group differences depend on the covariate. Add its interaction with the factors."
             )
+            clause = f"the {name.removeprefix('Equal ')} differ between the groups"
+            notes.append(Caveat.of(note, clause))
     return notes
 
 

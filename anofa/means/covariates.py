@@ -17,7 +17,7 @@ from anofa.data.loading import as_frame
 from anofa.data.sample import Sample
 from anofa.data.variables import evaluate
 from anofa.design.names import columns_in, plain_column
-from anofa.errors import AnofaError, OptionError, is_number, listing, suggestion
+from anofa.errors import AnofaError, Caveat, OptionError, is_number, listing, suggestion
 from anofa.means.columns import mean_of
 
 # A slope is a central difference of five points, which is exact up to a quartic. Its step is this
@@ -107,7 +107,9 @@ class Covariates:
         moved = {*at, varied}
         rest = [name for name, sources in self.sources.items() if not moved & {name, *sources}]
         if rest:
-            notes.append(f"Covariates are held at their mean: {listing(rest, 16, quote=False)}.")
+            names = listing(rest, 16, quote=False)
+            note = f"Covariates are held at their mean: {names}."
+            notes.append(Caveat.of(note, f"adjusted for {names}"))
         return notes
 
     def _checked(self, at: Mapping[str, Any] | None) -> dict[str, float]:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, fdtri
 
 from anofa.design.comparisons import Typ
-from anofa.errors import DataError
+from anofa.errors import Caveat, DataError
 from anofa.inference.doubts import Doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Reference, Simulated
 from anofa.means.counts import groups_of
@@ -42,20 +42,33 @@ _UNEVEN, _FEW_EVENTS = 1.5, 5
 
 
 def find_doubt(fit: Fit, typ: Typ) -> Doubt | None:
-    tested = ~np.isnan(fit.term_tests(typ).columns["pvalue"])
-    if fit.robust or fit.survey is not None or not tested.any():
+    if fit.robust or fit.survey is not None:
+        return None
+    pvalues = fit.term_tests(typ).columns["pvalue"]
+    tested = ~np.isnan(pvalues)
+    if not tested.any():
         return None
     work = len(tested) * len(fit.problem.cells) * fit.rank * (fit.rank + 20)
     steps = list(fit.term_steps(typ)) if work <= _MOST_CHECK_WORK else None
     if isinstance(fit, GeneralizedFit) and not fit.problem.quasi:
         # Simulation assumes the family's variance too, so it is no remedy for overdispersion.
-        return None if dispersion_notes(fit) else _few_events(fit, steps, tested)
+        return None if dispersion_notes(fit) else _few_events(fit, steps, pvalues)
     if math.isinf(fit.error_df):
         return None
     return _unequal_variances(fit, steps, tested)
 
 
-def _few_events(fit: GeneralizedFit, steps: list[Step] | None, tested: np.ndarray) -> Doubt | None:
+def variance_notes(fit: Fit) -> list[str]:
+    """Carry the summary's doubt about the variances to the follow-ups, which lean on them more."""
+    doubt = find_doubt(fit, 2) if math.isfinite(fit.error_df) else None
+    if doubt is None:
+        return []
+    note = f"{doubt.reason.capitalize()}, so these p-values may be off. {doubt.advice}"
+    return [Caveat.of(note, f"{doubt.reason}, so p may be off")]
+
+
+def _few_events(fit: GeneralizedFit, steps: list[Step] | None, pvalues: np.ndarray) -> Doubt | None:
+    tested = ~np.isnan(pvalues)
     reason = "there are few successes or failures" if fit.data.binomial else "there are few events"
     if steps is None:
         sparse = fit.weights.sum() < _FEW_EVENTS * fit.rank
@@ -64,13 +77,15 @@ def _few_events(fit: GeneralizedFit, steps: list[Step] | None, tested: np.ndarra
     rows[tested] = [fit.chi2_size(steps[row]) > _TOO_OFTEN for row in np.flatnonzero(tested)]
     if not rows.any() or not fit.data.whole:
         return None
-    cost = 0
+    simulated, work = Simulated.seeded(DEFAULT_DRAWS, DEFAULT_SEED), 0.0
     for row in np.flatnonzero(rows):
+        # Drawing stops at enough hits, in batches that may go twice as far.
+        draws = min(2 * (simulated.enough_hits or 0) / max(pvalues[row], 1e-9), DEFAULT_DRAWS)
         for span in fit.spans(steps[row]):
-            cost += 1 if groups_of(span) is not None else _ITERATED + _PER_PARAMETER * span.shape[1]
-    if cost * len(fit.basis) * DEFAULT_DRAWS > _MOST_DRAW_WORK:
+            fits = 1 if groups_of(span) is not None else _ITERATED + _PER_PARAMETER * span.shape[1]
+            work += draws * fits * len(span)
+    if work > _MOST_DRAW_WORK:
         return Doubt(rows, reason, None)
-    simulated = Simulated.seeded(DEFAULT_DRAWS, DEFAULT_SEED)
     return Doubt(rows, reason, _pvalues(fit, steps, rows, simulated))
 
 

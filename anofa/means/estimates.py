@@ -75,6 +75,11 @@ def slopes(
         left_out = ["sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2"]
     columns |= {name: column for name, column in tested.items() if name not in left_out}
     said += grid_notes(problem, by, averaging, covariate) + notes.count_notes(fit)
+    if len(rows) > 1 and np.allclose(rows, rows[0], rtol=0, atol=1e-9 * np.nanmax(np.abs(rows))):
+        said.append(
+            f"The model gives these groups one slope. To let them differ, add the interaction of "
+            f"{covariate} with them to the formula."
+        )
     if np.isnan(values).any():
         said.append(f"A slope is NaN where {covariate} does not vary, or a cell is empty.")
     said.append(f"Limits are {100 * level:g}% intervals, each by itself.")
@@ -125,6 +130,7 @@ def _count_intervals(
         said.append("A cell whose estimate is on the boundary has exact limits from its own data.")
     elif rough.any() and not fit.simulated:
         said.append("An estimate on the boundary has its limit from Firth's penalised fit.")
+    said += notes.swamped_notes(fit, wanted.axes, values[~absent])
     if np.isnan(found[:, ~absent]).any():
         said.append("What depends on an empty cell, or one on the boundary, is NaN.")
     title = f"{'Proportion' if binomial else 'Mean'} {problem.outcome.response}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from anofa.inference.linear import LinearTests, Questions
 from anofa.inference.pvalues import t_quantile
 from anofa.inference.references import Verdicts
 from anofa.means import notes
+from anofa.means.doubts import variance_notes
 from anofa.means.effects import cohen_d_columns
 from anofa.means.fit import Fit
 from anofa.means.generalized import GeneralizedFit
@@ -42,6 +44,7 @@ class MeanTests(LinearTests):
                 limits = fit.limits(functions, t_quantile(0.975, fit.df_of(functions)))
                 own |= ratio_columns(estimate, limits)
                 said += notes.ratio_notes(fit, estimate)
+                said += notes.swamped_notes(fit, questions.by + questions.axes, estimate)
             else:
                 own["t"] = estimate / np.where(error > 0, error, np.nan)
             columns = own | columns
@@ -53,7 +56,11 @@ class MeanTests(LinearTests):
             return notes.usual_variances(fit, rows)
 
         said += notes.weighting_notes(problem, axes, averaging, variances_under)
-        return Verdicts(columns, said + notes.count_notes(fit))
+        return Verdicts(columns, said + notes.count_notes(fit) + self._variance_notes)
+
+    @cached_property
+    def _variance_notes(self) -> list[str]:
+        return variance_notes(self.fit)
 
     def annotate(self, table: pd.DataFrame) -> None:
         self.fit.annotated(table)

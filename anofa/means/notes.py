@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from anofa.errors import LimitError
+from anofa.errors import Caveat, LimitError
 from anofa.inference.dispersion import dispersion_note, overdispersion_note
 from anofa.inference.followups import Averaging
 from anofa.means.fit import Fit
@@ -53,6 +53,17 @@ def ratio_notes(fit: GeneralizedFit, values: np.ndarray) -> list[str]:
     if fit.uses_firth(values).any():
         return [f"{note}, with Wald limits; at 0 or infinity, those of Firth's penalised fit."]
     return [f"{note}, with Wald limits."]
+
+
+def swamped_notes(fit: GeneralizedFit, axes: Sequence[int], values: np.ndarray) -> list[str]:
+    """Warn where one cell on the boundary may have taken a whole average with it."""
+    if len(axes) == len(fit.problem.factors) or fit.interior.all() or np.isfinite(values).all():
+        return []
+    return [
+        f"An average on the {link_name(fit)} scale is infinite if one of its cells is on the "
+        "boundary, however small that cell or its weight. Drop the highest interactions from the "
+        "formula, or see describe()."
+    ]
 
 
 def count_notes(fit: Fit) -> list[str]:
@@ -113,8 +124,9 @@ def weighting_notes(
     cost = math.sqrt(np.max(equal[usable] / proportional[usable], initial=0))
     if cost < _COSTLY:
         return []
-    return [
+    note = (
         f"Small cells weigh as much as large ones, which makes a standard error here up to "
         f"{cost:.1f} times as large. To average over the sample as it is, use "
         "weights='proportional'."
-    ]
+    )
+    return [Caveat.of(note, "small cells weigh as much as large ones")]

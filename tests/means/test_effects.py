@@ -148,6 +148,12 @@ def test_back_transformed_logs_are_geometric_means(warpbreaks, left):
     assert results.posthoc("wool")["ratio"].item() == pytest.approx(means["A"] / means["B"])
 
 
+def test_groups_that_share_a_slope_get_a_note(pupils):
+    for right, noted in (("sex + x", True), ("sex*x", False)):
+        notes = anofa.anova(f"y ~ {right}", pupils).fit().slopes("x", "sex").attrs["notes"]
+        assert any("one slope" in note for note in notes) == noted
+
+
 def test_a_slope_of_counts_is_the_glms_coefficient_with_its_g(pupils):
     results = anofa.anova("k ~ arm + x", pupils, family="poisson", exposure="t").fit()
     slope, glm = results.slopes("x").iloc[0], results.to_glm()

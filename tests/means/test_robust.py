@@ -130,6 +130,9 @@ def test_unequal_variances_in_unequal_groups_are_shown():
     assert "variances are unequal" in model.fit().apa("g")
     assert "pvalue_robust" not in model.fit().anova_table()
     assert robust.summary().notes == []
+    for results, noted in ((model.fit(), True), (robust, False)):
+        notes = results.posthoc("g", adjust="holm").attrs["notes"]
+        assert any("fit(robust=True)" in note for note in notes) == noted
     assert "pvalue_robust" in anofa.anova("y ~ g", uneven([0.25, 1, 1])).fit().summary().table
 
 
@@ -140,7 +143,10 @@ def test_few_events_are_shown():
 
 
 def test_past_the_bound_on_work_the_note_gives_the_call(pupils):
-    data = pupils.assign(rare=(np.arange(240) % 23 == 0), group=pupils.school % 7)
+    data = pupils.assign(
+        rare=(np.arange(240) % 23 == 0) | (pupils.school == 7) & (pupils.t > 1),
+        group=pupils.school % 7,
+    )
     summary = anofa.anova("rare ~ C(group) + x", data, family="binomial").fit().summary()
     assert "pvalue_robust" not in summary.table and "fit(robust=True)" in summary.notes[0]
 

@@ -137,6 +137,17 @@ def test_an_estimate_that_does_not_exist_has_no_pvalue():
     assert against["ratio"] == against["ratio_upper"] == np.inf and 0 < against["ratio_lower"] < 1
 
 
+def test_one_small_cell_that_swamps_an_average_gets_advice_that_works():
+    data = {"variant": list("abab"), "land": list("uuvv"), "s": [4000, 4300, 0, 4]}
+    crossed, additive = (
+        anofa.anova(f"s ~ {right}", data, family="binomial", trials=[40_000, 40_000, 45, 45]).fit()
+        for right in ("variant*land", "variant + land")
+    )
+    for table in (crossed.estimates("variant"), crossed.posthoc("variant", weights="proportional")):
+        assert any("Drop the highest interactions" in note for note in table.attrs["notes"])
+    assert additive.posthoc("variant")["ratio"].item() == pytest.approx(0.92, abs=0.01)
+
+
 def test_overdispersion_names_the_column_that_explains_it():
     rng = np.random.default_rng(0)
     cells = pd.MultiIndex.from_product([list("ab"), ["de", "fr", "us"], list("pqr")])
