@@ -66,11 +66,13 @@ class ANOVA(Model):
         ):
             if value is not None and kind != needs:
                 raise OptionError(f"{name}= is for family={needs!r}, and the family is {family!r}.")
-        sampling = Sampling(weights, cluster, strata, subject)
-        parsed, data = read_formula(formula, data, (trials, exposure, *sampling))
+        sampling = Sampling(weights, cluster, strata, subject, within)
+        parsed, data = read_formula(
+            formula, data, (trials, exposure, *sampling.columns.values()), within
+        )
         problem: Any
         if kind == "gaussian" and (subject is not None or within is not None):
-            if sampling._replace(subject=None).given:
+            if Sampling(weights, cluster, strata).given:
                 raise OptionError(
                     "A repeated-measures ANOVA takes no weights, cluster or strata. With those, "
                     "give long data and drop subject= and within=: name the subjects, or the "

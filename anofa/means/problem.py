@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +12,10 @@ import pandas as pd
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample, without_unused_levels
-from anofa.design.factors import find_axes
+from anofa.data.subjects import named_factors
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, LimitError, OptionError, counted, listing
+from anofa.errors import DataError, LimitError, counted, listing
 from anofa.inference.problem import Problem
 from anofa.means.columns import Columns
 from anofa.means.covariates import Covariates
@@ -90,7 +89,7 @@ def pose(
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
     notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns) + _cluster_notes(cells)
     own = family, outcome, rows, cells, columns, mass, Covariates(rows, mass, data)
-    within_labels = [] if within is None else _within_labels(cells, within)
+    within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
     return MeansProblem(formula.text, cells.factors, lattice, notes, *own, within_labels)
 
 
@@ -160,22 +159,6 @@ def _nesting_notes(columns: Columns) -> list[str]:
                 "it out of the formula and give it as subject= or cluster=."
             )
     return notes
-
-
-def _within_labels(cells: Sample, within: Any) -> list[str]:
-    """Where subjects are clusters, within= changes no test; but a wrong one shows a mistake."""
-    survey = cells.survey
-    assert survey is not None and survey.cluster is not None
-    if isinstance(within, Mapping):
-        raise OptionError("With subject=, within= takes only the names of factors in the formula.")
-    axes = find_axes(cells.factors, within)
-    for axis in axes:
-        if _clusters_by_level(cells, axis).sum() == survey.occupied:
-            raise DataError(
-                f"{cells.factors[axis].label!r} is the same in all the rows of each subject, so it "
-                "is not a within-subject factor. Take it out of within=."
-            )
-    return [cells.factors[axis].label for axis in axes]
 
 
 def _clusters_by_level(cells: Sample, axis: int) -> np.ndarray:
