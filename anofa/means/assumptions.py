@@ -54,7 +54,7 @@ def slope_notes(fit: GaussianFit) -> list[str]:
         models = slope_models(fit.problem.columns, fit.problem.cells, each_factor=False)
     except LimitError:
         return ["The model is too large to check that its slopes are equal."]
-    notes = []
+    notes: list[str] = []
     for name, larger in models.items():
         ratio, df, error_df, pvalue = _test_larger(fit, larger)
         if pvalue < _ALPHA:
