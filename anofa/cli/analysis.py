@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import os
 import shlex
 import warnings
@@ -11,10 +12,11 @@ from typing import Any
 
 import anofa
 from anofa.cli import saving
+from anofa.cli.advice import in_flags
 from anofa.cli.options import analysis_parser, flag, given, json_or_word
 from anofa.cli.report import report_sections
 from anofa.cli.sources import read_data
-from anofa.errors import OptionError
+from anofa.errors import AnofaError, OptionError
 from anofa.means.model import FAMILIES
 
 _DESIGN = ("weights", "cluster", "strata", "subject")
@@ -31,7 +33,7 @@ def analyse(
 ) -> tuple[list[anofa.Summary], str]:
     """Return the summary and the other tables asked for, and their format.
 
-    `caught` fills with warnings as the work goes on, and the report shows them.
+    `caught` fills with warnings as the work goes on. Like notes and errors, they are reworded.
     """
     command = shlex.join(["anofa", *arguments])
     kind = "anofa"
@@ -40,27 +42,45 @@ def analyse(
     options = analysis_parser().parse_intermixed_args(arguments)
     _reclaim_file(options)
     _check(kind, options)
+    data = read_data(options)
+    reword = functools.partial(in_flags, formula=options.formula)
+    try:
+        results, summary, described, followups = _run(kind, options, data)
+    except AnofaError as error:
+        raise OptionError(reword(str(error))) from None
+    for warning in caught:
+        warning.message = reword(str(warning.message))
+    tables = [summary, *described.values(), *followups]
+    for table in tables:
+        table.notes = list(map(reword, table.notes))
+    if options.plot:
+        saving.save_plot(options.plot, results.plot)
+    if options.report:
+        sections = report_sections(results, summary, described, followups, command, caught, reword)
+        saving.save_report(options.report, summary.title, sections)
+    return tables, options.format
+
+
+def _run(
+    kind: str, options: argparse.Namespace, data: Any
+) -> tuple[Any, anofa.Summary, dict[str, anofa.Summary], list[anofa.Summary]]:
     building, fitting = (given(options, names) for names in _ANALYSES[kind])
     if fitting.get("correction") in ("none", "None"):
         fitting["correction"] = None
     draws = given(options, ("draws", "seed"))
     if options.robust:
         fitting, draws = fitting | draws, {}
-    data = read_data(options)
-    model = getattr(anofa, kind)(options.formula, data, missing=options.missing, **building)
+    model = getattr(anofa, kind)(options.formula, data, **given(options, ["missing"]), **building)
     results = model.fit(**fitting)
     followups = _followups(results, options)
     summary = results.summary(options.typ, adjust=None if followups else options.adjust, **draws)
-    described = {
-        verb: anofa.report(getattr(results, verb)(factors or None))
-        for verb, factors in given(options, ("describe", "estimates")).items()
-    }
-    if options.plot:
-        saving.save_plot(options.plot, results.plot)
-    if options.report:
-        sections = report_sections(results, summary, described, followups, command, caught)
-        saving.save_report(options.report, summary.title, sections)
-    return [summary, *described.values(), *followups], options.format
+    described = {}
+    if options.describe is not None:
+        described["describe"] = anofa.report(results.describe(options.describe or None))
+    if options.estimates is not None:
+        table = results.estimates(options.estimates or None, weights=options.average or "equal")
+        described["estimates"] = anofa.report(table)
+    return results, summary, described, followups
 
 
 def _reclaim_file(options: argparse.Namespace) -> None:
@@ -94,6 +114,12 @@ def _check(kind: str, options: argparse.Namespace) -> None:
             raise OptionError(f"{flag(name)} is for simulated p-values; add --robust.")
     if options.by and not _has_followups(options):
         raise OptionError("--by goes with --simple-effects, --posthoc or --contrasts.")
+    if options.across and (options.simple_effects or not _has_followups(options)):
+        raise OptionError("--across goes with --posthoc or --contrasts, and not --simple-effects.")
+    if options.control is not None and not options.posthoc:
+        raise OptionError("--control goes with --posthoc.")
+    if options.average and not _has_followups(options) and options.estimates is None:
+        raise OptionError("--average goes with --estimates, or with a follow-up such as --posthoc.")
     if options.simple_effects and not options.by:
         raise OptionError("--simple-effects needs --by, the factor within whose levels to test.")
     if options.report:
@@ -101,9 +127,10 @@ def _check(kind: str, options: argparse.Namespace) -> None:
 
 
 def _followups(results: Any, options: argparse.Namespace) -> list[anofa.Summary]:
-    shared = {"by": options.by} | given(options, ["adjust"])
+    shared = {"by": options.by, "weights": options.average or "equal"} | given(options, ["adjust"])
     tables = [results.simple_effects(effect, **shared) for effect in options.simple_effects]
+    shared["across"] = options.across
     for factor, kind in options.contrasts:
         tables.append(results.contrasts(factor, json_or_word(kind), **shared))
-    tables += [results.posthoc(factor, **shared) for factor in options.posthoc]
+    tables += [results.posthoc(name, control=options.control, **shared) for name in options.posthoc]
     return list(map(anofa.report, tables))

@@ -12,7 +12,7 @@ import anofa
 from anofa.errors import OptionError
 from anofa.means.model import FAMILIES
 
-FORMATS = ("text", "markdown", "csv", "json", "latex", "html")
+_FORMATS = ("text", "markdown", "csv", "json", "latex", "html")
 # What --describe and --estimates hold when they name no factor.
 ALL_FACTORS = ""
 _MOST_SKIPPED = 1_000_000
@@ -25,7 +25,23 @@ _EXAMPLES = """examples:
 """
 
 
+class _Once(argparse.Action):
+    """Keeping only the last of two values would run another analysis, without a word."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, option: str | None = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            raise argparse.ArgumentError(self, "takes one value, and was given two")
+        setattr(options, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
+    """A flag that is given twice is refused, unless its own action says how to combine them."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+        self.add_argument("--format", choices=_FORMATS, default="text", action="store")
+
     def error(self, message: str) -> NoReturn:
         raise OptionError(f"{message}; see `{self.prog} --help`.")
 
@@ -40,19 +56,12 @@ class _Gather(argparse.Action):
         elif before is not None:
             if isinstance(before, dict) or isinstance(value, dict):
                 raise argparse.ArgumentError(self, "give the levels of every factor, or of none")
-            value = [
-                x for part in (before, value) for x in ([part] if isinstance(part, str) else part)
-            ]
+            value = _as_list(before) + _as_list(value)
         setattr(options, self.dest, value)
 
 
-class _Once(argparse.Action):
-    """Taking only the last of two columns would analyse another design, without a word."""
-
-    def __call__(self, parser: Any, options: Any, value: Any, option: str | None = None) -> None:
-        if getattr(options, self.dest) not in (None, value):
-            raise argparse.ArgumentError(self, "takes one value, and was given two")
-        setattr(options, self.dest, value)
+def _as_list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
 
 
 def given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -77,7 +86,6 @@ def analysis_parser() -> Parser:
     kinds = "text (also compressed), Excel, ods, SPSS, Stata, SAS, R or Parquet; - for stdin"
     add("file", metavar="FILE", nargs="?", help=kinds)
     add("--dataset", metavar="NAME", help=", ".join(anofa.datasets.list()))
-    add("--format", choices=FORMATS, default="text")
     add("--plot", metavar="FILE", help="also save the interaction plot (.png, .pdf, .svg)")
     add("--report", metavar="FILE", help="also save tables, sentences and figures (.html, .docx)")
     add("--version", action="version", version=f"anofa {anofa.__version__}")
@@ -92,7 +100,7 @@ def analysis_parser() -> Parser:
 
 
 def _add_design(add: Any) -> None:
-    column = {"metavar": "COLUMN", "action": _Once}
+    column = {"metavar": "COLUMN"}
     add("--trials", type=_column_or_number, help="or a number", **column)
     add("--exposure", type=_column_or_number, help="or a number", **column)
     add("--subject", help="who was measured, where people have several rows", **column)
@@ -101,9 +109,8 @@ def _add_design(add: Any) -> None:
     add("--weights", help="sampling weights; counts go left of the ~", **column)
     add("--cluster", help="the schools, clinics or sampling units", **column)
     add("--strata", help="the strata of a survey", **column)
-    as_json = {"type": _word_or_json, "action": _Once}
-    add("--margins", help='uniform, observed, or JSON: {"A": "observed"}', **as_json)
-    add("--structural-zeros", metavar="JSON", help='[{"A": "x", "B": "y"}]', **as_json)
+    add("--margins", type=_word_or_json, help='uniform, observed, or JSON: {"A": "observed"}')
+    add("--structural-zeros", type=_word_or_json, metavar="JSON", help='[{"A": "x", "B": "y"}]')
 
 
 def _add_analysis(add: Any) -> None:
@@ -115,26 +122,25 @@ def _add_analysis(add: Any) -> None:
     add("--draws", type=int, help="simulate the p-values from this many tables")
     add("--seed", type=int, help="for the draws")
     add("--adjust", help="holm, bonferroni, fdr_bh, ...; for the follow-ups, if any are asked for")
-    add("--missing", choices=("drop", "raise"), default="drop")
+    add("--missing", choices=("drop", "raise"))
     add("--weighted", help="for anopa: each cell's own variance, for unequal groups", **switch)
     add("--covariance", help="for anopa with repeated measures: own or pooled")
 
 
 def _add_tables(add: Any) -> None:
     several = {"action": "append", "default": []}
-    optional = {"nargs": "?", "const": ALL_FACTORS, "action": _Once, "metavar": "FACTORS"}
+    optional = {"nargs": "?", "const": ALL_FACTORS, "metavar": "FACTORS"}
     add("--describe", help="n and the share, proportion, or mean and SD", **optional)
     add("--estimates", help="counts, proportions or means, with intervals", **optional)
     add("--simple-effects", metavar="EFFECT", help="test it in each level of --by", **several)
     add("--posthoc", metavar="FACTOR", help="compare all pairs of its levels", **several)
     kinds = 'helmert, poly, simple, ..., or JSON: {"a vs b": [1, -1, 0]}'
     add("--contrasts", nargs=2, metavar=("FACTOR", "KIND"), help=kinds, **several)
-    add(
-        "--by",
-        metavar="FACTORS",
-        action=_Gather,
-        help="test the follow-ups within these, as in A or A*B",
-    )
+    factors = {"metavar": "FACTORS", "action": _Gather}
+    add("--by", help="test the follow-ups within these, as in A or A*B", **factors)
+    add("--across", help="test whether pairs or contrasts differ across these", **factors)
+    add("--control", metavar="LEVEL", help="compare each level with this one, in --posthoc")
+    add("--average", choices=("equal", "proportional"), help="how means weigh the other factors")
 
 
 def _add_files(add: Any) -> None:

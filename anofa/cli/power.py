@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import anofa
-from anofa.cli.options import FORMATS, Parser, flag, given
+from anofa.cli.options import Parser, flag, given
 from anofa.cli.saving import save_plot
 from anofa.errors import OptionError
 
@@ -21,7 +21,8 @@ def _parser() -> Parser:
         "the last. Several values of one option give several rows.",
     )
     several: dict[str, Any] = {"type": float, "nargs": "+", "metavar": "X"}
-    add, effect = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add = parser.add_argument
+    effect: Any = parser.add_mutually_exclusive_group().add_argument
     for option, text in (
         ("--f2", "effect size of a G, Pearson or ANOPA test; goes with --df"),
         ("--v", "effect size of a binary or count outcome; goes with --k-groups"),
@@ -30,12 +31,13 @@ def _parser() -> Parser:
         ("--proportions", "expected proportions of equal groups, for V and k"),
         ("--means", "expected means of equal groups: Poisson, for V and k; or with --sd, for f"),
     ):
-        effect(option, help=text, **several)
+        # More sizes give more rows, but expected results describe one study.
+        action = "extend" if option in ("--f2", "--v", "--f") else None
+        effect(option, help=text, action=action, **several)
     for option in ("--df", "--k-groups", "--nobs", "--power"):
-        add(option, **several)
+        add(option, action="extend", **several)
     add("--sd", type=float, metavar="X", help="the SD within groups; goes with --means")
-    add("--alpha", help="0.05, unless all else is given", **several)
-    add("--format", choices=FORMATS, default="text")
+    add("--alpha", help="0.05, unless all else is given", action="extend", **several)
     add("--plot", metavar="FILE", help="also save the power curves")
     return parser
 

@@ -24,13 +24,18 @@ def report_sections(
     followups: Sequence[anofa.Summary],
     command: str,
     caught: Sequence[warnings.WarningMessage],
+    reword: Callable[[str], str],
 ) -> Sections:
     descriptives: list[Block] = list(described.values())
     if "describe" not in described:
         descriptives[:0] = _descriptives(results)
+    checks = _checks(results)
+    for table in (*descriptives, *checks):
+        if isinstance(table, anofa.Summary) and table not in described.values():
+            table.notes = list(map(reword, table.notes))
     sections = {
         "Descriptive statistics": descriptives,
-        "Tests": _with_sentences(summary) + _checks(results),
+        "Tests": _with_sentences(summary) + checks,
         "Follow-ups": [block for table in followups for block in _with_sentences(table)],
         "Figures": _figures(results),
     }
@@ -75,6 +80,8 @@ def _checks(results: Any) -> list[Block]:
 def _figures(results: Any) -> list[Block]:
     wanted: dict[str, Callable[[], Any]] = {"Estimates, with their intervals.": results.plot}
     if isinstance(results, anofa.ANOFAResults):
+        if len(results.model.levels) == 1:
+            wanted = {"Counts, with their intervals.": lambda: results.plot(kind="point")}
         wanted["The cells, shaded by their residuals."] = results.plot_mosaic
     if _is_gaussian(results):
         wanted["Residuals against fitted values."] = results.plot_residuals
