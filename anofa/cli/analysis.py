@@ -126,10 +126,15 @@ def _check(kind: str, options: argparse.Namespace) -> None:
         saving.check_report(options.report, options.file)
 
 
+def _crossed(factors: list[str] | None) -> str | None:
+    return "*".join(factors) if factors else None
+
+
 def _followups(results: Any, options: argparse.Namespace) -> list[anofa.Summary]:
-    shared = {"by": options.by, "weights": options.average or "equal"} | given(options, ["adjust"])
+    shared = {"by": _crossed(options.by), "weights": options.average or "equal"}
+    shared |= given(options, ["adjust"])
     tables = [results.simple_effects(effect, **shared) for effect in options.simple_effects]
-    shared["across"] = options.across
+    shared["across"] = _crossed(options.across)
     for factor, kind in options.contrasts:
         tables.append(results.contrasts(factor, json_or_word(kind), **shared))
     tables += [results.posthoc(name, control=options.control, **shared) for name in options.posthoc]

@@ -47,7 +47,7 @@ class Parser(argparse.ArgumentParser):
 
 
 class _Gather(argparse.Action):
-    """A flag that names factors adds to them each time that it is given."""
+    """Each --within adds to the factors before it."""
 
     def __call__(self, parser: Any, options: Any, value: Any, option: str | None = None) -> None:
         before = getattr(options, self.dest)
@@ -136,7 +136,7 @@ def _add_tables(add: Any) -> None:
     add("--posthoc", metavar="FACTOR", help="compare all pairs of its levels", **several)
     kinds = 'helmert, poly, simple, ..., or JSON: {"a vs b": [1, -1, 0]}'
     add("--contrasts", nargs=2, metavar=("FACTOR", "KIND"), help=kinds, **several)
-    factors = {"metavar": "FACTORS", "action": _Gather}
+    factors = {"metavar": "FACTORS", "action": "append"}
     add("--by", help="test the follow-ups within these, as in A or A*B", **factors)
     add("--across", help="test whether pairs or contrasts differ across these", **factors)
     add("--control", metavar="LEVEL", help="compare each level with this one, in --posthoc")

@@ -35,7 +35,7 @@ def read_data(options: argparse.Namespace) -> pd.DataFrame:
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if not options.grid:
         named = list(given(options, _COLUMN_OPTIONS).values())
-        return read_used(source, column_chooser(options.formula, named), **reading)
+        return read_used(source, column_chooser(options.formula, named, options.within), **reading)
     if "na_values" in reading:
         raise OptionError("--na-values does not apply to a grid, which has a count in every cell.")
     return _named_grid(anofa.read_grid(source, **sides, **reading), options.formula)

@@ -22,7 +22,8 @@ from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.rows import Rows
 from anofa.inference.tables import labelled
-from anofa.reporting.names import TIMES, in_words
+from anofa.reporting.names import TIMES
+from anofa.reporting.sentences.order import some_factors
 from anofa.reporting.sentences.quantities import brief_test
 
 
@@ -79,8 +80,7 @@ def _shading_text(narrator: FrequencyNarrator, axes: list[int], terms: list[Term
     others = narrator.factor_names([a for a in range(len(problem.factors)) if a not in axes])
     if not others:
         return f"Shaded against {model}"
-    rest = in_words(others) if len(others) <= 4 else "the other factors"
-    return f"Shaded against {model}; summed over {rest}"
+    return f"Shaded against {model}; summed over {some_factors(others)}"
 
 
 def _test(

@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.design.terms import Term, axes_of
 from anofa.frequencies.problem import TableProblem
 from anofa.inference.followups import Comparisons, SimpleEffects
-from anofa.inference.narration import TYPE_NAMES, Narrator, size_text
+from anofa.inference.narration import MOST_SIZED, Narrator, sample_text
 from anofa.reporting.attrs import add_caveat, add_values
 from anofa.reporting.names import in_words
-
-# pandas copies `attrs` at every step, so a longer table goes without the N of each row.
-_MOST_ROWS = 2000
+from anofa.reporting.sentences.order import TYPE_NAMES
 
 
 @dataclass(frozen=True)
@@ -48,26 +45,26 @@ class FrequencyNarrator(Narrator):
         names = in_words(self.factor_names(range(count))) if count <= 6 else f"{count} factors"
         method = "a partition of Pearson’s χ²"
         if typ is not None:
-            kind = "" if typ == "anofa" else " likelihood-ratio"
-            method = f"{TYPE_NAMES[typ]}{kind} tests of log-linear models"
-        return f"The frequencies of {names} ({size_text(self.nobs)}) were analysed by {method}."
+            method = "likelihood-ratio tests of log-linear models"
+            if typ == "anofa":
+                method = "closed-form tests of log-linear models"
+            # In a whole two-way table, every type but the third gives the same tests.
+            elif count > 2 or typ == 3 or self.problem.allowed is not None:
+                method = f"{TYPE_NAMES[typ]} {method}"
+        sample = sample_text(self.nobs, self.problem.survey)
+        return f"The frequencies of {names} ({sample}) were analysed by {method}."
 
     def any_table(self, table: pd.DataFrame) -> None:
-        """Two notes of the classical verbs say what a measure, or a pooled test, means."""
         super().any_table(table)
         for note in table.attrs.get("notes", ()):
-            if note.startswith("Risks and odds are of "):
-                for row in ("odds_ratio", "risk_ratio", "risk_difference"):
-                    add_caveat(table, row, note.removeprefix("Risks and odds are ")[:-1])
-            elif note.startswith("The odds ratio differs between strata"):
-                for row in ("Mantel-Haenszel", "odds_ratio"):
-                    add_caveat(table, row, "the odds ratio differs between the strata")
+            if note.startswith("The odds ratio differs between strata"):
+                add_caveat(table, "Mantel-Haenszel", "the odds ratio differs between the strata")
 
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         super().omnibus(table, typ)
         problem = self.problem
         # Under Type III, or beside cells that cannot occur, a main effect is not about a margin.
-        about_margins = problem.allowed is None and str(typ).upper() not in ("3", "III")
+        about_margins = problem.allowed is None and table.attrs["typ"] != 3
         if about_margins or len(problem.factors) == 1:
             table.attrs["shares"] = self._shares()
         # A one- or two-way table gets its size at once; the summary finds the others when asked.
@@ -76,20 +73,6 @@ class FrequencyNarrator(Narrator):
         if len(axes) <= 2 and is_classical and problem.rows.saturated:
             name = problem.lattice.name(problem.rows.everything)
             add_values(table, name, self._size(problem.counts, axes))
-
-    def term_caveat(self, term: Term, typ: Typ | None, names: dict[str, str]) -> str | None:
-        problem = self.problem
-        if term.bit_count() == 1 and typ != 3 and problem.allowed is None:
-            return None  # every other type tests the same margin
-        if typ == "anofa" and term.bit_count() > 2:
-            return "closed form, which is not a likelihood-ratio test"
-        others = [names[problem.factors[a].name] for a in axes_of(problem.rows.everything & ~term)]
-        if typ == 1 or not others:
-            return super().term_caveat(term, typ, names)
-        rest = in_words(others) if len(others) <= 4 else "the other factors"
-        if typ in (None, "marginal", "anofa"):
-            return f"summed over {rest}"
-        return f"{TYPE_NAMES[typ]} test, adjusted for the terms with {rest}"
 
     def follow_up(self, table: pd.DataFrame, request: SimpleEffects | Comparisons) -> None:
         super().follow_up(table, request)
@@ -103,7 +86,7 @@ class FrequencyNarrator(Narrator):
                 add_caveat(table, None, f"tested against {null}, not against equal counts")
                 table.attrs["undirected"] = True
         table.attrs["nobs"] = None
-        if len(table) > _MOST_ROWS or not len(table):
+        if len(table) > MOST_SIZED or not len(table):
             return
         counts = self.problem.data.margin([*request.by, *request.axes])
         slices = counts.reshape(-1, *counts.shape[len(request.by) :])
@@ -113,8 +96,27 @@ class FrequencyNarrator(Narrator):
         # Pools leave out the levels that weigh nothing; scores use them all.
         used = [(contrast.weights != 0) | (not contrast.pools) for contrast in request.contrasts]
         sizes = slices.reshape(len(slices), -1) @ np.transpose(used)
-        for row, nobs in zip(table.index, sizes.ravel(), strict=True):
-            add_values(table, row, {"nobs": nobs})
+        values = {"nobs": sizes} | self._sizes_of_pairs(table, request, np.array(used))
+        for row, *own in zip(table.index, *map(np.ravel, values.values()), strict=True):
+            add_values(table, row, dict(zip(values, own, strict=True)))
+
+    def _sizes_of_pairs(
+        self, table: pd.DataFrame, request: Comparisons, used: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return Cohen's w of each pair's two counts, or Cramér's V of its two rows of counts."""
+        plain = self.problem.allowed is None and not table.attrs.get("undirected")
+        if not (request.pairwise and plain) or len(request.across) > 1:
+            return {}
+        counts = self.problem.data.margin([*request.by, *request.axes, *request.across])
+        width = counts.shape[-1] if request.across else 1
+        counts = counts.reshape(-1, used.shape[1], width)
+        first, second = (counts[:, side] for side in np.nonzero(used)[1].reshape(-1, 2).T)
+        one, other = first.sum(axis=-1), second.sum(axis=-1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if not request.across:
+                return {"cohen_w": abs(one - other) / (one + other)}
+            gaps = (first / one[..., None] - second / other[..., None]) ** 2 / (first + second)
+            return {"cramers_v": np.sqrt(one * other * np.nansum(gaps, axis=-1) / (one + other))}
 
     def _describe_slices(
         self, table: pd.DataFrame, request: SimpleEffects, slices: np.ndarray

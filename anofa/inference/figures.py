@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anofa.design.factors import Factor, Names, shape_of
+from anofa.design.factors import Factor, Names, plain_level_text, shape_of
 from anofa.errors import OptionError, listing, suggestion
 from anofa.inference.narration import Narrator, Observed
 from anofa.inference.power import Plan, power_table, sample_size_table
@@ -44,11 +44,13 @@ def draw_estimates(
     expected = narrator.expected()
     if expected is not None:
         expected = table["estimate"].sum() * expected[order]
-    ylabel = PlainNames.of(table).formula(table.attrs["title"])
+    names = PlainNames.of(table)
+    ylabel = names.formula(table.attrs["title"])
     shown = table.iloc[order].rename_axis(narrator.factor_names(axes))
-    return interaction_plot(
-        shown, ax, kind, ylabel, table.attrs["intervals"], scale, expected, seen
-    )
+    shown = shown.rename(lambda level: plain_level_text(level) if isinstance(level, str) else level)
+    caveats = map(names.prose, table.attrs.get("caveats", {}).get(None, ()))
+    caption = "; ".join([table.attrs["intervals"], *caveats])
+    return interaction_plot(shown, ax, kind, ylabel, caption, scale, expected, seen)
 
 
 def _single_values(
@@ -82,7 +84,7 @@ def draw_lattice(narrator: Narrator, table: pd.DataFrame, alpha: float, ax: Any)
 
     check_size(len(lattice.terms))
     rows = dict(zip(table.index, read_rows(table, list(range(len(table)))), strict=True))
-    names, nodes, shown = narrator.names(), [], set()
+    names, nodes, shown = narrator.names, [], set()
     for term, axes in lattice.written.items():
         factors, row = (
             [names[lattice.variables[axis]] for axis in axes],
@@ -110,7 +112,7 @@ def draw_power(
     alpha: float,
     ax: Any,
 ) -> Any:
-    names = PlainNames(narrator.names())
+    names = PlainNames(narrator.names)
     chosen = list(plan.terms)
     if terms is not None:
         wanted = [terms] if isinstance(terms, str) else terms

@@ -5,36 +5,31 @@
 
 from __future__ import annotations
 
-import math
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from anofa.data.survey import Survey
 from anofa.design.comparisons import Typ, read_typ
-from anofa.design.terms import Term
-from anofa.errors import OptionError
+from anofa.design.factors import plain_level_text
+from anofa.errors import OptionError, counted
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.problem import Problem
+from anofa.inference.simultaneous import SIMULTANEOUS
 from anofa.reporting.attrs import add_caveat, add_values
-from anofa.reporting.names import TIMES, in_words, plain_variables
+from anofa.reporting.names import in_words, plain_variables
+from anofa.reporting.numbers import count_text
+from anofa.reporting.sentences.order import TYPE_NAMES
 
-# pandas copies `attrs` at every step, so a longer table gets one caveat for all of its rows.
-_MOST_TERMS = 31
-_MOST_NAMED = 3
-# A note that a factor was summed or averaged over changes what a test means.
+# pandas copies `attrs` at every step, so a longer table goes without the N of each row.
+MOST_SIZED = 2000
 _OVER_OTHERS = re.compile(r"(Summed|Averaged)\b[^.;:]* over [^;:]*\.")
-TYPE_NAMES: dict[Typ, str] = {
-    1: "sequential (Type I)",
-    2: "Type II",
-    3: "Type III",
-    "partial": "partial",
-    "marginal": "marginal",
-    "anofa": "closed-form",
-}
 
 
 class Observed(NamedTuple):
@@ -73,57 +68,38 @@ class Narrator:
         """Return the shares that the null hypothesis gives the levels of a one-way table."""
         return None
 
+    def plotted(self) -> list[str] | None:
+        """Return the factors in the order to draw them, if that is not the formula's."""
+        return None
+
+    @cached_property
     def names(self) -> dict[str, str]:
         return plain_variables(self.problem.lattice.variables)
 
     def factor_names(self, axes: Sequence[int]) -> list[str]:
-        names = self.names()
-        return [names[self.problem.factors[axis].name] for axis in axes]
+        return [self.names[self.problem.factors[axis].name] for axis in axes]
+
+    def tests_text(self, typ: Typ | None) -> list[str]:
+        """Name the type of the tests, unless a single term leaves no choice."""
+        return [f"{TYPE_NAMES[typ]} tests"] if typ and len(self.problem.lattice.terms) > 1 else []
 
     def any_table(self, table: pd.DataFrame) -> None:
-        table.attrs["names"] = self.names()
-        # Asking a new index would build its hash table, which takes as long as a small analysis.
-        if "pvalue" not in table.columns.tolist() and table.index.name != "measure":
-            return
-        table.attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
-        for note in table.attrs.get("notes", ()):
-            if _OVER_OTHERS.fullmatch(note):
+        attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
+        notes = attrs.get("notes", [])
+        # What changes the meaning of the data does so in every table.
+        notes = notes + [n for n in self.problem.notes if hasattr(n, "clause") and n not in notes]
+        table.attrs = attrs | {"names": self.names, "notes": list(map(str, notes))}
+        for note in notes:
+            if hasattr(note, "clause"):
+                add_caveat(table, None, note.clause)
+            elif _OVER_OTHERS.fullmatch(note):
                 add_caveat(table, None, note[0].lower() + note[1:-1])
 
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         typ = self.default_typ() if typ is None else read_typ(typ)
+        table.attrs |= {"typ": typ, "terms": json.dumps(table.index.tolist())}
         if opening := self.opening(typ):
             table.attrs["opening"] = opening
-        lattice = self.problem.lattice
-        if len(lattice.terms) <= _MOST_TERMS:
-            names = self.names()
-            for term in lattice.terms:
-                if clause := self.term_caveat(term, typ, names):
-                    add_caveat(table, lattice.name(term), clause)
-        elif typ == 1:
-            add_caveat(table, None, "Type I test, which depends on the order of the terms")
-        elif typ is not None:
-            add_caveat(table, None, f"{TYPE_NAMES[typ]} test")
-
-    def term_caveat(self, term: Term, typ: Typ | None, names: dict[str, str]) -> str | None:
-        """Say what a term was tested after, where another choice would test something else."""
-        lattice = self.problem.lattice
-        if typ == 3 and any(other & term == term and other != term for other in lattice.terms):
-            return "Type III test"
-        peers = [other for other in lattice.terms if other.bit_count() == term.bit_count()]
-        if typ != 1 or len(peers) < 2:
-            return None
-
-        def named(terms: list[Term]) -> str:
-            if len(terms) > _MOST_NAMED:
-                return f"{len(terms)} other terms of its order"
-            crossed = [[lattice.variables[axis] for axis in lattice.written[t]] for t in terms]
-            return in_words([TIMES.join(names[code] for code in codes) for codes in crossed])
-
-        place = peers.index(term)
-        sides = {"after": peers[:place], "before": peers[place + 1 :]}
-        entered = ", and ".join(f"{side} {named(terms)}" for side, terms in sides.items() if terms)
-        return f"Type I test, entered {entered}"
 
     def follow_up(self, table: pd.DataFrame, request: SimpleEffects | Comparisons) -> None:
         table.attrs["by"] = self.factor_names(request.by)
@@ -132,13 +108,24 @@ class Narrator:
             table.attrs["across"] = self.factor_names(request.across)
             table.attrs["pairs"] = request.pairwise
             table.attrs.setdefault("level", 0.95)
+            # The methods for means adjust within each slice, and so not at all for a single pair.
+            by_slice = table.attrs.get("adjust") in (*SIMULTANEOUS, "games-howell")
+            if len(table) == 1 or (by_slice and len(request.contrasts[0].weights) == 2):
+                self._unadjust(table)
         if request.averaging.at:
             held = [f"{name} = {value}" for name, value in request.averaging.at.items()]
             add_caveat(table, None, f"at {in_words(held)}")
 
+    @staticmethod
+    def _unadjust(table: pd.DataFrame) -> None:
+        """Scheffé's method widens even a single test, if more could have been made."""
+        before = table.get("pvalue_unadjusted", table["pvalue"])
+        if np.allclose(before, table["pvalue"], 1e-3, 1e-10, equal_nan=True):
+            table.attrs |= {"adjust": "none", "simultaneous": False}
+
     def direct(self, table: pd.DataFrame, pairs: pd.DataFrame) -> None:
         """Give the simple effects of a factor of two levels the estimates of their one pair."""
-        table.attrs["levels"] = list(map(str, pairs.index[0][-2:]))
+        table.attrs["levels"] = list(map(plain_level_text, pairs.index[0][-2:]))
         table.attrs |= {key: pairs.attrs[key] for key in ("ratio", "scale") if key in pairs.attrs}
         wanted = ("estimate", "se", "lower", "upper", "ratio", "difference", "cohen_d")
         columns = [name for name in pairs if name.startswith(wanted)]
@@ -146,5 +133,23 @@ class Narrator:
             add_values(table, row, values)
 
 
-def size_text(nobs: float) -> str:
-    return f"N = {nobs:,.0f}" if math.isclose(nobs, round(nobs)) else f"N = {nobs:,.2f}"
+def sample_text(nobs: float, survey: Survey | None = None) -> str:
+    """Write, for example, "N = 800 in 40 clusters, with sampling weights"."""
+    size = f"N = {count_text(nobs)}"
+    if survey is None:
+        return size
+    units = []
+    if survey.subjects:
+        size += f" observations of {counted(survey.occupied, 'subject')}"
+    elif survey.cluster is not None:
+        units.append(counted(survey.occupied, "cluster"))
+    if len(survey.clusters) > 1:
+        units.append(f"{len(survey.clusters):,} strata")
+    if units:
+        size += f" in {in_words(units)}"
+    return size if survey.weights_name is None else f"{size}, with sampling weights"
+
+
+def effects_opening(response: str, sample: str, method: str, details: Sequence[str]) -> str:
+    ending = f", with {in_words(details)}" if details else ""
+    return f"Effects on {response} ({sample}) were tested by {method}{ending}."

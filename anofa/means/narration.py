@@ -6,10 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.inference.narration import TYPE_NAMES, Narrator, Observed, size_text
+from anofa.design.factors import shape_of
+from anofa.design.terms import term_of
+from anofa.inference.followups import Comparisons, SimpleEffects
+from anofa.inference.narration import MOST_SIZED, Narrator, Observed, effects_opening, sample_text
 from anofa.means.problem import MeansProblem
+from anofa.reporting.attrs import add_values
 from anofa.reporting.names import plain_response
 
 
@@ -35,10 +40,26 @@ class MeansNarrator(Narrator):
             family = problem.family.replace("poisson", "Poisson").replace("quasi", "quasi-")
             method = f"a {family} analysis of deviance"
         response = self.measured().get("response", "the response")
-        tests = f"{TYPE_NAMES[typ or 2]} tests"
-        return (
-            f"Effects on {response} ({size_text(self.nobs)}) were tested by {method}, with {tests}."
-        )
+        sample = sample_text(self.nobs, problem.cells.survey)
+        return effects_opening(response, sample, method, self.tests_text(typ))
+
+    def follow_up(self, table: pd.DataFrame, request: SimpleEffects | Comparisons) -> None:
+        """A G test inside a slice has that slice's N, if the model lets the slices differ."""
+        super().follow_up(table, request)
+        problem, cells = self.problem, self.problem.cells
+        if "V" not in table or not request.by or len(table) > MOST_SIZED:
+            return
+        crossed = [problem.factors[axis].name for axis in (*request.by, *request.axes)]
+        if term_of(map(problem.lattice.variables.index, crossed)) not in problem.lattice.terms:
+            return
+        shape = shape_of(problem.factors[axis] for axis in request.by)
+        slices = np.ravel_multi_index([cells.codes[axis] for axis in request.by], shape)
+        counts = cells.size if problem.outcome.kind == "binomial" else cells.rows
+        sizes = np.bincount(slices, counts, np.prod(shape)).reshape(shape)
+        own = sizes[tuple(table.index.codes[: len(shape)])]
+        for row, nobs, v in zip(table.index, own, table["V"], strict=True):
+            if nobs:
+                add_values(table, row, {"nobs": nobs, "slice_V": v * np.sqrt(sizes.sum() / nobs)})
 
     def observed(self) -> Observed:
         rows = self.problem.observations("Showing single observations")

@@ -23,11 +23,15 @@ error_df : float
 test_name, p_method : str
     What goes before the statistic ("Welch"), and before p ("simulated").
 adjust : str
-    The adjustment for many tests.
+    The adjustment for many tests; "none" if it changed nothing, as with a single pair.
 caveats : dict
     Short clauses that the sentence of a row must carry, by `row_key`, or by None for every row.
 values : dict
     Numbers that are no columns, such as a row's own `nobs` or `cramers_v`; keyed as `caveats`.
+typ : int or str
+    The type of an omnibus table.
+terms : str
+    Its rows in their first order, as JSON: one text costs pandas nothing to copy.
 opening : str
     The sentence that starts the paragraph of the whole table.
 
@@ -103,6 +107,11 @@ def add_values(table: pd.DataFrame, label: Any, values: Mapping[str, Any]) -> No
     """Give the sentence of one row some numbers that the table does not show."""
     known = table.attrs.setdefault("values", {}).setdefault(row_key(label), {})
     known |= {name: float(value) for name, value in values.items() if value == value}
+
+
+def is_term(label: str) -> bool:
+    """Say whether a row of an omnibus table is an effect, and not an error or a total."""
+    return label not in ("Total", "Residual", "Error") and not label.startswith("Error(")
 
 
 def is_crosstab(table: pd.DataFrame) -> bool:

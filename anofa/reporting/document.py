@@ -21,10 +21,11 @@ h1 { font-size: 1.6em; margin-bottom: .2em }
 h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc }
 p { max-width: 52em }
 .anofa, figure { margin: 1.2em 0; break-inside: avoid }
+.anofa table { font-size: .9em }
 img { max-width: 100%; height: auto }
 figcaption { font-size: .9em; color: #444 }
 pre { background: #f4f4f4; padding: .7em 1em; white-space: pre-wrap }
-@media print { body { font-size: 10pt; margin: 0 } }
+@media print { body { font-size: 10pt; margin: 0 } .anofa table { font-size: .75em } }
 """
 
 
@@ -91,7 +92,7 @@ def word_document(title: str, sections: Sections) -> Any:
         for block in blocks:
             if isinstance(block, Summary):
                 tables += 1
-                word.add_table(document, page_of(block), tables)
+                word.add_table(document, page_of(block, apa=True), tables)
             elif isinstance(block, Picture):
                 word.add_picture(document, *block)
             elif isinstance(block, Paragraph):

@@ -35,7 +35,14 @@ _QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _RESPONSE = rf"(?:np\.)?(?:(?:log|log2|log10|sqrt)\((?:Q\({STRING}\)|\w+)\)|Q\({STRING}\))"
 # What a note tells the user to type has to stay as it is: an argument, a formula, or the rest of
 # a note that says what to write.
-_ADVICE = r"""[=(](?:"[^"]*"|'[^']*')|"[^"]*~[^"]*"|'[^']*~[^']*'|\b[Ww]rite .*"""
+_ADVICE = "|".join(
+    [
+        r"""[=(](?:"[^"]*"|'[^']*')""",
+        r"""\"[^"]*~[^"]*"|'[^']*~[^']*'""",
+        r"\b[Ww]rite .*",
+        rf"\bC\(Q\({STRING}\)(?=, )",
+    ]
+)
 
 
 class _Unwrap(ast.NodeTransformer):

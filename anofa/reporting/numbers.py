@@ -46,6 +46,18 @@ def whole(value: float) -> str:
     return f"{value:.0f}" if math.isfinite(value) else f"{value}"
 
 
+def count_text(value: float) -> str:
+    return f"{value:,.0f}" if abs(value - round(value)) < 1e-6 else f"{value:,.2f}"
+
+
+def size_text(name: str, value: float) -> str:
+    """Print what follows an effect size that cannot pass 1, such as "= .14" or "< .001"."""
+    if 0 <= value < 0.001:
+        return "< .001"
+    is_root = name in ("cramers_v", "cohen_w", "V", "slice_V", "r")
+    return f"= {fraction(value, 2 if is_root and abs(value) >= 0.0095 else 3)}"
+
+
 def df_text(value: float) -> str:
     """Print degrees of freedom: whole where they are, and otherwise with two decimals."""
     is_whole = not math.isfinite(value) or abs(value - round(value)) < 1e-6
@@ -64,15 +76,20 @@ def alike(values: Sequence[float]) -> list[str]:
     return [f"{value + 0.0:,.{decimals}f}" for value in values]
 
 
-def format_column(name: Any, values: Sequence[Any] | np.ndarray) -> list[str]:
-    """Print one column; what is missing is left blank. The name None asks for no special form."""
+def format_column(name: Any, values: Sequence[Any] | np.ndarray, apa: bool = False) -> list[str]:
+    """Print one column; what is missing is left blank. The name None asks for no special form.
+
+    With `apa`, statistics, p-values and effect sizes have the digits that sentences give them.
+    """
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
         return ["" if value is None or value != value else str(value) for value in values]
     numbers = array.astype(float).tolist()
     finite = [abs(value) for value in numbers if math.isfinite(value)]
     name = str(name).removesuffix("_lower").removesuffix("_upper")
-    if name.startswith("pvalue"):
+    if apa and (name.startswith("pvalue") or name in _STATISTICS | _FRACTIONS):
+        texts = [_as_in_sentences(name, value) if value == value else "" for value in numbers]
+    elif name.startswith("pvalue"):
         texts = [fraction(value) for value in numbers]
     elif name in _FRACTIONS:
         texts = [fraction(value) if value else "0" for value in numbers]
@@ -90,6 +107,15 @@ def format_column(name: Any, values: Sequence[Any] | np.ndarray) -> list[str]:
         decimals = _decimals([value for value in finite if value])
         texts = [_fixed(value, decimals) for value in numbers]
     return ["" if value != value else text for value, text in zip(numbers, texts, strict=True)]
+
+
+def _as_in_sentences(name: str, value: float) -> str:
+    if name.startswith("pvalue") and name != "pvalue_se":
+        return p_text(value).removeprefix("= ")
+    if name not in _STATISTICS:
+        return size_text(name, value).removeprefix("= ") if value else "0"
+    # The column "statistic" also holds W, which is close to 1.
+    return f"{value:.{3 if name == 'statistic' else 2}f}"
 
 
 def _decimals(sizes: list[float]) -> int:

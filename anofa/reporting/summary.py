@@ -75,7 +75,7 @@ class Summary:
         docx.document.Document
         """
         document = word.new_document()
-        word.add_table(document, page_of(self))
+        word.add_table(document, page_of(self, apa=True))
         if path is not None:
             word.save(document, path)
         return document
@@ -124,8 +124,8 @@ class Summary:
     _repr_html_ = as_html
 
 
-def page_of(summary: Summary, console: bool = False) -> Page:
-    return make_page(summary.title, summary.table, summary.notes, summary.facts, console)
+def page_of(summary: Summary, console: bool = False, apa: bool = False) -> Page:
+    return make_page(summary.title, summary.table, summary.notes, summary.facts, console, apa)
 
 
 def report(table: pd.DataFrame, title: str | None = None) -> Summary:

@@ -44,6 +44,8 @@ _HEADS = {
     "f2": "*f*²",
     "f2_harmonic": "harmonic *f*²",
     "V": "*V*",
+    "slice_V": "subgroup *V*",
+    "r": "*r*",
     "cramers_v": "Cramér’s *V*",
     "cohen_w": "Cohen’s *w*",
     "cohen_d": "Cohen’s *d*",

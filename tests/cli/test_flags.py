@@ -81,7 +81,7 @@ def test_the_advice_to_average_in_proportion_works(capsys, tmp_path):
     start = f"anova 's ~ arm*site' {tmp_path / 'ab.csv'} --family binomial --trials n --posthoc arm"
     assert "--average proportional" in run(capsys, start)
     followed = json.loads(run(capsys, f"{start} --average proportional --format json"))
-    assert "0.000" in f"{followed['tables'][0]['rows'][0]['pvalue']:.4f}"
+    assert followed["tables"][0]["table"][0]["pvalue"] < 0.001
 
 
 def test_errors_and_reports_name_flags(capsys, tmp_path):

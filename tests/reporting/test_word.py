@@ -21,7 +21,7 @@ def test_the_saved_table_is_in_apa_style(warpbreaks, tmp_path):
     (table,) = document.tables
     assert cells(table)[0][:6] == ["Term", "SS", "df", "MS", "F", "p"]
     # R: anova(lm(breaks ~ wool*tension, warpbreaks))
-    assert cells(table)[3][:6] == ["wool × tension", "1002.8", "2", "501.4", "4.189", ".0210"]
+    assert cells(table)[3][:6] == ["wool × tension", "1002.8", "2", "501.4", "4.19", ".021"]
     assert table.cell(0, 4).paragraphs[0].runs[0].italic
     rules = [row.xpath("w:tc[1]//w:tcBorders/*") for row in document.element.xpath("//w:tr")]
     assert [[rule.tag.rpartition("}")[2] for rule in row] for row in rules] == [
@@ -29,6 +29,15 @@ def test_the_saved_table_is_in_apa_style(warpbreaks, tmp_path):
         *[[]] * 4,
         ["bottom"],
     ]
+
+
+def test_a_paper_gets_the_finding_of_a_note_and_not_its_code():
+    counts = [[1, 4, 0], [3, 1, 3]]
+    summary = anofa.ANOFA(counts).fit().summary()
+    assert "fit(robust=True)" in summary.as_text() and "fit(robust=True)" in summary.as_html()
+    for printed in (summary.as_docx().paragraphs[-1].text, summary.as_latex()):
+        assert "may be off for A" in printed and "verdict at .05" in printed
+        assert "fit(" not in printed
 
 
 def test_labels_stay_text(odd_levels):

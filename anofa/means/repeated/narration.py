@@ -9,7 +9,7 @@ import numpy as np
 
 from anofa.design.comparisons import Typ
 from anofa.design.factors import shape_of
-from anofa.inference.narration import TYPE_NAMES, Narrator, Observed, size_text
+from anofa.inference.narration import Narrator, Observed, effects_opening, sample_text
 from anofa.means.repeated.problem import RepeatedProblem
 from anofa.reporting.names import in_words, plain_variable
 
@@ -35,13 +35,19 @@ class RepeatedNarrator(Narrator):
             method = f"a {design} {method} ({repeated} within subjects)"
         else:
             method = f"an {method} of the subjects' means"
-        tests = f"{TYPE_NAMES[typ or 2]} tests"
+        details = self.tests_text(typ)
         if self.robust:
-            tests += " that allow for unequal covariances"
+            details.append("allowance for unequal covariances")
         elif any(len(problem.factors[axis].levels) > 2 for axis in problem.within):
-            tests += " and Greenhouse–Geisser corrections"
-        response, size = self.measured()["response"], size_text(self.nobs)
-        return f"Effects on {response} ({size} subjects) were tested by {method}, with {tests}."
+            details.append("Greenhouse–Geisser corrections")
+        sample = f"{sample_text(self.nobs)} subjects"
+        return effects_opening(self.measured()["response"], sample, method, details)
+
+    def plotted(self) -> list[str] | None:
+        """Lines and within-subject error bars belong to the repeated factor, so it goes along x."""
+        problem = self.problem
+        axes = [*problem.within[:1], *problem.between_axes, *problem.within[1:]]
+        return [problem.factors[axis].name for axis in axes]
 
     def observed(self) -> Observed:
         problem = self.problem

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anofa.design.factors import plain_level_text
 from anofa.reporting.attrs import is_crosstab, row_kind
 from anofa.reporting.formats.page import Column, Page
 from anofa.reporting.names import TIMES, Names
@@ -22,16 +23,23 @@ def make_page(
     notes: Sequence[str],
     facts: Sequence[tuple[str, str]],
     console: bool = False,
+    apa: bool = False,
 ) -> Page:
-    """Print the cells. The console keeps the formula and the columns' names as they are typed."""
+    """Print the cells. The console keeps the formula and the columns' names as they are typed.
+
+    `apa` rounds statistics and p-values as sentences do.
+    """
     names = Names.of(table)
-    values = _crosstab_columns(table, names) if is_crosstab(table) else _own_columns(table, console)
+    if is_crosstab(table):
+        values = _crosstab_columns(table, names)
+    else:
+        values = _own_columns(table, console, apa)
     if not console:
         facts = [
             ("Model", names.formula(fact)) if name == "Formula" else (name, fact)
             for name, fact in facts
         ]
-        notes = [_with_symbols(note, values) for note in notes]
+        notes = [_with_symbols(note, table, values) for note in notes]
         values = [_with_plain_models(column, names) for column in values]
     facts = [(name, fact if name == "Formula" else names.prose(fact)) for name, fact in facts]
     labels, joint = _label_columns(table, names, console), ":" if console else TIMES
@@ -46,7 +54,7 @@ def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Col
         Column(
             "" if name is None else names.prose(str(name)),
             None,
-            list(map(str, index.get_level_values(i))),
+            list(map(plain_level_text, index.get_level_values(i))),
         )
         for i, name in enumerate(index.names)
     ]
@@ -59,7 +67,7 @@ def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Col
             columns[place] = columns[place]._replace(name=name)
     if kind in ("pair", "level"):
         return columns
-    cells = last.cells
+    cells = list(map(str, index.get_level_values(-1)))
     if kind == "term":
         cells = [names.term(cell, ":" if console else TIMES) for cell in cells]
     elif kind == "measure" and not console:
@@ -67,7 +75,7 @@ def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Col
     elif kind == "model" and not console:
         cells = list(map(names.formula, cells))
     elif kind == "test":
-        cells = list(map(names.prose, cells))
+        cells = [names.prose(cell, ":" if console else TIMES) for cell in cells]
     return [*columns[:-1], Column(last.name, symbol(last.name), cells)]
 
 
@@ -81,7 +89,7 @@ def _is_numeric(series: pd.Series) -> bool:
     return series.dtype.kind in "iuf"
 
 
-def _own_columns(table: pd.DataFrame, console: bool) -> list[Column]:
+def _own_columns(table: pd.DataFrame, console: bool, apa: bool) -> list[Column]:
     """Print our own columns, each followed by its limits; for a reader, those share a column."""
     hidden = set(table.attrs.get("not_printed", ()))
     shown = [(str(name), series) for name, series in table.items() if name not in hidden]
@@ -100,7 +108,7 @@ def _own_columns(table: pd.DataFrame, console: bool) -> list[Column]:
     for name, series in shown:
         if name in are_limits:
             continue
-        cells = format_column(name, _values(series))
+        cells = format_column(name, _values(series), apa)
         columns.append(Column(name, symbol(name), cells, _is_numeric(series)))
         ends = limits.get(name, [])
         if console:
@@ -108,12 +116,12 @@ def _own_columns(table: pd.DataFrame, console: bool) -> list[Column]:
                 cells = format_column(end, _values(numbers[end]))
                 columns.append(Column(end, symbol(end), cells, numeric=True, attached=True))
         elif ends:
-            columns.append(_interval_column(table, ends))
+            columns.append(_interval_column(table, ends, apa))
     return columns
 
 
-def _interval_column(table: pd.DataFrame, ends: list[str]) -> Column:
-    texts = format_column(ends[0], np.concatenate([_values(table[end]) for end in ends]))
+def _interval_column(table: pd.DataFrame, ends: list[str], apa: bool) -> Column:
+    texts = format_column(ends[0], np.concatenate([_values(table[end]) for end in ends]), apa)
     pairs = zip(texts[: len(table)], texts[len(table) :], strict=True)
     cells = [f"[{lower}, {upper}]" if lower or upper else "" for lower, upper in pairs]
     head = f"{100 * table.attrs['level']:g}% CI" if "level" in table.attrs else "CI"
@@ -146,11 +154,10 @@ def _with_plain_models(column: Column, names: Names) -> Column:
     return column._replace(cells=list(map(names.formula, column.cells)))
 
 
-def _with_symbols(note: str, columns: Sequence[Column]) -> str:
-    """Make a note call a column, such as pvalue_robust, what its head calls it."""
-    heads = {
-        column.name: column.head("text")
-        for column in columns
-        if column.symbol and ("_" in column.name or column.name == "pvalue")
-    }
+def _with_symbols(note: str, table: pd.DataFrame, columns: Sequence[Column]) -> str:
+    """Make a note call a column or a measure, such as pvalue_robust, what the table calls it."""
+    ours = [column.name for column in columns if column.symbol] + ["pvalue_uncorrected"]
+    if row_kind(table) == "measure":
+        ours += table.index.get_level_values(-1).tolist()
+    heads = {n: typeset(symbol(n), "text") for n in ours if "_" in n or n == "pvalue"}
     return re.sub(r"(?<![\w.\"'])\w+(?![\w(=\"'])", lambda word: heads.get(word[0], word[0]), note)

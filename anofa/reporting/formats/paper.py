@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 
+from anofa.design.names import STRING
 from anofa.reporting.formats.page import Column, Page, text_width
 
 # Longer labels, and longer heads, are broken between words.
 LABEL_LETTERS = 28
 _HEAD_LETTERS = 7
+# A note tells the analyst what to type, and a paper's reader has no use for that.
+_CLAUSE = re.compile(rf"(?:(?<==){STRING}|\[[^\]]*\]|.)+?(?:[.;] |$)", re.S)
+_CODE = re.compile(r"\b(?:[a-z_]+\(\)|(?:fit|posthoc|[CIQ])\(|anofa\.|[a-z_]+=(?! )|[Ww]rite )")
+_IN_WORDS = {
+    r"\btyp=2": "Type II tests",
+    r"\btyp='(\w+)'": r"\1 tests",
+    r"""\bweights=['"](equal|proportional)['"]""": r"\1 weights",
+    r"^robust=True": "Robust inference",
+    r" \(see \w+\(\)\)": "",
+}
 
 
 def lines_of(text: str, letters: int) -> list[str]:
@@ -23,11 +35,11 @@ def head_letters(column: Column) -> int:
     return max(widest, _HEAD_LETTERS, len(column.head("text")) // 3 + 2)
 
 
-def digits(column: Column) -> float:
+def digits(column: Column, letters: int = LABEL_LETTERS) -> float:
     """Estimate a column's width as a number of digits, once its labels and head are broken."""
     lines = lines_of(column.head("text"), head_letters(column))
     for cell in set(column.cells):
-        lines += [cell] if column.numeric else lines_of(cell, LABEL_LETTERS)
+        lines += [cell] if column.numeric else lines_of(cell, letters)
     return max(1, *map(_digits, lines))
 
 
@@ -40,4 +52,22 @@ def _digits(text: str) -> float:
 def small_print(page: Page) -> Sequence[str]:
     """Return the facts as one paragraph, and then the notes."""
     facts = " ".join(f"{name}: {value.rstrip('.')}." for name, value in page.facts)
-    return [facts, *page.notes] if facts else page.notes
+    notes = list(map(_without_code, page.notes))
+    return [facts, *notes] if facts else notes
+
+
+def _without_code(note: str) -> str:
+    """Keep the finding with which a note opens, and any later clause that is not code."""
+    for code, words in _IN_WORDS.items():
+        note = re.sub(code, words, note)
+    first, *rest = _CLAUSE.findall(note) or [""]
+    kept = [clause for clause in rest if not _CODE.search(clause)]
+    if kept == rest:
+        return note
+    sentences = [first]
+    for clause in kept:
+        # What stood between two clauses may be gone.
+        if clause[0].isupper() and sentences[-1].endswith("; "):
+            sentences[-1] = f"{sentences[-1][:-2]}. "
+        sentences.append(clause)
+    return "".join(sentences).rstrip("; .") + "."

@@ -22,6 +22,8 @@ _SIZES = (11, 10, 9)
 # A digit of Times is half its size wide. This leaves a gap between columns, and keeps a number
 # on one line where a wider font stands in for Times.
 _DIGIT_WIDTH = 0.66
+# Several columns of long labels, as in a table of pairs, each get fewer letters to a line.
+_SHARED_LETTERS = 16
 
 
 def new_document() -> Any:
@@ -73,7 +75,7 @@ def add_picture(document: Any, png: bytes, inches: float, caption: str) -> None:
 
 
 def add_table(document: Any, page: Page, number: int = 1) -> None:
-    digits = list(map(paper.digits, page.columns))
+    digits = _digits(page)
     layouts = {size: page.folded([_width(n, size) for n in digits], _LINE) for size in _SIZES}
     size = min(layouts, key=lambda size: len(layouts[size]))
     _paragraph(document, 18, 6, keep=True).add_run(f"Table {number}").bold = True
@@ -84,6 +86,11 @@ def add_table(document: Any, page: Page, number: int = 1) -> None:
         _add_grid(document, part, size)
     if notes := " ".join(paper.small_print(page)):
         _write(_paragraph(document, 6, 12), [("Note.", True), (f" {notes}", False)], 10)
+
+
+def _digits(page: Page) -> list[float]:
+    letters = paper.LABEL_LETTERS if len(page.labels) < 2 else _SHARED_LETTERS
+    return [paper.digits(column, letters) for column in page.columns]
 
 
 def _width(digits: float, size: int) -> float:
@@ -120,7 +127,7 @@ def _add_grid(document: Any, page: Page, size: int) -> None:
     table = document.add_table(0, len(columns))
     table.autofit = False
     _set_padding(table)
-    widths = [_width(paper.digits(column), size) for column in columns]
+    widths = [_width(count, size) for count in _digits(page)]
     # A narrow table is given some air, and one with a very long word is held to the page.
     stretch = min(_LINE / sum(widths), 1.4)
     for word_column, width in zip(table.columns, widths, strict=True):

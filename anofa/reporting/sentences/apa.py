@@ -8,14 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from anofa.design.factors import plain_level_text
 from anofa.errors import OptionError, check_choice, check_fraction, listing, suggestion
-from anofa.reporting.attrs import row_kind
+from anofa.reporting.attrs import is_term, row_kind
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.names import Names
 from anofa.reporting.numbers import p_text
 from anofa.reporting.sentences import quantities
 from anofa.reporting.sentences.row import Row, read_rows, statistic_of
-from anofa.reporting.sentences.subjects import subject
+from anofa.reporting.sentences.subjects import compared, subject
+from anofa.reporting.symbols import typeset
 
 # These methods estimate the share of true nulls at one alpha, so their p-values hold for no other.
 _TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
@@ -42,7 +44,8 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
     ]
     escape = ESCAPES[format]
     if "opening" in table.attrs:
-        sentences.insert(0, escape(table.attrs["opening"]))
+        opening = escape(table.attrs["opening"])
+        sentences.insert(0, opening.replace("(N = ", f"({typeset('*N*', format)} = ", 1))
     if shared:
         sentences.append(escape(f"In each case: {'; '.join(shared)}."))
     return " ".join(sentences)
@@ -50,10 +53,8 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
 
 def _is_reported(row: Row) -> bool:
     """Leave the rows of errors and totals out of a paragraph, but not a term that has no test."""
-    if row.kind == "term" and row.label == "Total":
-        return False
-    if row.kind == "term" and (row.label in ("Residual", "Error") or row.label[:6] == "Error("):
-        return "pvalue" in row.numbers
+    if row.kind == "term" and not is_term(row.label):
+        return row.label != "Total" and "pvalue" in row.numbers
     return row.kind not in ("model", "step") or "pvalue" in row.numbers
 
 
@@ -63,6 +64,9 @@ def _position(table: pd.DataFrame, wanted: Any) -> int:
         wanted = tuple(wanted)
     if pd.api.types.is_hashable(wanted) and wanted in labels:
         return labels.index(wanted)
+    printed = list(map(_as_printed, labels))
+    if _as_printed(wanted) in printed:
+        return printed.index(_as_printed(wanted))
     kind, nested = row_kind(table), table.index.nlevels > 1
     if kind == "term" and (isinstance(wanted, tuple) or not nested):
         terms = table.index.get_level_values(-1).unique()
@@ -77,6 +81,10 @@ def _position(table: pd.DataFrame, wanted: Any) -> int:
     raise OptionError(f"{wanted!r} is not a row of the table, which has {listing(labels)}.{hint}")
 
 
+def _as_printed(label: Any) -> list[str]:
+    return list(map(plain_level_text, label if isinstance(label, tuple) else [label]))
+
+
 def _caveats(row: Row, alpha: float) -> list[str]:
     clauses = list(map(row.names.prose, row.caveats))
     if row.numbers.get("epsilon", 1) < 1 - 1e-9:
@@ -84,7 +92,12 @@ def _caveats(row: Row, alpha: float) -> list[str]:
         epsilon = f"{row.numbers['epsilon']:.2f}".removeprefix("0")
         clauses.insert(0, f"df corrected by the {method} ε = {epsilon}")
     if "pvalue_robust" in row.numbers:
-        clauses.append(f"robust p {p_text(row.numbers['pvalue_robust'], alpha)}")
+        robust = row.numbers["pvalue_robust"]
+        clauses.append(f"robust p {p_text(robust, alpha)}")
+        if (robust < alpha) != (row.numbers.get("pvalue", robust) < alpha):
+            clauses[-1] += f", which is {'significant' if robust < alpha else 'not significant'}"
+    if "ratio" in row.numbers and math.isinf(row.numbers.get("estimate", 0)):
+        clauses.append("a cell with no events, or only events, makes the ratio 0 or infinite")
     if row.attrs.get("adjust") in _TWO_STAGE:
         clauses.append("the two-stage adjustment holds only for α = .05")
     return list(dict.fromkeys(clauses))
@@ -112,9 +125,7 @@ def _finding(row: Row) -> str:
         return f" ({sizes})"
     if row.kind != "pair" and "levels" not in row.attrs:
         return f", with a {'positive' if change > 0 else 'negative'} sign ({sizes})"
-    first, second = row.attrs.get("levels") or [level for _, level in row.labels[-2:]]
-    if len(row.attrs.get("factors", ())) > 1:
-        first, second = f"({first})", f"({second})"
+    first, second = compared(row)
     less, more = (
         ("less frequent", "more frequent") if row.attrs.get("counts") else ("lower", "higher")
     )
@@ -139,4 +150,6 @@ def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
     elif row.kind != "test" and "estimate" not in row.numbers:
         raise OptionError("A sentence needs the table's statistic and df; keep those columns.")
     parts.append(quantities.pvalue_text(row, format, alpha))
+    if not statistic and row.kind == "test" and "nobs" in row.numbers:
+        parts.append(quantities.nobs_text(row.numbers["nobs"], format))
     return ", ".join(parts + quantities.size_texts(row, format)) + ending

@@ -10,13 +10,12 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from anofa.reporting.escaping import ESCAPES
-from anofa.reporting.numbers import alike, df_text, fraction, p_text
+from anofa.reporting.numbers import alike, count_text, df_text, fraction, p_text, size_text
 from anofa.reporting.sentences.row import Row, Statistic, read_rows, statistic_of
 from anofa.reporting.symbols import symbol, typeset
 
 # In order of preference. Repeated measures give both of their sizes, since journals differ.
-_SIZES = ("cramers_v", "cohen_w", "cohen_d", "partial_eta2", "eta2", "V")
-_FOR_PAIRS = ("tukey", "games-howell", "dunnett", "scheffe")
+_SIZES = ("r", "cramers_v", "cohen_w", "cohen_d", "partial_eta2", "eta2", "slice_V", "V")
 # APA style drops the leading zero of what cannot pass 1.
 _BOUNDED = ("cramers_v", "gamma", "tau_b", "somers_d", "kappa", "risk_difference")
 _ADJUSTMENTS = {
@@ -45,6 +44,10 @@ def _signs(text: str) -> str:
     return text.replace("inf", "∞").replace("-", "−")
 
 
+def nobs_text(nobs: float, format: str) -> str:
+    return f"{typeset('*N*', format)} = {count_text(nobs)}"
+
+
 def statistic_text(
     statistic: Statistic, format: str, nobs: float | None = None, decimals: int = 2
 ) -> str:
@@ -52,8 +55,7 @@ def statistic_text(
     escape = ESCAPES[format]
     inside = [escape(_signs(df_text(df))) for df in statistic.df]
     if nobs is not None and statistic.name in ("G", "chi2"):
-        size = f"{nobs:,.0f}" if abs(nobs - round(nobs)) < 1e-6 else f"{nobs:,.2f}"
-        inside.append(f"{typeset('*N*', format)} = {size}")
+        inside.append(nobs_text(nobs, format))
     name = typeset("*W*" if statistic.name == "W" else symbol(statistic.name), format)
     brackets = f"({', '.join(inside)})" if inside else ""
     value = f"{statistic.value:.{decimals}f}"
@@ -63,12 +65,7 @@ def statistic_text(
 
 
 def _is_adjusted(row: Row) -> bool:
-    """The methods for pairs of means adjust nothing when there are only two."""
-    if "pvalue_unadjusted" not in row.numbers:
-        return False
-    before, after = row.numbers["pvalue_unadjusted"], row.numbers.get("pvalue", 1)
-    unchanged = 0 < before < 0.9 and math.isclose(before, after)
-    return not (unchanged and str(row.attrs.get("adjust")).lower() in _FOR_PAIRS)
+    return "pvalue_unadjusted" in row.numbers and row.attrs.get("adjust") != "none"
 
 
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
@@ -95,18 +92,15 @@ def brief_test(table: pd.DataFrame) -> str:
 
 
 def size_texts(row: Row, format: str) -> list[str]:
-    names = [name for name in _SIZES if name in row.numbers][:1]
+    # Cramér's V measures the whole association, and not the trend in it.
+    sizes = ["r"] if row.label == "linear-by-linear" else _SIZES
+    names = [name for name in sizes if name in row.numbers][:1]
     if "generalized_eta2" in row.numbers:
         names.append("generalized_eta2")
     texts = []
     for name in names:
         value = row.numbers[name]
-        if name == "cohen_d":
-            shown = f"= {value:.2f}"
-        elif name in ("cramers_v", "cohen_w", "V") and value >= 0.01:
-            shown = f"= {fraction(value, 2)}"
-        else:
-            shown = "< .001" if 0 <= value < 0.001 else f"= {fraction(value, 3)}"
+        shown = f"= {value:.2f}" if name == "cohen_d" else size_text(name, value)
         texts.append(f"{typeset(symbol(name), format)} {ESCAPES[format](_signs(shown))}")
     return texts
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from anofa.design.factors import plain_level_text
 from anofa.errors import is_number
 from anofa.reporting.attrs import of_row, row_kind
 from anofa.reporting.names import Names
+from anofa.reporting.sentences.order import Order
 
 # In order of preference: the first that a row has is the one behind its p-value.
 _STATISTICS = ("q_corrected", "F_corrected", "t", "F", "G_corrected", "G", "chi2", "z")
@@ -61,7 +63,7 @@ class Statistic(NamedTuple):
 def read_rows(table: pd.DataFrame, positions: list[int]) -> list[Row]:
     kind, names, rows = row_kind(table), Names.of(table), []
     index_names = [names.prose(str(name)) for name in table.index.names]
-    chosen = table.iloc[positions]
+    chosen, order = table.iloc[positions], Order(table.attrs, names)
     for label, cells in zip(chosen.index, chosen.to_numpy(object), strict=True):
         found = {"nobs": table.attrs.get("nobs")}
         for values in of_row(table, "values", label):
@@ -70,8 +72,12 @@ def read_rows(table: pd.DataFrame, positions: list[int]) -> list[Row]:
         found |= own
         numbers = {name: float(x) for name, x in found.items() if is_number(x) and x == x}
         parts = label if table.index.nlevels > 1 else [label]
-        labels = list(zip(index_names, parts, strict=True))
+        *outer, last = parts
+        shown = [*map(plain_level_text, outer), last if kind == "term" else plain_level_text(last)]
+        labels = list(zip(index_names, shown, strict=True))
         caveats = [clause for clauses in of_row(table, "caveats", label) for clause in clauses]
+        if clause := order.caveat(label):
+            caveats.append(clause)
         rows.append(Row(kind, labels, numbers, own, caveats, table.attrs, names))
     return rows
 

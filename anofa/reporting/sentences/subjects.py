@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from anofa.reporting.names import TIMES, in_words
 from anofa.reporting.sentences.row import Row
 from anofa.reporting.symbols import symbol, typeset
@@ -68,13 +70,23 @@ def _term(row: Row) -> str:
     return f"The effect of {factors[0]}{_response(row, 'on')}"
 
 
+def compared(row: Row) -> list[str]:
+    """Name the two levels of a comparison, so that they cannot be read as words of the sentence."""
+    levels = row.attrs.get("levels") or [level for _, level in row.labels[-2:]]
+    if len(row.attrs.get("factors", ())) > 1:
+        return [f"({level})" for level in levels]
+    if all(re.fullmatch(r"\S+", level) and not level[0].islower() for level in levels):
+        return levels
+    return [f"“{level}”" for level in levels]
+
+
 def _pair(row: Row) -> str:
-    (name, first), (_, second) = row.labels[-2:]
-    factor = TIMES.join(_factors(row)) or name.removesuffix("_1")
-    if len(_factors(row)) > 1:
-        first, second = f"({first})", f"({second})"
-    between = f"between {factor} {first} and {second}"
-    if across := _factors(row, "across"):
+    factor = TIMES.join(_factors(row)) or row.labels[-2][0].removesuffix("_1")
+    between = f"between {factor} {in_words(compared(row))}"
+    across = _factors(row, "across")
+    if len(across) == 1 and row.attrs.get("counts"):
+        return f"The difference in the distribution of {across[0]} {between}"
+    if across:
         return f"The variation across {in_words(across)} of the difference {between}"
     return f"The difference{_response(row, 'in')} {between}"
 
@@ -95,7 +107,9 @@ def _test(row: Row) -> str:
     test, _, term = row.names.prose(row.label, TIMES).partition(": ")
     where = f" for {term}" if term else ""
     if test.startswith("Equal "):
-        return f"The test of equal {test.removeprefix('Equal ')}{where}"
+        return (
+            f"The test of equal {test.removeprefix('Equal ').replace(TIMES, ' across ', 1)}{where}"
+        )
     return (
         f"Mauchly’s test of sphericity{where}" if test == "Mauchly" else f"The {test} test{where}"
     )
