@@ -19,12 +19,12 @@ from anofa.cli.sources import read_data
 from anofa.errors import AnofaError, OptionError
 from anofa.means.model import FAMILIES
 
-_DESIGN = ("weights", "cluster", "strata", "subject")
+_DESIGN = ("weights", "cluster", "strata", "subject", "within")
 # For each kind of analysis: the options of its constructor, and those of fit().
 _ANALYSES = {
     "anofa": (("family", "margins", "structural_zeros", *_DESIGN), ("correction", "robust")),
-    "anopa": (("trials", "within", *_DESIGN), ("correction", "weighted", "covariance", "robust")),
-    "anova": (("family", "trials", "exposure", "within", *_DESIGN), ("robust",)),
+    "anopa": (("trials", *_DESIGN), ("correction", "weighted", "covariance", "robust")),
+    "anova": (("family", "trials", "exposure", *_DESIGN), ("robust",)),
 }
 
 
@@ -97,10 +97,6 @@ def _has_followups(options: argparse.Namespace) -> bool:
 
 
 def _check(kind: str, options: argparse.Namespace) -> None:
-    if kind == "anofa" and options.within is not None:
-        raise OptionError(
-            "Frequencies need no --within: --subject alone allows for repeated answers."
-        )
     own = {name for names in _ANALYSES[kind] for name in names}
     for other, groups in _ANALYSES.items():
         foreign = [name for names in groups for name in names if name not in own]

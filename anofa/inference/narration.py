@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ import pandas as pd
 from anofa.data.survey import Survey
 from anofa.design.comparisons import Typ, read_typ
 from anofa.design.factors import plain_level_text
-from anofa.errors import OptionError, counted
+from anofa.errors import Caveat, OptionError, counted
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.problem import Problem
 from anofa.inference.simultaneous import SIMULTANEOUS
@@ -29,7 +28,6 @@ from anofa.reporting.sentences.order import TYPE_NAMES
 
 # pandas copies `attrs` at every step, so a longer table goes without the N of each row.
 MOST_SIZED = 2000
-_OVER_OTHERS = re.compile(r"(Summed|Averaged)\b[^.;:]* over [^;:]*\.")
 
 
 class Observed(NamedTuple):
@@ -87,13 +85,11 @@ class Narrator:
         attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
         notes = attrs.get("notes", [])
         # What changes the meaning of the data does so in every table.
-        notes = notes + [n for n in self.problem.notes if hasattr(n, "clause") and n not in notes]
+        notes = notes + [n for n in self.problem.notes if isinstance(n, Caveat) and n not in notes]
         table.attrs = attrs | {"names": self.names, "notes": list(map(str, notes))}
         for note in notes:
-            if hasattr(note, "clause"):
+            if isinstance(note, Caveat):
                 add_caveat(table, None, note.clause)
-            elif _OVER_OTHERS.fullmatch(note):
-                add_caveat(table, None, note[0].lower() + note[1:-1])
 
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         typ = self.default_typ() if typ is None else read_typ(typ)

@@ -9,6 +9,7 @@ import pytest
 
 import anofa
 from anofa.cli import main
+from anofa.cli.advice import in_flags
 from anofa.datasets import load
 
 LANDIS = ["count ~ source*program", "--dataset", "landis"]
@@ -64,7 +65,7 @@ def test_standard_input_and_notes_beside_csv():
         ([*LANDIS, "--sep", ";"], "takes no FILE"),
         ([*LANDIS, "--plot", "plot.unknown"], "Cannot save"),
         ([*LANDIS, "--margins", "{oops"], "not valid JSON"),
-        ([*LANDIS, "--within", "source"], "--subject alone"),
+        ([*LANDIS, "--within", "source"], "--subject"),
         ([*LANDIS, "--cluster", "a", "--cluster", "b"], "takes one value"),
         ([*LANDIS, "--by", "source"], "--by goes with"),
         ([*LANDIS, "--simple-effects", "source"], "needs --by"),
@@ -113,7 +114,8 @@ def test_a_file_and_flags_give_what_the_call_gives(
         capsys, f"{kind} '{formula}' '{tmp_path}/data.csv' {flags.replace(' True', '')}"
     )
     model = getattr(anofa, kind)(formula, tmp_path / "data.csv", **building)
-    assert shown == json.loads(model.fit(**fitting).summary().as_json())
+    called = json.loads(model.fit(**fitting).summary().as_json())
+    assert shown == called | {"notes": [in_flags(note, formula) for note in called["notes"]]}
 
 
 def test_more_tables_follow_the_summary(capsys, warpbreaks):

@@ -36,8 +36,8 @@ def test_a_paper_gets_the_finding_of_a_note_and_not_its_code():
     summary = anofa.ANOFA(counts).fit().summary()
     assert "fit(robust=True)" in summary.as_text() and "fit(robust=True)" in summary.as_html()
     for printed in (summary.as_docx().paragraphs[-1].text, summary.as_latex()):
-        assert "may be off for A" in printed and "verdict at .05" in printed
-        assert "fit(" not in printed
+        assert "may be off for B" in printed and "verdict at .05" in printed
+        assert "fit(" not in printed and "[T." not in printed
 
 
 def test_labels_stay_text(odd_levels):

@@ -27,7 +27,7 @@ def test_a_binomial_test_in_a_slice_has_its_n(survival, people):
     crew = anofa.anova("Survived ~ Sex", people[people.Class == "Crew"], family="binomial").fit()
     alone = crew.anova_table().loc["Sex"]
     for table, row in (
-        (survival.posthoc("Sex", by="Class"), ("Crew", "Female", "Male")),
+        (survival.posthoc("Sex", by="Class"), ("Crew", "Male", "Female")),
         (survival.simple_effects("Sex", by="Class"), ("Crew", "Sex")),
     ):
         assert f"G(1, N = 885) = {alone.G:.2f}" in said(table, row)
@@ -41,6 +41,13 @@ def test_one_pair_is_not_called_adjusted(survival, admissions):
         assert "simultaneous" not in said(table) and "adjusted" not in said(table)
     together = said(survival.posthoc("Sex", by="Class", adjust="holm"))
     assert "simultaneous CI" in together and "Holm-adjusted" in together
+
+
+def test_dunnett_goes_with_z():
+    results = anofa.anopa("s ~ task", load("incubation"), trials="n").fit(correction=None)
+    pairs = results.posthoc("task", control="breath")
+    z = pairs["estimate"].iloc[0] / pairs["se"].iloc[0]
+    assert f"z = {z:.2f}, Dunnett" in said(pairs, pairs.index[0])
 
 
 def test_a_type_is_named_only_where_there_is_a_choice(landis, admissions, warpbreaks):

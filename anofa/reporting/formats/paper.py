@@ -20,6 +20,7 @@ _IN_WORDS = {
     r"\btyp='(\w+)'": r"\1 tests",
     r"""\bweights=['"](equal|proportional)['"]""": r"\1 weights",
     r"^robust=True": "Robust inference",
+    r" and are NaN in \.params: .*": ".",
     r" \(see \w+\(\)\)": "",
 }
 

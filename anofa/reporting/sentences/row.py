@@ -97,6 +97,10 @@ def statistic_of(row: Row) -> Statistic | None:
         prefix = f"corrected {prefix}".strip()
     if "design_effect" in numbers and name == "F":
         prefix = "Rao–Scott"
+    if name == "q" and row.attrs.get("adjust") == "dunnett":
+        # Dunnett's method refers the difference over its standard error, and not Tukey's range.
+        ratio = math.copysign(numbers[column] / math.sqrt(2), numbers.get("estimate", 1))
+        name, numbers = "t", {column: ratio}
     if name in ("q", "z"):
         return Statistic(prefix, name, [], numbers[column])
     if name == "t":
