@@ -13,6 +13,7 @@ from anofa.design.names import STRING
 _OF_COLUMNS = ("trials", "exposure", "subject", "within", "weights", "cluster", "strata")
 _FLAGGED = (
     *_OF_COLUMNS,
+    *("sep", "decimal", "thousands", "encoding", "header", "skip", "sheet", "na_values", "rows"),
     *(
         "margins",
         "structural_zeros",
@@ -68,7 +69,9 @@ def in_flags(text: str, formula: str) -> str:
             return found[0] if is_level else _flagged(found)
         return flag(found["bare"] or found["zeros"])
 
-    return _CALLS.sub(reworded, text)
+    # Messages about files give some flags in brackets already.
+    text = re.sub(r"(?<=[=\]']) \(--[a-z-]+(?: on the command line)?\)", "", text)
+    return _CALLS.sub(reworded, text.replace("=; [] leaves", "=; '' leaves"))
 
 
 def _arguments(inside: str, placeholder: str = "") -> str:
@@ -92,6 +95,10 @@ def _flagged(found: re.Match[str]) -> str:
         return f"--average {value}"
     if found["name"] in _OF_COLUMNS and isinstance(value, str):
         return f"{name} {value!r}"
+    if name == "--skip" and isinstance(value, list):
+        return f"--skip={','.join(map(str, value)) or 'none'}"
+    if name == "--na-values" and isinstance(value, list):
+        return " ".join(f"{name}={shlex.quote(str(mark))}" for mark in value or [""])
     if isinstance(value, list | dict):
         value = json.dumps(value, ensure_ascii=False, default=str)
     return f"{name} {shlex.quote('none' if value is None else str(value))}"

@@ -42,10 +42,9 @@ def analyse(
     options = analysis_parser().parse_intermixed_args(arguments)
     _reclaim_file(options)
     _check(kind, options)
-    data = read_data(options)
     reword = functools.partial(in_flags, formula=options.formula)
     try:
-        results, summary, described, followups = _run(kind, options, data)
+        results, summary, described, followups = _run(kind, options, read_data(options))
     except AnofaError as error:
         raise OptionError(reword(str(error))) from None
     for warning in caught:
@@ -114,6 +113,8 @@ def _check(kind: str, options: argparse.Namespace) -> None:
         raise OptionError("--across goes with --posthoc or --contrasts, and not --simple-effects.")
     if options.control is not None and not options.posthoc:
         raise OptionError("--control goes with --posthoc.")
+    if options.average and kind == "anofa":
+        raise OptionError("--average does not apply: frequencies are summed over other factors.")
     if options.average and not _has_followups(options) and options.estimates is None:
         raise OptionError("--average goes with --estimates, or with a follow-up such as --posthoc.")
     if options.simple_effects and not options.by:

@@ -157,7 +157,7 @@ def _add_files(add: Any) -> None:
     add("--thousands")
     add("--encoding")
     add("--header", type=int, metavar="LINE")
-    lines = "lines to leave out, as in 2,3 or 2-4; --skip=-1 is the last"
+    lines = "lines to leave out, as in 2,3 or 2-4; --skip=-1 is the last; none keeps all"
     add("--skip", type=_line_numbers, action="extend", metavar="LINES", help=lines)
     add("--sheet", help="or an object in an .rda file")
     add("--na-values", action="append", metavar="TEXT", help="repeatable; '' for only blanks")
@@ -183,6 +183,8 @@ def _column_or_number(text: str) -> str | float:
 
 def _line_numbers(text: str) -> list[int]:
     lines: list[int] = []
+    if text == "none":
+        return lines
     for part in text.split(","):
         found = re.fullmatch(r"\s*(-?\d{1,18})(?:-(\d{1,18}))?\s*", part)
         run = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)

@@ -54,12 +54,6 @@ class FrequencyNarrator(Narrator):
         sample = sample_text(self.nobs, self.problem.survey)
         return f"The frequencies of {names} ({sample}) were analysed by {method}."
 
-    def any_table(self, table: pd.DataFrame) -> None:
-        super().any_table(table)
-        for note in table.attrs.get("notes", ()):
-            if note.startswith("The odds ratio differs between strata"):
-                add_caveat(table, "Mantel-Haenszel", "the odds ratio differs between the strata")
-
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         super().omnibus(table, typ)
         problem = self.problem

@@ -61,6 +61,8 @@ def test_by_adds_up(capsys):
             "use weights='proportional', not weights='w'",
             "use --average proportional, not --weights 'w'",
         ),
+        ("set skip=[3, 4] (--skip), or set sep=.", "set --skip=3,4, or set --sep."),
+        ("set na_values=[-99, 'n a'].", "set --na-values=-99 --na-values='n a'."),
         ("then see slopes().", "then see Python's slopes()."),
         ("The cell family='Smith' is empty.", "The cell family='Smith' is empty."),
     ],
@@ -82,6 +84,14 @@ def test_the_advice_to_average_in_proportion_works(capsys, tmp_path):
     assert "--average proportional" in run(capsys, start)
     followed = json.loads(run(capsys, f"{start} --average proportional --format json"))
     assert followed["tables"][0]["table"][0]["pvalue"] < 0.001
+
+
+def test_the_advice_about_a_file_works(capsys, tmp_path):
+    scores = [3, 5, 4, 6, 2, 5, -999, 4, 6, 3, -999, 5]
+    pd.DataFrame({"g": list("ab") * 6, "y": scores}).to_csv(tmp_path / "d.csv", index=False)
+    start = f"anova 'y ~ g' {tmp_path / 'd.csv'}"
+    (advice,) = re.findall(r"--na-values=-999", run(capsys, start))
+    assert "Observations: 10" in run(capsys, f"{start} {advice} --skip=none")
 
 
 def test_errors_and_reports_name_flags(capsys, tmp_path):
