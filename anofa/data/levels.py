@@ -12,7 +12,10 @@ import pandas as pd
 from anofa.data.dtypes import EXACT_IN_FLOAT, NUMBERS, from_decimals
 from anofa.data.variables import Variable
 from anofa.design.factors import Factor, check_cells
+from anofa.design.names import marks_factor
 from anofa.errors import DataError, listing, warn
+from anofa.files.notes import KEPT_AS_TEXT
+from anofa.files.numerals import words_among_numbers
 
 _MOST_LEVELS_COMPARED = 10_000
 
@@ -83,6 +86,21 @@ def check_levels(factor: Factor) -> list[str]:
         warn(
             f"Levels of {factor.label!r} differ only by case, spacing, punctuation or type: "
             f"{listing(groups, quote=False)}. They are kept apart; if they are one, recode them."
+        )
+    ]
+
+
+def text_number_notes(factor: Factor, notes: Sequence[str]) -> list[str]:
+    """Warn of measurements that became a factor since they are text, unless `notes` say so."""
+    start = f"{factor.label!r} {KEPT_AS_TEXT}"
+    odd = words_among_numbers(factor.levels[:_MOST_LEVELS_COMPARED])
+    if odd is None or marks_factor(factor.name) or any(n.startswith(start) for n in notes):
+        return []
+    fix = f"correct {listing(odd, 3)} and " if odd else ""
+    return [
+        warn(
+            f"{start}, and so is a factor with {len(factor.levels):,} levels. For a covariate, "
+            f"{fix}convert it with pandas.to_numeric; for a factor, write C({factor.name})."
         )
     ]
 

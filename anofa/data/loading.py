@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from anofa.data.grids import from_crosstab
-from anofa.data.levels import check_levels
+from anofa.data.levels import check_levels, text_number_notes
 from anofa.data.outcomes import Outcome
 from anofa.data.people import names_people
 from anofa.data.rows import read_rows
@@ -137,4 +137,6 @@ def load_sample(
         sample = without_unused_levels(sample)
     for factor in sample.factors:
         sample.notes += check_levels(factor)
+        if not crossed:
+            sample.notes += text_number_notes(factor, sample.notes)
     return sample

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anofa.data.columns import argument_name
-from anofa.design.names import bound_columns, quoted
+from anofa.design.names import bound_columns, quoted, words_of
 from anofa.errors import DataError, is_number, warn
 
 # A count worked out as a share times its trials misses a whole number by about this much.
 _ROUNDING = 1e-9
-_PERCENTAGE = re.compile(r"%|(?<![a-z])(pct|perc|percent|percentage)(?![a-z])", re.I)
+_PERCENTAGE = re.compile(
+    r"(?<![a-z])(pct|pc|perc|percent\w*|prozent|pourcent\w*|porcent\w*|per ?100|rate|share|prop|"
+    r"proportion|prevalence)(?![a-z])"
+)
 
 
 class Outcome(NamedTuple):
@@ -75,7 +78,8 @@ def _fraction(values: np.ndarray) -> float:
 
 def text_advice(outcome: Outcome) -> str:
     return {
-        "count": "Correct the column; to count rows instead, leave the left side empty: '~ A*B'.",
+        "count": "Correct the column; or, if it holds answers, make it a factor and leave the left "
+        f"side empty: '~ {outcome.response}*...'.",
         "binomial": "With trials, the left side counts successes; for yes/no rows, drop trials=.",
     }.get(
         outcome.kind,
@@ -122,25 +126,32 @@ def _check_successes(outcome: Outcome, seen: Extremes, fractional: bool) -> list
     if outcome.size is None:
         return []
     name = repr(outcome.response)
-    trials = quoted(outcome.size) if isinstance(outcome.size, str) else "trials"
-    product = f"{outcome.response} * {outcome.size if is_number(outcome.size) else trials}"
     if fractional and seen.most <= 1 < seen.most_size:
         raise DataError(
             f"{name} lies between 0 and 1, so it holds shares, and {outcome.size_name} needs "
-            f"numbers of successes. Write I(round({product})) on the left."
+            f"numbers of successes. Write I(round({_times_trials(outcome)})) on the left."
         )
     could_be = seen.most <= 100 and not seen.least_size == seen.most_size == 100
-    advice = f"If it holds percentages, write I(round({product} / 100)) on the left."
+    advice = percentage_advice(outcome)
     if seen.excess > _ROUNDING:
         message = (
             f"{name} has more successes than {outcome.size_name} has trials, by up to "
             f"{seen.excess:g}. `trials` is successes plus failures."
         )
         raise DataError(f"{message} {advice}" if could_be else message)
-    named = _PERCENTAGE.search(str(outcome.response)) and "*" not in str(outcome.response)
+    named = "*" not in name and ("%" in name or _PERCENTAGE.search(words_of(name)))
     if could_be and named and fractional:
         raise DataError(f"{name} has fractions, so it does not count successes. {advice}")
     if could_be and (named or fractional):
         what = "holds fractional counts, which are" if fractional else "is"
         return [warn(f"{name} {what} taken as the number of successes. {advice}")]
     return []
+
+
+def percentage_advice(outcome: Outcome) -> str:
+    return f"If it holds percentages, write I(round({_times_trials(outcome)} / 100)) on the left."
+
+
+def _times_trials(outcome: Outcome) -> str:
+    trials = quoted(outcome.size) if isinstance(outcome.size, str) else "trials"
+    return f"{outcome.response} * {outcome.size if is_number(outcome.size) else trials}"

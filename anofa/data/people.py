@@ -14,6 +14,7 @@ from anofa.data.columns import column
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample
 from anofa.data.unused import FIRST_ROWS, MOST_COLUMNS, codes_of
+from anofa.design.names import words_of
 from anofa.errors import warn
 
 _PEOPLE = (
@@ -41,17 +42,12 @@ FOLLOWED = 30
 MOST_FOLLOWED_ROWS = 500_000
 
 
-def _words(name: Any) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    return " ".join(re.findall(r"[^\W_]+", spaced)).lower()
-
-
 def names_people(name: Any) -> bool:
-    return _PERSON.fullmatch(_words(name)) is not None
+    return _PERSON.fullmatch(words_of(name)) is not None
 
 
 def names_an_id(name: Any) -> bool:
-    return names_people(name) or _ANY_ID.fullmatch(_words(name)) is not None
+    return names_people(name) or _ANY_ID.fullmatch(words_of(name)) is not None
 
 
 def people_notes(
@@ -73,7 +69,7 @@ def people_notes(
     if counted or len(sample) > _MOST_ROWS or not factors:
         return []
     for name in unused[:MOST_COLUMNS]:
-        if name not in named and not _COUNTER.fullmatch(_words(name)):
+        if name not in named and not _COUNTER.fullmatch(words_of(name)):
             ids = sample.of_kept(frame[name])
             if ids.dtype.kind in "iuO" and _is_fully_crossed(*codes_of(ids), factors):
                 return repeat_notes(name, ids, factors, outcome, crossed)
@@ -118,7 +114,7 @@ def repeat_notes(
         return []
     if (np.bincount(codes) > 1).mean() < _SHARE_REPEATED:
         return []
-    if _words(name) == "subject" and not _like_ids(ids[present].unique()):
+    if words_of(name) == "subject" and not _like_ids(ids[present].unique()):
         return []  # such as maths and history
     factors = {label: coded[present] for label, coded in factors.items()}
     varied = _most_varied(codes, factors)

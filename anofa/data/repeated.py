@@ -16,7 +16,7 @@ import pandas as pd
 
 from anofa.data import subjects
 from anofa.data.columns import argument_values
-from anofa.data.levels import check_levels, is_factor, read_factors
+from anofa.data.levels import check_levels, is_factor, read_factors, text_number_notes
 from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.responses import read_responses
@@ -184,8 +184,11 @@ def _rows(
     if ids is not None:
         gaps[ids.name] = ids.codes < 0
     rows = without_unused_levels(screen(rows, gaps, Outcome(kind, None), missing))
+    named = {variable.name: variable for variable in variables}
     for factor in rows.factors:
         rows.notes += check_levels(factor)
+        if kind == "gaussian" and not is_repeated(named[factor.name]):
+            rows.notes += text_number_notes(factor, rows.notes)
     return rows, left.learns or any(variable.lessons for variable in variables)
 
 

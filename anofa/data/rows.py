@@ -13,13 +13,20 @@ from anofa.data.dtypes import as_numbers
 from anofa.data.levels import is_factor, read_factors
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.people import people_notes
+from anofa.data.percentages import percentage_notes
 from anofa.data.predictors import Predictors
 from anofa.data.responses import read_responses
 from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
 from anofa.data.units import read_draws
-from anofa.data.unused import columns_with_totals, counting_notes, spare_codes, unused_columns
+from anofa.data.unused import (
+    columns_with_totals,
+    counting_notes,
+    spare_codes,
+    unused_columns,
+    unused_numbers,
+)
 from anofa.data.variables import Scope, Variable, evaluate
 from anofa.errors import DataError, is_number
 from anofa.files.notes import FILE_NOTES
@@ -51,7 +58,9 @@ def read_rows(
     summed_over = columns_with_totals(frame, unused) if outcome.adds_up else []
     sample = screen(sample, gaps, outcome, missing, draws, drawn, summed_over)
     if sample.response is not None and outcome.kind != "count":
-        sample.notes += check_outcome(outcome, Extremes.of(outcome, sample.response, sample.size))
+        doubts = check_outcome(outcome, Extremes.of(outcome, sample.response, sample.size))
+        others = unused_numbers(sample, frame, unused)
+        sample.notes += doubts or percentage_notes(outcome, sample.response, sample.size, others)
         if outcome.kind == "gaussian":
             sample.origin = float(sample.response[0])
             sample.response -= sample.origin

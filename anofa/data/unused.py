@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import column
+from anofa.data.dtypes import as_numbers
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample
 from anofa.data.survey import Sampling
@@ -69,6 +70,12 @@ def columns_with_totals(frame: pd.DataFrame, unused: list[str]) -> list[tuple[Fa
                 if total_levels(factor := Factor(name, name, levels)):
                     found.append((factor, codes))
     return found
+
+
+def unused_numbers(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> Iterator[np.ndarray]:
+    for name in unused[:MOST_COLUMNS]:
+        if frame[name].dtype.kind in "iuf":
+            yield sample.of_kept(as_numbers(name, frame[name]))
 
 
 def spare_codes(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> dict[str, np.ndarray]:

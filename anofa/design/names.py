@@ -112,3 +112,9 @@ def quoted(name: str) -> str:
     if name.isidentifier() and not keyword.iskeyword(name):
         return name
     return f'Q("{name}")' if name.isprintable() and not {'"', "\\"} & set(name) else f"Q({name!r})"
+
+
+def words_of(name: Any) -> str:
+    """Spell out SubjectID or subject_id as "subject id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced)).lower()

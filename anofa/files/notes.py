@@ -12,6 +12,8 @@ FILE_NOTES = "anofa_file_notes"
 FILE_COLUMNS = "anofa_file_columns"
 # {column: {level: number}}, for the categorical columns that the file stores as labelled codes.
 VALUE_CODES = "anofa_value_codes"
+# Follows a name in a note. The reader and the analysis both look, and only one need say it.
+KEPT_AS_TEXT = "is taken as text"
 
 
 def frame_of(columns: Sequence[tuple[str, pd.Series]], all_names: Sequence[str]) -> pd.DataFrame:

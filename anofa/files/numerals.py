@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
+from typing import Any
 
 SPACES = " \xa0\u202f\u2009'’"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
@@ -10,6 +12,10 @@ _PLAIN = {
     ".": str.maketrans("−", "-", "," + SPACES),
     ",": str.maketrans("−,", "-.", "." + SPACES),
 }
+# Text is taken for measurements if it has this many distinct numbers, and few words among them.
+_FEWEST_FRACTIONS = 6
+_FEWEST_WHOLE = 25
+_SHARE_OF_WORDS = 0.15
 
 
 def number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
@@ -29,6 +35,28 @@ _WITH_POINT, _WITH_COMMA = number_pattern(".", "," + SPACES), number_pattern(","
 
 def looks_like_number(cell: str) -> bool:
     return bool(_WITH_POINT.fullmatch(cell) or _WITH_COMMA.fullmatch(cell))
+
+
+def words_among_numbers(distinct: Collection[Any]) -> list[str] | None:
+    """If some distinct texts are mostly measurements, return those that are no plain numbers.
+
+    Return None for labels. Codes such as 1 to 22, X and Y are labels, since they are few and whole.
+    """
+    cells = [cell.strip() for cell in distinct if isinstance(cell, str)]
+    glance = cells[: 2 * _FEWEST_FRACTIONS]
+    if 2 * sum(map(_is_dressed_number, glance)) <= len(glance):
+        return None
+    odd = [cell for cell in cells if not looks_like_number(cell)]
+    numbers = [cell for cell in cells if _is_dressed_number(cell)]
+    fractions = sum("." in cell or "," in cell for cell in numbers)
+    is_scale = odd and len(numbers) >= _FEWEST_WHOLE and not any(re.match(r"0\d", c) for c in cells)
+    mostly = len(cells) - len(numbers) <= _SHARE_OF_WORDS * len(cells)
+    return odd if mostly and (fractions >= _FEWEST_FRACTIONS or is_scale) else None
+
+
+def _is_dressed_number(cell: str) -> bool:
+    """Allow for an accountant's (3.5) and 3.5-, a currency, a percent sign or a bound."""
+    return looks_like_number(cell.strip("()-$€£¥%<>≤≥* "))
 
 
 def with_plain_digits(cell: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -37,6 +37,11 @@ class Options:
             object.__setattr__(self, "sheet", check_whole("sheet", self.sheet, 0))
         if self.encoding is not None:
             _check_encoding(self.encoding)
+        if isinstance(self.na_values, Mapping):
+            raise OptionError(
+                "na_values is one list for all the columns. For a code in only one of them, read "
+                "the file and then use pandas, as in data.replace({'age': {99: None}})."
+            )
         if self.na_values is not None:
             object.__setattr__(self, "na_values", [str(mark) for mark in as_list(self.na_values)])
         if self.skip is not None:

@@ -9,19 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, warn
+from anofa.errors import DataError, listing, warn
 from anofa.files.missing import Missing
+from anofa.files.notes import KEPT_AS_TEXT
 from anofa.files.numerals import (
     SPACES,
     looks_like_number,
     number_pattern,
     to_number,
     with_plain_digits,
+    words_among_numbers,
 )
 
 # A float holds every whole number with up to this many digits.
 _EXACT_DIGITS = 15
 _BOOLEANS = ("true", "false")
+# Of a column that pandas has finished as text, only so many cells are looked at.
+_GLANCE = 200
 
 
 class Cells(NamedTuple):
@@ -135,6 +139,8 @@ class ValueReader:
                         self.missing.record(column.name, marked.sum(), f"{number:.15g}")
             if column.used:
                 self.missing.look_for_codes(column.name, values.to_numpy())
+        elif column.used:
+            self._warn_of_words(column.name, coded.cells if coded else values[:_GLANCE].unique())
         return values
 
     def _decode(self, column: Column, coded: _Coded) -> pd.Series:
@@ -161,6 +167,17 @@ class ValueReader:
             return column.cells
         distinct = pd.Series(values)
         return pd.Series(distinct.array.take(codes), dtype=distinct.dtype, copy=False)
+
+    def _warn_of_words(self, column: str, distinct: Iterable[Any]) -> None:
+        absent = self.missing.among_numbers
+        if odd := words_among_numbers([cell for cell in distinct if cell not in absent]):
+            self.notes.append(
+                warn(
+                    f"{column!r} {KEPT_AS_TEXT}, since it has {listing(odd, 3)} among its numbers. "
+                    "Write those as plain numbers, such as -3.5; or, if they mean missing, add "
+                    "them to na_values=."
+                )
+            )
 
     def _warn_of_merged(self, column: str, cells: list[str], values: list[Any], mark: str) -> None:
         """Codes such as 1.1 and 1.10 are one number."""

@@ -1,5 +1,7 @@
 """What the left side may hold."""
 
+import warnings
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -8,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import anofa
+from anofa.data.outcomes import Outcome
+from anofa.data.percentages import percentage_notes
 from anofa.data.responses import read_responses
 
 DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30, 90]})
@@ -117,3 +121,45 @@ def test_shares_and_percentages_are_not_successes(build, frame):
     expected = build("s ~ g", data, trials="n").fit().anova_table()
     for left in ("I(round(p * n))", "I(p * n)", "I(round(pct * n / 100))"):
         assert_allclose(build(f"{left} ~ g", data, trials="n").fit().anova_table(), expected)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize(
+    ("name", "values", "trials", "sign"),
+    [
+        ("cureRate", [45, 52, 38], [200, 150, 130], "is taken as the number"),
+        ("s", [41, 52, 47, 38, 55, 44], [120, 2400, 310, 950, 1500, 180], "does not grow"),
+        ("s", [13, 17, 7, 23, 27, 3, 8, 12, 16], [30] * 6 + [25] * 3, "a rounded percentage"),
+    ],
+)
+def test_whole_percentages_are_noticed(name, values, trials, sign, frame):
+    data = pd.DataFrame({"g": [f"g{i}" for i in range(len(values))], name: values, "n": trials})
+    with pytest.warns(anofa.AnofaWarning, match=sign) as caught:
+        anofa.anopa(f"{name} ~ g", frame(data), trials="n")
+    advised = str(caught[0].message).split("write ")[1].removesuffix(" on the left.")
+    res = anofa.anova(f"{advised} ~ g", data, trials="n", family="binomial").fit()
+    assert_allclose(100 * res.estimates("g")["estimate"], values, atol=0.5)
+
+
+def test_percentages_beside_their_complement_are_noticed():
+    data = {"g": list("abc"), "yes": [45, 52, 38], "no": [55, 48, 62], "n": [200, 150, 130]}
+    with pytest.warns(anofa.AnofaWarning, match="adds up to 100"):
+        anofa.anopa("yes ~ g", data, trials="n")
+
+
+def test_true_counts_are_seldom_taken_for_percentages():
+    rng, outcome, alarms = np.random.default_rng(0), Outcome("binomial", "s", "n"), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(2000):
+            rows = rng.integers(2, 25)
+            trials = np.rint(rng.uniform(5, 150) * np.exp(rng.normal(0, rng.random(), rows))) + 1
+            values = rng.binomial(trials.astype(int), rng.beta(4, 6, rows)).astype(float)
+            alarms += len(percentage_notes(outcome, values, trials))
+    assert alarms <= 1
+
+
+def test_answers_on_the_left_of_a_table_are_moved_to_the_right():
+    with pytest.raises(anofa.DataError, match=r"'~ B\*\.\.\.'"):
+        anofa.anofa("B ~ A", DATA)
+    assert list(anofa.anofa("~ B*A", DATA.drop(columns="count")).levels) == ["B", "A"]

@@ -133,3 +133,12 @@ def test_only_a_grid_gets_advice_on_grids():
         with pytest.raises(anofa.DataError, match="not a column") as caught:
             anofa.anofa("~ vote", data)
         assert ("read_grid" in str(caught.value)) == advised
+
+
+def test_measurements_held_as_text_are_not_silently_a_factor():
+    x = np.arange(24) % 8 + 0.5
+    data = pd.DataFrame({"x": x.astype(str), "y": np.sin(np.arange(24))})
+    with pytest.warns(anofa.AnofaWarning, match="'x' is taken as text, and so is a factor with 8"):
+        anofa.anova("y ~ x", data)
+    assert anofa.anova("y ~ C(x)", data).fit().anova_table()["df"].iloc[0] == 7
+    assert anofa.anova("y ~ x", data.assign(x=pd.to_numeric(data.x))).covariates == ["x"]

@@ -1,7 +1,7 @@
 import io
 
 import pytest
-from files.helpers import CLEAN, EXPECTED, read
+from files.helpers import CLEAN, EXPECTED, quietly, read
 
 import anofa
 
@@ -72,3 +72,12 @@ def test_text_that_is_decoded_already():
         anofa.read_table(io.TextIOWrapper(io.BytesIO(CLEAN.encode("cp1252")), "utf-8"))
     with pytest.raises(anofa.OptionError, match="is unknown"):
         read(CLEAN, encoding="hex")
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [("erkek kadın hayır öğrenci", "cp1254"), ("já þýðing Akureyri Ísafjörður maður", "cp1252")],
+)
+def test_turkish_and_icelandic_are_told_apart(words, encoding):
+    content = "g,y\n" + "".join(f"{word},1\n" for word in words.split())
+    assert quietly(read, content.encode(encoding))["g"].tolist() == words.split()

@@ -146,3 +146,18 @@ def test_skip(book):
 
 def test_lines_above_the_header_may_hold_anything():
     assert read('"Our study; of; 2024\n' + TABLE, header=2)["y"].sum() == 24
+
+
+def test_a_last_level_named_like_a_statistic_is_kept():
+    rows = [
+        f"{level},{sex},{n}"
+        for level in ("Poor", "Good", "Average")
+        for sex, n in (("m", 7), ("f", 12))
+    ]
+    assert read("\n".join(["health,sex,count", *rows]))["count"].sum() == 3 * 19
+    rows = [f"{arm},{sex},{y}" for arm in "ab" for sex in "mf" for y in range(5)]
+    content = "\n".join(["arm,sex,y", *rows, "Mean,m,2", "Mean,f,2"])
+    with pytest.warns(anofa.AnofaWarning, match=r"skip=\[22, 23\]"):
+        read(content)
+    assert len(read(content, skip=[22, 23])) == 20
+    assert len(read("tone,y\n" + "Kind,1\nNeutral,2\n" * 6 + "Mean,3\n" * 6)) == 18

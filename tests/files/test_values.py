@@ -1,6 +1,7 @@
 import ast
 import re
 
+import numpy as np
 import pytest
 from files.helpers import cells, notes, quietly, read
 
@@ -89,3 +90,24 @@ def test_a_large_column_of_words_stays_text_where_it_runs_to_numbers():
     frame = quietly(read, "id,y\n" + "person,1\n" * 150_000 + "007 ,1\n" * 600_000 + " NA,1\n,1\n")
     assert cells(frame.tail(3))["id"] == ["007", None, None]
     assert "of 'id'" in notes(frame)
+
+
+@pytest.mark.parametrize("odd", ["(3.5)", "3.5-", "<0.01", "$4.50", "n.d."])
+@pytest.mark.parametrize("copies", [1, 20_000])
+def test_a_word_that_keeps_numbers_as_text_is_named(odd, copies):
+    content = "g,y\n" + "".join(f"a,{y}\n" for y in [1.5, odd, *np.arange(9) + 0.25]) * copies
+    with pytest.warns(anofa.AnofaWarning, match="'y' is taken as text") as caught:
+        read(content)
+    assert repr(odd) in str(caught[0].message)
+    assert quietly(read, content, na_values=[odd])["y"].sum() == 39.75 * copies
+
+
+def test_labels_that_are_mostly_numbers_get_no_note():
+    for labels in ([*range(1, 23), "X", "Y"], [0, 1, 2, "3+"], ["control", 0.5, 1.5, 2.5]):
+        assert not notes(read("g,y\n" + "".join(f"{label},1\n" for label in labels) * 2))
+
+
+def test_na_values_by_column_are_refused():
+    with pytest.raises(anofa.OptionError, match="one list for all the columns"):
+        read("age\n99\n20\n", na_values={"age": [99]})
+    assert read("age\n99\n20\n").replace({"age": {99: None}})["age"].count() == 1

@@ -24,6 +24,7 @@ from anofa.data.people import (
     names_people,
     repeat_notes,
 )
+from anofa.data.percentages import percentage_notes
 from anofa.data.sample import Sample
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling, Squares
@@ -170,7 +171,10 @@ def _check(sums: Sums, outcome: Outcome) -> list[str]:
         for name in Extremes._fields
         if name in sums
     }
-    return check_outcome(outcome, Extremes(**{"fraction": 0.0} | seen))
+    notes = check_outcome(outcome, Extremes(**{"fraction": 0.0} | seen))
+    if notes or sums["rows"].max() > 1:
+        return notes
+    return percentage_notes(outcome, sums["total"], sums.get("size"))
 
 
 def _merged(sample: Sample, sums: Sums, kind: str, each_row: bool) -> Sample:

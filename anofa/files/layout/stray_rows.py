@@ -116,19 +116,26 @@ def foot_rows(sample: list[Line], tail: list[Line]) -> list[Line]:
         if is_scrap and _are_out_of_place([first, *others], columns):
             return [first, *others]
         is_heading = apart and _heads_a_summary(first, columns)
-        if is_heading or (_begins_foot(first, columns, apart) and all(map(_goes_on, others))):
+        if is_heading or (
+            _begins_foot(first, others, columns, apart) and all(map(_goes_on, others))
+        ):
             return [first, *others]
     return []
 
 
 def kept_summary_notes(tail: list[Line], name: str) -> list[str]:
-    """Warn of a row of means that is set off, but has rows of data below it."""
+    """Warn of rows of means that are kept: set off above more data, or last and one a group."""
     labels = Counter(map(_label, tail))
+    named = [line for line in tail if _STATISTIC.fullmatch(_label(line))]
+    others = [count for label, count in labels.items() if not _STATISTIC.fullmatch(label)]
     for above, line in itertools.pairwise(tail):
-        is_rare = 3 * labels[_label(line)] < len(tail)
-        if is_rare and not line.follows(above) and _STATISTIC.fullmatch(_label(line)):
+        if line not in named or 3 * labels[_label(line)] >= len(tail):
+            continue
+        is_last = named == tail[-len(named) :] and 2 * labels[_label(line)] < max(others, default=0)
+        if is_last or not line.follows(above):
+            lines = [each.number for each in named] if is_last else [line.number]
             message = f"Line {line.number} of {name} ({quote(line)}) is kept as a row of data."
-            return [warn(f"{message} If it is a summary, set skip=[{line.number}].")]
+            return [warn(f"{message} If it is a summary, set skip={lines}.")]
     return []
 
 
@@ -175,7 +182,7 @@ def _goes_on(line: Line) -> bool:
     return bool(named) or _is_labelled_as_foot(line) or _is_alone(line)
 
 
-def _begins_foot(line: Line, columns: list[Profile], apart: bool) -> bool:
+def _begins_foot(line: Line, below: list[Line], columns: list[Profile], apart: bool) -> bool:
     """`apart` says that a blank line sets the row off."""
     words = _words(line, columns)
     if any(cell in column.counts for cell, column in words):
@@ -192,6 +199,8 @@ def _begins_foot(line: Line, columns: list[Profile], apart: bool) -> bool:
         is_named = ":" in label and surprising
         return alone or apart or is_named or len(line.cells) != len(columns)
     if _STATISTIC.fullmatch(label):
+        if below and _is_last_level(label, [line, *below], column):
+            return apart
         return apart or surprising or _holds_a_statistic(line, columns)
     if _TOTAL.fullmatch(label) and column.is_numeric:  # as a level, it would turn them to text
         return True
@@ -202,6 +211,14 @@ def _begins_foot(line: Line, columns: list[Profile], apart: bool) -> bool:
     is_short = len(line.cells) < len(columns)
     is_odd = _STATISTIC_IN_TEXT.search(label) or (surprising and is_short and " " in label)
     return apart and bool(is_odd or (column.is_numeric and label == _label(line)))
+
+
+def _is_last_level(label: str, lines: list[Line], column: Profile) -> bool:
+    """In sorted data a level such as Average may come last, in about as many rows as the others."""
+    if column.is_numeric or not column.is_settled:
+        return False
+    everywhere = all(label in line.cells for line in lines)
+    return everywhere and 2 * len(lines) > min(column.counts.values())
 
 
 def _is_sentence(text: str, column: Profile) -> bool:

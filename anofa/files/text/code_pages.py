@@ -94,10 +94,11 @@ def _ideographic(codec: str, ranges: list[tuple[int, int, float]], word: str) ->
 
 def _languages() -> list[tuple[str, float, Callable[[str], float]]]:
     """Return each language's code page, its prior odds against Western Windows, and its model."""
-    western = ["éèàêçôîûâùëïœ", "üäöß", "óíáéñú", "ãçéáíóêõúâô", "åäöøæé", "àèùòìé", "áðíóþæöúéý"]
+    western = ["éèàêçôîûâùëïœ", "üäöß", "óíáéñú", "ãçéáíóêõúâô", "åäöøæé", "àèùòìé"]
     russian = "оеаинтсрвлкмдпуяыьгзбчйжхшюіцщэфъёїє"
     latin = [
         *(("cp1252", 1.0, letters) for letters in western),
+        ("cp1252", 0.005, "áðíóþæöúéý"),  # Icelandic, whose own letters are Turkish in cp1254
         *((codec, 0.01, letters) for codec in ("mac_roman", "cp850") for letters in western[:4]),
         *(("cp1250", 0.1, letters) for letters in ("łężąóśćńź", "íáěéžřýčšůúňťď", "čšžćđ")),
         *(("cp1250", 0.1, letters) for letters in ("éáöőóíüúű", "ăîţşâ")),
