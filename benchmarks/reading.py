@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/reading.py [csv] [large] [shapes] [xlsx] [limits]
 
-Each reading runs in a new process. Time is the processor's. Memory is the growth of the process's
-peak during the reading, so the interpreter and its libraries are not counted. Linux only.
+Each reading runs in a new process. Time is taken by the clock, which needs an idle machine, and as
+processor time. Memory is the growth of the process's peak during the reading, so the interpreter
+and its libraries are not counted. Linux only.
 """
 
 import gzip
@@ -72,34 +73,37 @@ def child(reader, path, options):
     if reader == "capped":
         resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    before, start = memory("VmRSS"), time.process_time()
+    before, start, clock = memory("VmRSS"), time.process_time(), time.perf_counter()
     try:
         frame = read(path, **json.loads(options))
     except anofa.LimitError:
         frame = None
-    seconds, peak = time.process_time() - start, memory("VmHWM") - before
+    seconds, used = time.perf_counter() - clock, time.process_time() - start
+    peak = memory("VmHWM") - before
     total = (
         None if frame is None else [len(frame), float(frame.select_dtypes("number").sum().sum())]
     )
-    print(json.dumps([seconds, peak, total]))
+    print(json.dumps([seconds, used, peak, total]))
 
 
 def best(reader, path, options, repeats):
     runs = [in_new_process(__file__, reader, path, json.dumps(options)) for _ in range(repeats)]
-    return min(run[0] for run in runs), min(run[1] for run in runs), runs[0][2]
+    *costs, totals = zip(*runs, strict=True)
+    return *map(min, costs), totals[0]
 
 
 def compare(name, path, peer, options, repeats=3):
     ours, theirs = best("anofa", path, {}, repeats), best(peer, path, options, repeats)
-    np.testing.assert_allclose(ours[2], theirs[2], rtol=1e-9)
-    slower, larger = ours[0] / theirs[0], ours[1] / theirs[1]
+    np.testing.assert_allclose(ours[3], theirs[3], rtol=1e-9)
+    slower, busier, larger = np.divide(ours[:3], theirs[:3])
     report(
         name,
         f"{ours[0]:.2f} s",
         f"{theirs[0]:.2f} s",
         f"{slower:.2f}",
-        f"{ours[1] / 1e6:.0f} MB",
-        f"{theirs[1] / 1e6:.0f} MB",
+        f"{busier:.2f}",
+        f"{ours[2] / 1e6:.0f} MB",
+        f"{theirs[2] / 1e6:.0f} MB",
         f"{larger:.2f}",
     )
     return max(slower, larger) <= TARGET
@@ -129,7 +133,7 @@ def past_the_limits(folder):
 
 def main(parts):
     met = []
-    report("file", "anofa", "pandas", "ratio", "anofa", "pandas", "ratio")
+    report("file", "anofa", "pandas", "ratio", "CPU ratio", "anofa", "pandas", "ratio")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for part, size in [("csv", 20), ("large", 200)]:
@@ -144,7 +148,7 @@ def main(parts):
             survey(50_000).to_excel(path := folder / "t.xlsx", index=False)
             met.append(compare("xlsx, 50,000 rows", path, "xlsx", {"engine": "calamine"}))
         for case, path in past_the_limits(folder) if "limits" in parts else ():
-            seconds, peak, total = best("capped", path, {}, 1)
+            seconds, _, peak, total = best("capped", path, {}, 1)
             met.append(total is None)
             report(
                 case, "refused" if met[-1] else "read", f"{seconds:.2f} s", f"{peak / 1e6:.0f} MB"

@@ -77,17 +77,23 @@ def check_levels(factor: Factor) -> list[str]:
         return []
     alike: dict[str, list[Any]] = {}
     for level in factor.levels:
-        key = unicodedata.normalize("NFKC", "".join(str(level).split())).casefold().rstrip(".,;")
+        is_fraction = isinstance(level, float) and not level.is_integer()
+        text = f"{level:.15g}" if is_fraction else "".join(str(level).split())
+        key = unicodedata.normalize("NFKC", text).casefold().rstrip(".,;")
         alike.setdefault(key, []).append(level)
     groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
-    if not groups:
-        return []
-    return [
-        warn(
-            f"Levels of {factor.label!r} differ only by case, spacing, punctuation or type: "
-            f"{listing(groups, quote=False)}. They are kept apart; if they are one, recode them."
+    notes = []
+    if groups:
+        numbers = all(isinstance(level, float) for level in factor.levels)
+        how = "rounding" if numbers else "case, spacing, punctuation or type"
+        message = (
+            f"Levels of {factor.label!r} differ only by {how}: {listing(groups, quote=False)}. "
+            "They are kept apart; if they are one, recode them."
         )
-    ]
+        notes.append(warn(message))
+    if any(isinstance(level, str) and not level.strip() for level in factor.levels):
+        notes.append(f"{factor.label} has a blank level. If it means missing, replace it by None.")
+    return notes
 
 
 def text_number_notes(factor: Factor, notes: Sequence[str]) -> list[str]:

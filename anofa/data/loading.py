@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from anofa.data.people import names_people
 from anofa.data.rows import read_rows
 from anofa.data.sample import Sample, without_unused_levels
 from anofa.data.survey import Sampling
-from anofa.data.unused import COUNT_NAMES
+from anofa.data.unused import COUNT_NAMES, counts_as_weights_notes
 from anofa.data.variables import Scope
 from anofa.design.formula import Formula, parse
 from anofa.design.names import columns_in, plain_column
@@ -26,7 +26,7 @@ from anofa.files.options import as_list
 
 
 def read_formula(
-    text: str, data: Any, named: Sequence[Any] = (), within: Any = None
+    text: str, data: Any, named: Collection[Any] = (), within: Any = None
 ) -> tuple[Formula, Any]:
     """Read a formula beside its data; `named` holds the arguments that may name other columns.
 
@@ -53,7 +53,7 @@ def read_formula(
 
 
 def column_chooser(
-    text: str, named: Sequence[Any] = (), within: Any = None
+    text: str, named: Collection[Any] = (), within: Any = None
 ) -> Callable[[Sequence[str]], list[str]]:
     """Return the function that picks, from a file's columns, those that an analysis needs."""
     reserved = [name for name in named if isinstance(name, str)]
@@ -133,6 +133,7 @@ def load_sample(
         sample = pooled_sample(variables, outcome, data, scope, missing, crossed, sampling)
     else:
         sample = read_rows(variables, outcome, frame, scope, missing, crossed, sampling)
+    sample.notes += counts_as_weights_notes(sampling, outcome)
     if outcome.kind != "count":
         sample = without_unused_levels(sample)
     for factor in sample.factors:

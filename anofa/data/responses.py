@@ -15,7 +15,7 @@ from anofa.data.outcomes import Outcome, text_advice
 from anofa.data.variables import Scope, Variable, evaluate
 from anofa.design.factors import Factor
 from anofa.design.names import bound_columns, quoted
-from anofa.errors import DataError, FormulaError, OptionError, listing
+from anofa.errors import Caveat, DataError, FormulaError, OptionError, listing
 
 # Where one of two labels is among these it is the failure, whatever their order.
 _FAILURES = {"no", "n", "false", "0", "fail", "failed", "failure", "incorrect", "wrong", "absent"}
@@ -74,8 +74,11 @@ def successes_and_failures(outcome: Outcome) -> list[str]:
     return parts
 
 
-def success_level(factor: Factor, name: str) -> tuple[Any, str]:
-    """Choose the success of two levels, as R does: the second. Return it with its note."""
+def success_level(factor: Factor, name: str, each: bool = False) -> tuple[Any, str]:
+    """Choose the success of two levels, as R does: the second. Return it with its note.
+
+    `each` says that the levels are those of several columns, of which `name` is the first.
+    """
     levels = list(factor.levels)
     if len(levels) != 2:
         raise DataError(
@@ -88,10 +91,11 @@ def success_level(factor: Factor, name: str) -> tuple[Any, str]:
     failure, success = levels
     if _means_failure(success) and not _means_failure(failure):
         failure, success = success, failure
-    return success, (
+    note = (
         f"{factor.label}={success!r} is counted as the success. For the other way round, write "
-        f"I({name} == {failure!r})."
+        f"I({name} == {failure!r}){', and likewise for each column' if each else ''}."
     )
+    return success, Caveat.of(note, f"{factor.label} = {success} counts as the success")
 
 
 def _means_failure(level: Any) -> bool:
@@ -107,7 +111,8 @@ def _as_binary(variables: list[Variable], frame: pd.DataFrame, notes: list[str])
     (factor,), (codes,) = read_factors([texts[0]._replace(values=stacked)], crossed=False)
     seen = tuple(factor.levels[code] for code in np.unique(codes) if code >= 0)
     label = " and ".join(variable.label for variable in texts)
-    success, note = success_level(factor._replace(levels=seen, label=label), _spelled(texts[0]))
+    observed = factor._replace(levels=seen, label=label)
+    success, note = success_level(observed, _spelled(texts[0]), each=len(texts) > 1)
     notes.append(note)
     binary = np.where(codes < 0, np.nan, codes == factor.levels.index(success))
     coded = dict(zip((v.name for v in texts), np.split(binary, len(texts)), strict=True))

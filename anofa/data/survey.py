@@ -107,11 +107,6 @@ class Survey:
     emptied: int = 0
 
     @property
-    def squares(self) -> np.ndarray | None:
-        """The sums of `spread`, taken about zero."""
-        return None if self.spread is None else np.array(self.spread.about(0.0)[1:])
-
-    @property
     def occupied(self) -> int:
         """The number of clusters that hold an observation."""
         return int(self.clusters.sum()) - self.emptied

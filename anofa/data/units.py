@@ -131,9 +131,12 @@ def read_draws(sampling: Sampling, frame: pd.DataFrame) -> Draws:
 def read_labels(role: str, values: pd.Series) -> Labels:
     try:
         # Engines list their groups in any order, and the strata should not follow it.
-        return Labels(*pd.factorize(values, sort=role == "strata"))
+        codes, levels = pd.factorize(values, sort=role == "strata")
     except TypeError:
         raise DataError(f"{role}= holds lists or other values that cannot be labels.") from None
+    if levels.dtype.kind in "OU" and (blank := levels.isin(["", " "])).any():
+        codes = np.where(blank[codes], -1, codes)  # SPSS and R write a missing text as a blank
+    return Labels(codes, levels)
 
 
 def check_weights(sampling: Sampling, least: float, most: float) -> None:

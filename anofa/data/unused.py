@@ -18,7 +18,7 @@ from anofa.data.sample import Sample
 from anofa.data.survey import Sampling
 from anofa.data.totals import total_levels
 from anofa.design.factors import Factor, shape_of
-from anofa.design.names import columns_in, quoted
+from anofa.design.names import columns_in, quoted, words_of
 from anofa.errors import counted, warn
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency")
@@ -129,6 +129,23 @@ def unused_counts_notes(unused: Sequence[Any], likely: Sequence[str] = ()) -> li
         )
         return [warn(message)]
     return []
+
+
+def counts_as_weights_notes(sampling: Sampling, outcome: Outcome) -> list[str]:
+    """R's glm and SPSS's WEIGHT BY take counts as weights; here that would lose nearly all of N."""
+    name = sampling.weights
+    if not isinstance(name, str) or not _LIKE_COUNTS.search(words_of(name)):
+        return []
+    if _LIKE_WEIGHTS.search(name.lower()) and "freq" not in name.lower():
+        return []
+    advice = f"expand the rows with anofa.layouts.to_rows(data, {name!r})"
+    if outcome.response is None:
+        advice = f"write '{quoted(name)} ~ ...'"
+    message = (
+        f"weights={name!r} is taken as sampling weights, so a row is one observation whatever its "
+        f"weight. If it holds counts, drop weights= and {advice}."
+    )
+    return [warn(message)]
 
 
 def rating_notes(sample: Sample, outcome: Outcome, most: float) -> list[str]:

@@ -39,8 +39,8 @@ def parse(text: str) -> Formula:
         tree = _balanced(parse_formula(spelled))
         for side in tree.args:
             _expansion(side)
-        _check_powers(tree)
         description = ModelDesc.from_formula(tree)
+        _check_powers(tree)
         subtracted = frozenset(_subtracted(tree))
     except (PatsyError, SyntaxError) as error:
         advice = "\nA power is written **, not ^." if "^" in text else ""
@@ -143,9 +143,10 @@ def _checked(variables: frozenset[str], terms: int, degree: int, products: int) 
 
 def _check_powers(node: Any) -> None:
     """Refuse x**2, which crosses x with itself and so is just x."""
-    if node.type == "**" and len(names := _expansion(node.args[0]).variables) == 1:
-        (name,), power = names, node.args[1].token.extra
-        if node.args[0].type == "PYTHON_EXPR" and power != "1":
+    if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+        (name, power), place = (part.token.extra for part in node.args), node.args[0].origin
+        # In brackets, it is a list of factors that happens to hold only one.
+        if power != "1" and not place.relevant_code().startswith("("):
             raise FormulaError(
                 f"In a formula, ** crosses terms, so {name}**{power} would be just {name}. For a "
                 f"power, write I({name}**{power})."

@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import anofa
 from anofa.data.counts import table_from_rows
@@ -274,3 +275,30 @@ def test_within_is_checked():
     data.loc[0, "group"] = "b"
     with pytest.raises(anofa.DataError, match="Subject a0 is in two groups"):
         people(data, "binomial", "person", "time")
+
+
+@pytest.mark.parametrize("frame", FRAMES[:2])
+def test_counts_given_as_weights_are_noticed(frame):
+    counts = ROWS.value_counts(["A", "B"]).rename("Freq").reset_index()
+    with pytest.warns(anofa.AnofaWarning, match="drop weights= and write 'Freq ~"):
+        anofa.anofa("~ A*B", frame(counts), weights="Freq")
+    assert anofa.anofa("Freq ~ A*B", frame(counts)).fit().nobs == len(ROWS)
+    counts = ROWS.value_counts(["A", "y"]).rename("n").reset_index()
+    with pytest.warns(anofa.AnofaWarning, match=r"to_rows\(data, 'n'\)"):
+        anofa.anova("y ~ A", frame(counts), weights="n")
+    expanded = anofa.anova("y ~ A", anofa.layouts.to_rows(counts, "n")).fit().anova_table()
+    assert_allclose(
+        expanded["F"].iloc[0], stats.f_oneway(*(y for _, y in ROWS.y.groupby(ROWS.A)))[0]
+    )
+    anofa.anova("y ~ A", frame(ROWS.rename(columns={"w": "total_wt"})), weights="total_wt")
+
+
+@pytest.mark.parametrize("frame", FRAMES[:3])
+def test_blank_labels_are_missing_and_not_one_cluster(frame):
+    labels = (i // 10).astype(str)
+    blank, missing = (
+        cells(frame(ROWS.assign(psu=np.where(i % 7, labels, gap))), Sampling(cluster="psu"))
+        for gap in ("", None)
+    )
+    assert blank.survey.clusters.tolist() == [24] and blank.survey.nobs == 205
+    assert blank.notes == missing.notes

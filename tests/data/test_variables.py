@@ -142,3 +142,11 @@ def test_measurements_held_as_text_are_not_silently_a_factor():
         anofa.anova("y ~ x", data)
     assert anofa.anova("y ~ C(x)", data).fit().anova_table()["df"].iloc[0] == 7
     assert anofa.anova("y ~ x", data.assign(x=pd.to_numeric(data.x))).covariates == ["x"]
+
+
+def test_levels_that_are_blank_or_differ_by_rounding_are_named():
+    with pytest.warns(anofa.AnofaWarning, match="differ only by rounding: 0.3 and 0.30000"):
+        anofa.anofa("~ dose", {"dose": [0.1 + 0.2, 0.3, 0.5] * 9})
+    data = pd.DataFrame({"g": ["", "a", "b"] * 9})
+    assert "g has a blank level" in " ".join(anofa.anofa("~ g", data).fit().summary().notes)
+    assert anofa.anofa("~ g", data.replace({"": None})).fit().nobs == 18

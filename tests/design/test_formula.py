@@ -162,5 +162,6 @@ def test_a_bare_power_is_not_read_as_the_variable_itself():
     data = {"x": [1.0, 2, 3, 4, 6], "y": [1.0, 5, 8, 17, 35]}
     with pytest.raises(anofa.FormulaError, match=r"write I\(x\*\*2\)"):
         anofa.anova("y ~ x + x**2", data)
+    assert parse("y ~ (x)**2").variables == ("x",)
     found = anofa.anova("y ~ I(x**2)", data).fit().anova_table()["pvalue"].iloc[0]
     assert_allclose(found, stats.linregress(np.square(data["x"]), data["y"]).pvalue)

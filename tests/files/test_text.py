@@ -150,3 +150,14 @@ def test_a_ragged_row_is_found_deep_in_a_file_whatever_is_read(row):
     with pytest.raises(anofa.DataError, match=r"Line 200002 .* skip=\[200002\]"):
         read(content, columns="g")
     assert len(read(content, columns="g", skip=[200_002])) == 200_100
+
+
+def test_the_pieces_of_a_large_file_may_differ_in_type():
+    """Each column changes its kind after the first pieces have been parsed."""
+    rows = 150_000
+    content = "count,label,code,late\n" + "1234567,control,7,1234567\n" * rows + "0.5,,x,\n" * 3
+    frame = quietly(read, content + "2,12,8,\n" * 2 * rows)
+    assert frame["count"].sum() == 1234571 * rows + 1.5
+    assert frame["label"].value_counts().to_dict() == {"12": 2 * rows, "control": rows}
+    assert frame["code"].value_counts().to_dict() == {"8": 2 * rows, "7": rows, "x": 3}
+    assert frame["late"].count() == rows and frame["late"].dtype == float
