@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, kl_div, xlogy
 
-from anofa.errors import LimitError, OptionError, is_number
+from anofa.errors import OptionError, is_number
 from anofa.fitting.loglinear import support
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.coefficients import Coefficients
 from anofa.inference.pvalues import chi2_pvalue, t_quantile
 from anofa.inference.tables import cell_index
-
-_MAX_GLM_ENTRIES = 100_000_000
 
 
 class ModelFit:
@@ -124,30 +120,3 @@ def cressie_read(fit: ModelFit, lambda_: float) -> pd.Series:
         statistic = 2 * (counts[seen] @ growth) / (lambda_ * (lambda_ + 1))
     pvalue = float(chi2_pvalue(statistic, fit.df_resid))
     return pd.Series([max(statistic, 0), fit.df_resid, pvalue], ["statistic", "df", "pvalue"])
-
-
-def to_glm(fit: ModelFit) -> Any:
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
-
-    advice = "params, bse and conf_int() allow for the design."
-    fit.analysis.needs_independence("A Poisson GLM", advice)
-    offset = fit.analysis.table.offset().ravel()
-    cells = np.flatnonzero(offset)
-    if len(cells) * fit.coefficients.size > _MAX_GLM_ENTRIES:
-        raise LimitError(
-            f"A GLM of {len(cells):,} cells and {fit.coefficients.size:,} coefficients needs "
-            f"more than {_MAX_GLM_ENTRIES:,} entries. Use fittedvalues, params and deviance."
-        )
-    index = cell_index(fit.problem.factors)[cells]
-    design = fit.coefficients.rows(cells).toarray()
-    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
-        # statsmodels takes the exact fit of a saturated model for separation.
-        warnings.simplefilter("ignore", PerfectSeparationWarning)
-        return GLM(
-            pd.Series(fit.problem.counts.flat[cells], index, name="count"),
-            pd.DataFrame(design, index, fit.coefficients.names()),
-            family=Poisson(),
-            offset=None if (offset[cells] == 1).all() else np.log(offset[cells]),
-        ).fit(tol=1e-10)

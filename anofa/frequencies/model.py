@@ -105,7 +105,7 @@ class ANOFA(Model):
         """Build the model from a formula and data; the arguments are those of `anofa.anofa`."""
         check_choice("family", family, ("g", "pearson"))
         sampling = Sampling(weights, cluster, strata, subject, within)
-        parsed, data = read_formula(formula, data, sampling.columns.values(), within)
+        parsed, data = read_formula(formula, data, [*sampling.columns.values()], within)
         _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
         table = table_from_rows(parsed.variables, response, data, caller_scope(), missing, sampling)

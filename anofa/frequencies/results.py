@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -35,7 +36,7 @@ from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.power import Plan
 from anofa.inference.references import Simulated
-from anofa.inference.results import Results
+from anofa.inference.results import Results, narrated
 from anofa.inference.tables import check_adjust
 from anofa.planning.generators import Seed
 from anofa.reporting.summary import Summary
@@ -76,6 +77,7 @@ class ANOFAResults(Results):
         self._fit = fitted.ModelFit(analysis)
         self._computed: dict[Typ, omnibus.Omnibus] = {}
 
+    @narrated
     def anova_table(
         self,
         typ: Typ | None = None,
@@ -115,8 +117,9 @@ class ANOFAResults(Results):
         check_adjust(adjust)
         if (terms := read_weaker_null(self._problem, null)) is not None:
             return WeakerNull(analysis, terms).table(adjust)
-        return omnibus.omnibus_table(analysis, self._omnibus(typ), adjust)
+        return self._of_terms(omnibus.omnibus_table(analysis, self._omnibus(typ), adjust), typ)
 
+    @narrated
     def summary(
         self,
         typ: Typ | None = None,
@@ -142,8 +145,11 @@ class ANOFAResults(Results):
         if (terms := read_weaker_null(self._problem, null)) is not None:
             return WeakerNull(self._drawing(draws, seed), terms).summary(adjust)
         table = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed)
-        return summarise(self._fit, table, chosen, adjust, self._omnibus)
+        summary = summarise(self._fit, table, chosen, adjust, self._omnibus)
+        summary.effect_sizes = partial(effect_estimates, self._analysis, self._omnibus(chosen))
+        return summary
 
+    @narrated
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
 
@@ -159,6 +165,7 @@ class ANOFAResults(Results):
         """
         return omnibus.models_compared(self._analysis, self._problem.rows.read_typ(typ))
 
+    @narrated
     def kway_table(self, *, adjust: str | None = None) -> pd.DataFrame:
         """Test all the formula's terms of each degree k together, as SPSS HILOGLINEAR does.
 
@@ -177,6 +184,7 @@ class ANOFAResults(Results):
         self._needs_g("kway_table()")
         return omnibus.kway_table(self._analysis, adjust)
 
+    @narrated
     def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
         """Give the effect sizes of every term, with confidence intervals.
 
@@ -198,6 +206,7 @@ class ANOFAResults(Results):
         check_fraction("level", level)
         return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)), level)
 
+    @narrated
     def crosstab(self, factors: Names | None = None, percent: str | None = None) -> pd.DataFrame:
         """Lay out the counts as people print them, with totals.
 
@@ -216,6 +225,7 @@ class ANOFAResults(Results):
         """
         return crosstab(self._analysis, factors, percent)
 
+    @narrated
     def describe(self, factors: Names | None = None) -> pd.DataFrame:
         """Give the count of each level or cell, and its share of the whole.
 
@@ -231,6 +241,7 @@ class ANOFAResults(Results):
         """
         return describe(self._analysis, factors)
 
+    @narrated
     def association_tests(
         self, factors: Names | None = None, by: Names | None = None
     ) -> pd.DataFrame:
@@ -253,6 +264,7 @@ class ANOFAResults(Results):
         """
         return association_tests(self._analysis, factors, by)
 
+    @narrated
     def association_measures(
         self, factors: Names | None = None, by: Names | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -280,6 +292,7 @@ class ANOFAResults(Results):
         check_fraction("level", level)
         return association_measures(self._analysis, factors, by, level)
 
+    @narrated
     def paired_tests(self, factors: Names | None = None) -> pd.DataFrame:
         """Test for a change between two answers of the same people, matching levels by label.
 
@@ -298,6 +311,7 @@ class ANOFAResults(Results):
         """
         return paired_tests(self._analysis, factors)
 
+    @narrated
     def ordinal_table(
         self, factors: Names | None = None, scores: Scores | None = None
     ) -> pd.DataFrame:
@@ -348,6 +362,7 @@ class ANOFAResults(Results):
         model = self.model._posed(problem)  # noqa: SLF001
         return Selection(ANOFAResults(model, replace(self._analysis, problem=problem)), path)
 
+    @narrated
     def cell_table(self, null: str | None = None, *, adjust: str | None = "holm") -> pd.DataFrame:
         """Show which cells depart from a model.
 
@@ -368,6 +383,7 @@ class ANOFAResults(Results):
         check_adjust(adjust)
         return cell_table(self._analysis, null, adjust)
 
+    @narrated
     def odds_ratios(
         self,
         factors: Names | None = None,
@@ -501,6 +517,7 @@ class ANOFAResults(Results):
         """Standard errors of `params`."""
         return self._fit.estimates["bse"].copy()
 
+    @narrated
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald intervals for `params`.
 
@@ -542,13 +559,12 @@ class ANOFAResults(Results):
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
-        return fitted.to_glm(self._fit)
+        from anofa.frequencies.regression import to_glm
+
+        return to_glm(self._fit)
 
     def _narrator(self) -> FrequencyNarrator:
         return FrequencyNarrator(self._problem, self.nobs)
-
-    def _effect_estimates(self, typ: Typ | None) -> pd.DataFrame:
-        return effect_estimates(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
 
     def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
         check_adjust(adjust)

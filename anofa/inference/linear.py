@@ -13,7 +13,7 @@ import pandas as pd
 from anofa.design.coding import sum_coding, term_rows
 from anofa.design.factors import Factor, shape_of
 from anofa.design.terms import cells_of, nominal_df, term_of
-from anofa.errors import LimitError, OptionError, counted
+from anofa.errors import Caveat, LimitError, OptionError, counted
 from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.references import LargeSample, Reference, Verdicts, draws_notes
 from anofa.inference.simultaneous import SIMULTANEOUS, Family, LargestT
@@ -27,6 +27,8 @@ from anofa.inference.tables import (
 )
 
 MAX_HYPOTHESIS_CELLS = 5000
+# At this multiple of the standard error, equal weights waste over half of the observations.
+COSTLY_WEIGHTS = 1.5
 
 
 class Hypothesis(NamedTuple):
@@ -178,6 +180,18 @@ def error_df_of(table: pd.DataFrame) -> np.ndarray:
     return np.full(len(table), table.attrs.get("error_df", math.inf))
 
 
+def costly_weights_notes(cost: float) -> list[str]:
+    """`cost` is the standard error with equal weights over that with proportional ones."""
+    if cost < COSTLY_WEIGHTS:
+        return []
+    note = (
+        f"Small cells weigh as much as large ones, which makes a standard error here up to "
+        f"{cost:.1f} times as large. To average over the sample as it is, use "
+        "weights='proportional'."
+    )
+    return [Caveat.of(note, "small cells weigh as much as large ones")]
+
+
 def stacked(rows: Sequence[dict[str, float]]) -> dict[str, np.ndarray]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -196,6 +210,10 @@ def _adjust_together(tests: LinearTests, table: pd.DataFrame, family: Family, df
     else:
         name, how = tests.tukey_name.lower(), f"by the {tests.tukey_name} method, for {means}"
     with_pvalues(table, pvalues, how, name)
+    if most == 2 and df == 1:
+        table.attrs["notes"][-1] = "p-values need no adjustment, with only two levels to compare."
+        if len(table) > 1:
+            table.attrs["notes"][-1] += " adjust='holm' allows for all the rows."
 
 
 def _add_limits(
@@ -207,6 +225,8 @@ def _add_limits(
     place = list(table.columns).index("se") + 1
     table.insert(place, "lower", lower)
     table.insert(place + 1, "upper", upper)
+    if family.adjust in SIMULTANEOUS and family.levels.max() == 2:
+        method = "unadjusted"
     table.attrs["simultaneous"] = method != "unadjusted" and count > 1
     name = tests.tukey_name if method == "Tukey" else method
     table.attrs["notes"].append(f"Limits are 95% {name} intervals.")
@@ -236,7 +256,8 @@ def _table(
     tests: LinearTests, questions: Questions, title: str, adjust: str | None
 ) -> pd.DataFrame:
     columns, own_notes = tests.answer(questions)
-    notes = others_note("Averaged", tests.factors, questions.axes + questions.by) + own_notes
+    averaged = f"Averaged with {questions.averaging.weights} weights"
+    notes = others_note(averaged, tests.factors, questions.axes + questions.by) + own_notes
     table = labelled(columns, questions.rows, title, notes + unadjusted_note(adjust))
     tests.annotate(table)
     return table

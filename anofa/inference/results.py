@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import functools
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -29,6 +28,21 @@ from anofa.reporting.summary import Summary
 _MOST_DIRECTED = 50
 
 
+Verb = TypeVar("Verb", bound=Callable[..., Any])
+
+
+def narrated(verb: Verb) -> Verb:
+    """Make a public verb attach to its table, or its summary's, what sentences will need."""
+
+    @functools.wraps(verb)
+    def with_narration(self: Results, *arguments: Any, **options: Any) -> Any:
+        result = verb(self, *arguments, **options)
+        self._narrator().any_table(result.table if isinstance(result, Summary) else result)
+        return result
+
+    return cast(Verb, with_narration)
+
+
 class Results(ABC):
     """Base class of the results of `anofa`, `anopa` and `anova`."""
 
@@ -36,30 +50,10 @@ class Results(ABC):
     _axis_scale = "linear"
     _posthoc_adjust = "tukey"
 
-    @staticmethod
-    def _narrated(verb: Callable[..., Any]) -> Callable[..., Any]:
-        """Make a verb attach to its table what the table's sentences will need."""
-
-        @functools.wraps(verb)
-        def narrated(self: Any, *arguments: Any, **options: Any) -> Any:
-            result, narrator = verb(self, *arguments, **options), self._narrator()
-            table = result.table if isinstance(result, Summary) else result
-            narrator.any_table(table)
-            if verb.__name__ in ("anova_table", "summary") and "null" not in table.attrs:
-                typ = arguments[0] if arguments else options.get("typ")
-                narrator.omnibus(table, typ)
-                if isinstance(result, Summary) and table.attrs.get("counts"):
-                    result.effect_sizes = functools.partial(self._effect_estimates, typ)
-            return result
-
-        return narrated
-
-    def __init_subclass__(cls) -> None:
-        """Narrate every verb that is annotated to give a table, so that no family can forget."""
-        for name, verb in inspect.getmembers(cls, inspect.isfunction):
-            gives_table = verb.__annotations__.get("return") in ("pd.DataFrame", "Summary")
-            if gives_table and not name.startswith("_") and not hasattr(verb, "__wrapped__"):
-                setattr(cls, name, cls._narrated(verb))
+    def _of_terms(self, table: pd.DataFrame, typ: Typ | None) -> pd.DataFrame:
+        """Tell an omnibus table which type of test it holds."""
+        self._narrator().omnibus(table, typ)
+        return table
 
     def _narrator(self) -> Narrator:
         return Narrator(self._problem, self.nobs)
@@ -93,6 +87,7 @@ class Results(ABC):
     @abstractmethod
     def _compare_fits(self, fits: Sequence[Any]) -> pd.DataFrame: ...
 
+    @narrated
     def simple_effects(
         self,
         effect: Names,
@@ -135,6 +130,7 @@ class Results(ABC):
             )
         return table
 
+    @narrated
     def contrasts(
         self,
         factor: Names,
@@ -172,6 +168,7 @@ class Results(ABC):
         request = followups.comparisons(self._problem.factors, factor, contrasts, by, across, False)
         return self._comparisons(request._replace(averaging=Averaging.read(weights, at)), adjust)
 
+    @narrated
     def posthoc(
         self,
         factor: Names,
@@ -220,6 +217,7 @@ class Results(ABC):
         self._narrator().follow_up(table, request)
         return table
 
+    @narrated
     def estimates(
         self,
         factors: Names | None = None,
@@ -265,6 +263,7 @@ class Results(ABC):
         table.attrs["level"] = float(level)
         return table
 
+    @narrated
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
         """Give the power of each term in a study like this one, of another size.
 
@@ -286,6 +285,7 @@ class Results(ABC):
         check_fraction("alpha", alpha)
         return power_table(self._plan(typ), nobs, alpha)
 
+    @narrated
     def sample_size(
         self, power: float = 0.8, alpha: float = 0.05, typ: Typ | None = None
     ) -> pd.DataFrame:
@@ -385,6 +385,7 @@ class Results(ABC):
                 "points and subjects are on the scale of the formula's response; leave out "
                 "back_transform to draw them."
             )
+        factors = self._narrator().plotted() if factors is None else factors
         table = self.estimates(
             factors,
             level,

@@ -94,9 +94,10 @@ def slopes(
 
 def _averaging_notes(fit: Fit, axes: list[int], averaging: Averaging) -> list[str]:
     scale = f" on the {notes.link_name(fit)} scale" if isinstance(fit, GeneralizedFit) else ""
-    weights = " with equal weights" if averaging.weights == "equal" else ""
     implied = [a for nest in fit.problem.columns.nests if nest.axis in axes for a in nest.implied]
-    return others_note(f"Averaged{weights}{scale}", fit.problem.factors, axes + implied)
+    return others_note(
+        f"Averaged with {averaging.weights} weights{scale}", fit.problem.factors, axes + implied
+    )
 
 
 def _source(fit: Fit) -> str:

@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from anofa.errors import Caveat, LimitError
+from anofa.errors import LimitError
 from anofa.inference.dispersion import dispersion_note, overdispersion_note
 from anofa.inference.followups import Averaging
+from anofa.inference.linear import costly_weights_notes
 from anofa.means.fit import Fit
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.problem import MeansProblem
 from anofa.means.sandwich import Sandwich
 
-# At this multiple of the standard error, equal weights waste over half of the observations.
-_COSTLY = 1.5
-# Equal weights cannot cost that much unless some cell is this many times the size of another.
+# Equal weights cannot be costly unless some cell is this many times the size of another.
 _UNEVEN = 6
 # The comparison is skipped where it could take over about a second.
 _MOST_WEIGHING_WORK = 2e7
@@ -105,11 +104,9 @@ def weighting_notes(
     averaging: Averaging,
     variances_under: Callable[[Averaging], np.ndarray],
 ) -> list[str]:
-    """Name proportional weights where they are used, or would be far more precise."""
-    if len(axes) == len(problem.factors):
+    """Name proportional weights where they would be far more precise."""
+    if len(axes) == len(problem.factors) or averaging.weights == "proportional":
         return []
-    if averaging.weights == "proportional":
-        return ["The cells that are averaged over have weights in proportion to their sizes."]
     sizes = np.bincount(problem.cells.cell_numbers()[0], problem.mass)
     means = math.prod(len(problem.factors[axis].levels) for axis in axes)
     work = means * len(sizes) * problem.columns.width
@@ -121,12 +118,4 @@ def weighting_notes(
     except LimitError:
         return []
     usable = (equal > 0) & (proportional > 0)
-    cost = math.sqrt(np.max(equal[usable] / proportional[usable], initial=0))
-    if cost < _COSTLY:
-        return []
-    note = (
-        f"Small cells weigh as much as large ones, which makes a standard error here up to "
-        f"{cost:.1f} times as large. To average over the sample as it is, use "
-        "weights='proportional'."
-    )
-    return [Caveat.of(note, "small cells weigh as much as large ones")]
+    return costly_weights_notes(math.sqrt(np.max(equal[usable] / proportional[usable], initial=0)))

@@ -15,7 +15,7 @@ from anofa.inference.followups import Averaging, Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.narration import Narrator
 from anofa.inference.power import Plan
-from anofa.inference.results import Results
+from anofa.inference.results import Results, narrated
 from anofa.inference.tables import check_adjust
 from anofa.means import omnibus
 from anofa.means.analysis import Analysis
@@ -71,6 +71,7 @@ class ANOVAResults(Results):
         """Residual degrees of freedom, counted on single observations."""
         return self._analysis.df_resid
 
+    @narrated
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
         """Test every term.
 
@@ -86,12 +87,17 @@ class ANOVAResults(Results):
         -------
         DataFrame
             Gaussian: `sum_sq`, `df`, `mean_sq`, `F`, `pvalue`, `eta2`, `partial_eta2`, `omega2`.
-            Otherwise `G`, `df`, `pvalue` and `V`, with `F` for the quasi families.
+            Otherwise `G`, `df`, `pvalue` and `V`, with `F` for the quasi families. With repeated
+            measures: `sum_sq`, `df`, `mean_sq`, `df_error`, `F`, `epsilon`, `pvalue_uncorrected`,
+            `pvalue_hf`, `pvalue` (Greenhouse and Geisser's), `partial_eta2`, `generalized_eta2`.
+            A sampling design adds `design_effect`, `F`, `df_num` and `df_den`, and a robust
+            Gaussian fit `df_den`.
         """
         typ = omnibus.read_type(typ)
         check_adjust(adjust)
-        return self._analysis.table(typ, adjust)
+        return self._of_terms(self._analysis.table(typ, adjust), typ)
 
+    @narrated
     def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary:
         """Format `anova_table`, with notes on anything that weakens the result.
 
@@ -106,8 +112,11 @@ class ANOVAResults(Results):
         """
         typ = omnibus.read_type(typ)
         check_adjust(adjust)
-        return self._analysis.summary(typ, adjust)
+        summary = self._analysis.summary(typ, adjust)
+        self._of_terms(summary.table, typ)
+        return summary
 
+    @narrated
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Name the two models that each row of `anova_table` compares.
 
@@ -123,6 +132,7 @@ class ANOVAResults(Results):
         """
         return self._analysis.models_compared(omnibus.read_type(typ))
 
+    @narrated
     def describe(self, factors: Names | None = None) -> pd.DataFrame:
         """Give the plain statistics of the data in each cell, with no model.
 
@@ -141,6 +151,7 @@ class ANOVAResults(Results):
         known = self._problem.factors
         return self._analysis.describe(find_axes(known, factors) or list(range(len(known))))
 
+    @narrated
     def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
         """Give the size of each term's effect, with confidence limits.
 
@@ -161,6 +172,7 @@ class ANOVAResults(Results):
         check_fraction("level", level)
         return self._analysis.effect_sizes(typ, level)
 
+    @narrated
     def slopes(
         self,
         covariate: str,
@@ -196,8 +208,12 @@ class ANOVAResults(Results):
         axes, averaging = find_axes(self._problem.factors, by), Averaging.read(weights, at)
         return self._analysis.slopes(covariate, axes, level, adjust, averaging)
 
+    @narrated
     def assumptions(self, center: str = "median") -> pd.DataFrame:
         """Check a Gaussian model: equal variances, normal residuals and, in ANCOVA, equal slopes.
+
+        Repeated measures also get Mauchly's test of sphericity. A note says what to do about each
+        check that fails.
 
         Parameters
         ----------

@@ -7,15 +7,13 @@ import numpy as np
 from anofa.errors import OptionError
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted
+from anofa.inference.linear import costly_weights_notes
 from anofa.inference.pvalues import t_quantile
 from anofa.inference.tables import others_note
 from anofa.proportions.analysis import Analysis
 from anofa.proportions.arcsine import centring, to_proportion
 from anofa.proportions.margins import Margin
 from anofa.proportions.subjects import shrinkage
-
-# Past this ratio of variances, equal weights throw away over half of the sample.
-_COSTLY = 1.5**2
 
 
 def is_proportional(averaging: Averaging) -> bool:
@@ -28,21 +26,13 @@ def is_proportional(averaging: Averaging) -> bool:
 
 
 def cost_of_equal_weights(analysis: Analysis, axes: list[int]) -> float:
-    """Return how many times the margin's variance is that under proportional weights, or 0."""
+    """Return how many times the margin's standard error is that under proportional weights."""
     equal, proportional = (analysis.angles.margin(axes, None, choice) for choice in (False, True))
-    ratio = equal.contributions.sum() / proportional.contributions.sum()
-    return float(ratio) if ratio > _COSTLY else 0.0
+    return float(np.sqrt(equal.contributions.sum() / proportional.contributions.sum()))
 
 
 def averaging_notes(analysis: Analysis, axes: list[int], proportional: bool) -> list[str]:
-    if proportional:
-        return ["The cells averaged over are weighted in proportion to their sizes."]
-    if cost := cost_of_equal_weights(analysis, axes):
-        return [
-            f"Small cells weigh as much as large ones, which makes the standard errors "
-            f'{cost**0.5:.1f} times as large as with weights="proportional".'
-        ]
-    return []
+    return [] if proportional else costly_weights_notes(cost_of_equal_weights(analysis, axes))
 
 
 def proportions_at(margin: Margin, arm: np.ndarray | float = 0.0) -> np.ndarray:
@@ -67,7 +57,11 @@ def intervals(analysis: Analysis, wanted: Wanted) -> Intervals:
         name: problem.layout.by_factor(proportions_at(margin, sign * arm), axes)
         for name, sign in (("estimate", 0), ("lower", -1), ("upper", 1))
     }
-    notes = others_note("Averaged on the arcsine scale", problem.factors, axes)
+    notes = others_note(
+        f"Averaged with {wanted.averaging.weights} weights on the arcsine scale",
+        problem.factors,
+        axes,
+    )
     if notes:
         notes += averaging_notes(analysis, axes, proportional)
     if not arm.all():

@@ -11,6 +11,7 @@ import pandas as pd
 from anofa.design.terms import axes_of
 from anofa.errors import counted, listing, warn
 from anofa.inference.doubts import Doubt, add_doubt
+from anofa.inference.linear import COSTLY_WEIGHTS
 from anofa.inference.power import Plan
 from anofa.inference.tables import adjusted, labelled
 from anofa.planning.effects import sufficient_nobs
@@ -173,7 +174,11 @@ def _averaging_notes(analysis: Analysis) -> list[str]:
     if not unequal(problem.sizes):
         return []
     mains = [axes for axes in map(axes_of, problem.lattice.terms) if len(axes) == 1]
-    costly = [problem.factors[a[0]].label for a in mains if cost_of_equal_weights(analysis, a)]
+    costly = [
+        problem.factors[a[0]].label
+        for a in mains
+        if cost_of_equal_weights(analysis, a) >= COSTLY_WEIGHTS
+    ]
     if not costly:
         return []
     return [

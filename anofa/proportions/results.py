@@ -14,7 +14,7 @@ from anofa.inference import linear
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.power import Plan
-from anofa.inference.results import Results
+from anofa.inference.results import Results, narrated
 from anofa.inference.tables import cell_index, check_adjust
 from anofa.proportions import descriptives, omnibus
 from anofa.proportions.analysis import Analysis
@@ -57,6 +57,7 @@ class ANOPAResults(Results):
         index = cell_index(between) if between else pd.Index(["all"], name="group")
         return pd.Series(self._problem.alpha, index, name="unitary_alpha")
 
+    @narrated
     def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
         """Test every term.
 
@@ -76,8 +77,9 @@ class ANOPAResults(Results):
         """
         _check_no_typ(typ)
         check_adjust(adjust)
-        return omnibus.omnibus_table(self._analysis, adjust)
+        return self._of_terms(omnibus.omnibus_table(self._analysis, adjust), typ)
 
+    @narrated
     def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary:
         """Format `anova_table`, with notes on anything that weakens the result.
 
@@ -92,6 +94,7 @@ class ANOPAResults(Results):
         """
         return omnibus.summarise(self._analysis, self.anova_table(typ, adjust=adjust), adjust)
 
+    @narrated
     def describe(self, factors: Names | None = None) -> pd.DataFrame:
         """Give the observed numbers, summed over the other factors.
 
@@ -107,6 +110,7 @@ class ANOPAResults(Results):
         """
         return descriptives.describe(self._problem, self._problem.axes(factors))
 
+    @narrated
     def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
         """Give the size of each term's effect, with confidence limits.
 
@@ -129,6 +133,7 @@ class ANOPAResults(Results):
         check_fraction("level", level)
         return descriptives.effect_sizes(self._analysis, level)
 
+    @narrated
     def slopes(self, *arguments: Any, **options: Any) -> pd.DataFrame:
         """Not available: ANOPA has factors only."""
         raise OptionError(
@@ -136,6 +141,7 @@ class ANOPAResults(Results):
             'contrasts(factor, "poly"); for a covariate, anofa.anova(..., family="binomial").'
         )
 
+    @narrated
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Not available: ANOPA tests contrasts of transformed cells, and compares no models."""
         raise OptionError(

@@ -146,6 +146,15 @@ def test_fitted_model_is_the_poisson_glm(right):
     assert results.bic == pytest.approx(-2 * glm.llf + np.log(1008) * len(glm.params))
 
 
+def test_the_glm_predicts_new_cells_and_pickles():
+    data = load("admissions")
+    results = anofa.anofa("count ~ Admit*C(Dept, Sum) + Gender*C(Dept, Sum)", data).fit()
+    glm = pickle.loads(pickle.dumps(results.to_glm()))
+    peer = smf.glm(results.model.formula, data, family=sm.families.Poisson()).fit()
+    assert_allclose(glm.predict(data.iloc[::-3]), peer.predict(data.iloc[::-3]))
+    assert list(glm.params.index) == list(results.params.index)
+
+
 def test_compare_sorts_nested_fits_and_aligns_their_factors():
     data = load("admissions")
     formulas = ["count ~ (Dept + Gender + Admit)**2", "count ~ Admit*Dept + Gender*Dept"]

@@ -106,7 +106,4 @@ def _arms(found: Columns, level: float) -> np.ndarray:
 
 
 def _averaged_notes(problem: RepeatedProblem, axes: list[int], averaging: Averaging) -> list[str]:
-    equal = averaging.weights == "equal"
-    return others_note(
-        "Averaged with equal weights" if equal else "Averaged", problem.factors, axes
-    )
+    return others_note(f"Averaged with {averaging.weights} weights", problem.factors, axes)
