@@ -21,7 +21,7 @@ from anofa.errors import Caveat, OptionError, counted
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.problem import Problem
 from anofa.inference.simultaneous import SIMULTANEOUS
-from anofa.reporting.attrs import add_caveat, add_values
+from anofa.reporting.attrs import add_caveat, add_values, take_caveats
 from anofa.reporting.names import in_words, plain_variables
 from anofa.reporting.numbers import count_text
 from anofa.reporting.sentences.order import TYPE_NAMES
@@ -82,14 +82,11 @@ class Narrator:
         return [f"{TYPE_NAMES[typ]} tests"] if typ and len(self.problem.lattice.terms) > 1 else []
 
     def any_table(self, table: pd.DataFrame) -> None:
-        attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
-        notes = attrs.get("notes", [])
+        table.attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
         # What changes the meaning of the data does so in every table.
-        notes = notes + [n for n in self.problem.notes if isinstance(n, Caveat) and n not in notes]
-        table.attrs = attrs | {"names": self.names, "notes": list(map(str, notes))}
-        for note in notes:
-            if isinstance(note, Caveat):
-                add_caveat(table, None, note.clause)
+        lasting = [note for note in self.problem.notes if isinstance(note, Caveat)]
+        notes = take_caveats(table, [*table.attrs.get("notes", ()), *lasting])
+        table.attrs |= {"names": self.names, "notes": notes}
 
     def omnibus(self, table: pd.DataFrame, typ: Typ | None) -> None:
         typ = self.default_typ() if typ is None else read_typ(typ)

@@ -74,10 +74,12 @@ intervals : str
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+
+from anofa.errors import Caveat
 
 # Columns that show the rows to be levels or cells, even of a factor that is called "term".
 _OF_LEVELS = ("estimate", "observed", "n")
@@ -101,6 +103,14 @@ def add_caveat(table: pd.DataFrame, label: Any, clause: str) -> None:
     clauses = table.attrs.setdefault("caveats", {}).setdefault(key, [])
     if clause not in clauses:
         clauses.append(clause)
+
+
+def take_caveats(table: pd.DataFrame, notes: Sequence[str]) -> list[str]:
+    """Give every sentence of the table the clause of each `Caveat`; return plain notes."""
+    for note in notes:
+        if isinstance(note, Caveat):
+            add_caveat(table, None, note.clause)
+    return list(dict.fromkeys(map(str, notes)))
 
 
 def add_values(table: pd.DataFrame, label: Any, values: Mapping[str, Any]) -> None:

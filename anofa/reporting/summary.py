@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from anofa.errors import OptionError
+from anofa.reporting.attrs import take_caveats
 from anofa.reporting.formats import html, latex, records, text, word
 from anofa.reporting.formats.cells import make_page
 from anofa.reporting.formats.page import Page
@@ -41,7 +42,7 @@ class Summary:
         facts: Sequence[tuple[str, str]] = (),
     ) -> None:
         self.title, self.table, self.facts = title, table, list(facts)
-        self.notes = list(dict.fromkeys(notes))
+        self.notes = take_caveats(table, notes)
         self.effect_sizes: Callable[[], pd.DataFrame] | None = None
 
     def as_text(self) -> str:

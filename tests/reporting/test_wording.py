@@ -43,6 +43,18 @@ def test_one_pair_is_not_called_adjusted(survival, admissions):
     assert "simultaneous CI" in together and "Holm-adjusted" in together
 
 
+def test_the_success_is_named_wherever_it_matters(survival):
+    clause = "Survived = Yes counts as the success"
+    assert clause in survival.apa() and clause in said(survival.posthoc("Sex", by="Class"))
+    assert "'Yes' is counted as the success" in anofa.report(survival.describe()).as_text()
+
+
+def test_a_caveat_of_the_summary_alone_reaches_its_sentences():
+    x = np.tile(np.linspace(0, 1, 20), 2)
+    rows = {"x": x, "g": np.repeat(["a", "b"], 20), "y": x * np.repeat([0, 9], 20) + np.sin(99 * x)}
+    assert "slopes of x differ" in anofa.anova("y ~ g + x", rows).fit().apa("g")
+
+
 def test_dunnett_goes_with_z():
     results = anofa.anopa("s ~ task", load("incubation"), trials="n").fit(correction=None)
     pairs = results.posthoc("task", control="breath")
@@ -117,3 +129,5 @@ def test_advice_to_declare_an_order_keeps_its_quotes():
     rows = pd.DataFrame({"my group": list("abc") * 9, "answer": list("xxyzzyyxz") * 3})
     table = anofa.anofa("~ `my group`*answer", rows).fit().association_tests()
     assert 'C(Q("my group"), levels=' in " ".join(anofa.report(table).as_text().split())
+    paper = anofa.report(table).as_latex()
+    assert "only alphabetical." in paper and "levels=" not in paper

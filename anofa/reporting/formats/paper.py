@@ -13,10 +13,12 @@ from anofa.reporting.formats.page import Column, Page, text_width
 LABEL_LETTERS = 28
 _HEAD_LETTERS = 7
 # A note tells the analyst what to type, and a paper's reader has no use for that.
-_CLAUSE = re.compile(rf"(?:(?<==){STRING}|\[[^\]]*\]|.)+?(?:[.;] |$)", re.S)
-_CODE = re.compile(r"\b(?:[a-z_]+\(\)|(?:fit|posthoc|[CIQ])\(|anofa\.|[a-z_]+=(?! )|[Ww]rite )")
+_CLAUSE = re.compile(rf"(?:(?<==){STRING}|\[[^\]]*\]|\{{[^}}]*\}}|.)+?(?:[.;:] |$)", re.S)
+_CODE = re.compile(
+    r" \{\w+:|\b(?:[a-z_]+\(\)|(?:fit|posthoc|[CIQ])\(|anofa\.|[a-z_]+=(?! )|[Ww]rite )"
+)
 _IN_WORDS = {
-    r"\btyp=2": "Type II tests",
+    r"\btyp=2": "Type II",
     r"\btyp='(\w+)'": r"\1 tests",
     r"""\bweights=['"](equal|proportional)['"]""": r"\1 weights",
     r"^robust=True": "Robust inference",
@@ -61,14 +63,10 @@ def _without_code(note: str) -> str:
     """Keep the finding with which a note opens, and any later clause that is not code."""
     for code, words in _IN_WORDS.items():
         note = re.sub(code, words, note)
-    first, *rest = _CLAUSE.findall(note) or [""]
-    kept = [clause for clause in rest if not _CODE.search(clause)]
-    if kept == rest:
-        return note
-    sentences = [first]
-    for clause in kept:
-        # What stood between two clauses may be gone.
-        if clause[0].isupper() and sentences[-1].endswith("; "):
-            sentences[-1] = f"{sentences[-1][:-2]}. "
-        sentences.append(clause)
-    return "".join(sentences).rstrip("; .") + "."
+    kept, *rest = _CLAUSE.findall(note) or [""]
+    for clause in rest:
+        if _CODE.search(clause):
+            kept = f"{kept.rstrip('.;: ')}. "
+        else:
+            kept += clause
+    return kept.rstrip()
