@@ -114,7 +114,7 @@ class Narrator:
         """Scheffé's method widens even a single test, if more could have been made."""
         before = table.get("pvalue_unadjusted", table["pvalue"])
         if np.allclose(before, table["pvalue"], 1e-3, 1e-10, equal_nan=True):
-            table.attrs |= {"adjust": "none", "simultaneous": False}
+            table.attrs["adjust"] = "none"
 
     def direct(self, table: pd.DataFrame, pairs: pd.DataFrame) -> None:
         """Give the simple effects of a factor of two levels the estimates of their one pair."""

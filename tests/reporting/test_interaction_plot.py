@@ -98,3 +98,10 @@ def test_points_and_lines_are_refused_where_there_are_none(landis):
         landis.plot(points=True)
     with pytest.raises(anofa.OptionError, match="Fit it with subject="):
         MODELS["means"]().fit().plot(subjects=True)
+
+
+def test_the_repeated_factor_goes_along_x_and_the_caption_says_what_the_bars_compare():
+    growth = anofa.datasets.load("growth")
+    ax = anofa.anova("distance ~ sex*age", growth, subject="id", within="age").fit().plot()
+    caption = " ".join(" ".join(text.get_text().split()) for text in ax.figure.texts)
+    assert ax.get_xlabel() == "age" and "inside a group" in caption
