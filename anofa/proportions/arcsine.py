@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +45,8 @@ def to_proportion(angles: np.ndarray, trials: np.ndarray) -> np.ndarray:
     return np.where(proportions < 1e-14, 0, np.where(proportions > 1 - 1e-14, 1, proportions))
 
 
-def harmonic_mean(sizes: np.ndarray) -> float:
-    return float(1 / (1 / sizes).mean())
+def harmonic_mean(sizes: np.ndarray) -> np.ndarray:
+    return 1 / (1 / sizes).mean(axis=-1)
 
 
 class Angles:
@@ -74,10 +73,13 @@ class Angles:
     def margin(
         self,
         axes: Sequence[int],
-        fixed: dict[int, int] | None = None,
+        fixed: Mapping[int, int | np.ndarray] | None = None,
         proportional: bool = False,
     ) -> Margin:
-        """Average over all factors but `axes`, with those in `fixed` held at one level each."""
+        """Average over all factors but `axes`, with those in `fixed` held at one level each.
+
+        In a single study, arrays of levels for between-subject factors give a batch of slices.
+        """
         layout, fixed = self.layout, fixed or {}
         groups = layout.members(layout.between, list(fixed), axes)
         measures = layout.members(layout.within, list(fixed), axes)
@@ -91,7 +93,7 @@ class Angles:
         angles = self.angles[:, groups][..., measures].mean(axis=-1)
         rows = self.covariance[:, :, measures].sum(axis=3)
         return Margin(
-            np.einsum("bjom,o->bjm", angles, shares),
+            np.einsum("...om,o->...m", angles, shares).reshape(-1, groups.shape[-2], len(measures)),
             groups,
             shares,
             repeats,
@@ -128,7 +130,7 @@ class Angles:
         sum_sq = margin.averaged * (self.term_effects(term, margin) ** 2).sum(axis=(1, 2))
         error = margin.mean_error(self.term_pattern(term))
         ratio = sum_sq / df / np.where(error > 0, error, np.nan)
-        return self._columns(margin, sum_sq, df, ratio, self._correction(margin.trials, df))
+        return self._columns(margin, sum_sq, df, ratio, self._correction(margin, margin.trials, df))
 
     def test(self, margin: Margin, weights: np.ndarray, sizes: np.ndarray, nominal: int) -> Columns:
         """Test orthogonal rows of weights, corrected as a term with cells of those `sizes`."""
@@ -140,13 +142,15 @@ class Angles:
             values = (values[:, None, :] @ directions)[:, 0]
         else:
             variances = margin.mean_error(pattern)[:, None] / margin.averaged
-        known = variances > NEGLIGIBLE * margin.contributions.min()
+        known = variances > NEGLIGIBLE * margin.contributions.min(axis=(-2, -1))[..., None]
         known &= variances > _ROUNDING * variances.max(axis=1, keepdims=True)
         ratio = (values**2 / np.where(known, variances, np.nan)).mean(axis=1)
-        shrunk = None
+        shrunk = []
         if self.shrinks:
-            shrunk = shrinkage(margin, pattern, (weights**2).sum(axis=(0, 2)), df)
-        return self._columns(margin, sum_sq, df, ratio, self._correction(sizes, nominal), shrunk)
+            loads = (weights**2).sum(axis=(0, 2))
+            shrunk = [shrinkage(one, pattern, loads, df) for one in margin.slices()]
+        correction = self._correction(margin, sizes, nominal)
+        return self._columns(margin, sum_sq, df, ratio, correction, shrunk)
 
     def standard_error(self, margin: Margin, row: np.ndarray) -> np.ndarray:
         """Return that of one weighted sum of the margin's angles."""
@@ -154,12 +158,13 @@ class Angles:
             return np.sqrt(margin.own_covariance(row)[:, 0, 0])
         return np.sqrt(margin.mean_error(pattern_of(row)) * (row**2).sum() / margin.averaged)
 
-    def _correction(self, sizes: np.ndarray, nominal: int) -> float:
+    def _correction(self, margin: Margin, sizes: np.ndarray, nominal: int) -> np.ndarray | float:
         if self.method.correction is None:
             return 1.0
+        sizes = sizes.reshape(*margin.members.shape[:-2], -1)
         observations = self.sizes.sum() * self.angles.shape[2]
         size = observations if self.method.correction == "williams" else harmonic_mean(sizes)
-        return 1 + (sizes.size**2 - 1) / (6 * nominal * size)
+        return 1 + (sizes.shape[-1] ** 2 - 1) / (6 * nominal * size)
 
     def _columns(
         self,
@@ -167,19 +172,18 @@ class Angles:
         sum_sq: np.ndarray,
         df: int,
         ratio: np.ndarray,
-        correction: float,
-        shrunk: Shrinkage | None = None,
+        correction: np.ndarray | float,
+        shrunk: Sequence[Shrinkage] = (),
     ) -> Columns:
         each = np.ones(len(ratio))
-        epsilon, error_df = shrunk or (each, math.inf)
+        epsilon, error_df = map(np.hstack, zip(*shrunk, strict=True)) if shrunk else (each, np.inf)
         columns = {"sum_sq": sum_sq, "df": df * each, "mean_sq": sum_sq / df, "F": ratio}
         if shrunk:
             columns |= {"df_error": error_df * each, "epsilon": epsilon}
         size = harmonic_mean(self.sizes)
         if np.ptp(margin.shares):  # the size of equal groups whose mean would be as precise
-            size = harmonic_mean(
-                self.sizes[margin.members] / (margin.shares * len(margin.shares)) ** 2
-            )
+            equal = self.sizes[margin.members] / (margin.shares * len(margin.shares)) ** 2
+            size = harmonic_mean(equal.reshape(*equal.shape[:-2], -1))
         f2 = ratio / size
         return columns | {
             "pvalue_uncorrected": f_pvalue(ratio, epsilon * df, epsilon * error_df),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,10 +12,10 @@ import pandas as pd
 from anofa.errors import listing
 from anofa.inference.doubts import ALPHA
 from anofa.inference.followups import Comparisons
-from anofa.inference.linear import LinearTests, Questions, stacked
+from anofa.inference.linear import LinearTests, Questions
 from anofa.inference.references import Verdicts
 from anofa.progress import progress
-from anofa.proportions.analysis import Analysis, only_row
+from anofa.proportions.analysis import Analysis
 from anofa.proportions.arcsine import Angles
 from anofa.proportions.estimates import averaging_notes, is_proportional, proportions_at
 from anofa.proportions.margins import Margin
@@ -56,8 +57,12 @@ class AngleTests(LinearTests):
         angles = self._angles(questions)
         rows = np.concatenate([hypothesis.weights for hypothesis in questions.hypotheses])
         weights = angles.layout.by_group(rows, questions.axes)
-        margins = _slices(angles, questions)
-        return [margin.joint_covariance(weights, angles.method.weighted) for margin in margins]
+        found = {
+            number: margin.joint_covariance(weights, angles.method.weighted)
+            for numbers, batch in _batches(angles, questions)
+            for number, margin in zip(numbers, batch.slices(), strict=True)
+        }
+        return [found[number] for number in sorted(found)]
 
     def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
         axes, layout = request.by + request.axes, self.analysis.problem.layout
@@ -84,18 +89,21 @@ class AngleTests(LinearTests):
         return self.analysis.using(method).angles
 
     def _tested(self, angles: Angles, questions: Questions) -> dict[str, np.ndarray]:
-        layout, axes, rows = angles.layout, questions.axes, []
-        each = ((m, h) for m in _slices(angles, questions) for h in questions.hypotheses)
-        for margin, hypothesis in progress(each, "Tests", len(questions.rows)):
-            summed = tuple(i for i, axis in enumerate(axes) if not hypothesis.term >> axis & 1)
-            sizes = layout.by_factor(margin.trials, axes).sum(summed)
-            weights = layout.by_group(hypothesis.weights, axes)
-            columns = angles.test(margin, weights, sizes, hypothesis.nominal)
-            if hypothesis.single:
-                error = angles.standard_error(margin, weights)
-                columns = {"estimate": margin.values(weights)[:, 0], "se": error} | columns
-            rows.append(only_row(columns))
-        return stacked(rows)
+        layout, axes, hypotheses = angles.layout, questions.axes, questions.hypotheses
+        shape = len(questions.rows) // len(hypotheses), len(hypotheses)
+        columns: dict[str, np.ndarray] = defaultdict(lambda: np.empty(shape))
+        for numbers, margin in _batches(angles, questions):
+            trials = layout.by_factor(margin.trials, axes)
+            for place, hypothesis in progress(enumerate(hypotheses), "Tests", len(hypotheses)):
+                summed = [i - len(axes) for i, a in enumerate(axes) if not hypothesis.term >> a & 1]
+                weights = layout.by_group(hypothesis.weights, axes)
+                found = angles.test(margin, weights, trials.sum(tuple(summed)), hypothesis.nominal)
+                if hypothesis.single:
+                    error = angles.standard_error(margin, weights)
+                    found = {"estimate": margin.values(weights)[:, 0], "se": error} | found
+                for name, values in found.items():
+                    columns[name][numbers, place] = values
+        return {name: values.ravel() for name, values in columns.items()}
 
     def _understated_notes(
         self, angles: Angles, questions: Questions, columns: dict[str, np.ndarray]
@@ -117,9 +125,14 @@ class AngleTests(LinearTests):
         ]
 
 
-def _slices(angles: Angles, questions: Questions) -> Iterator[Margin]:
-    """Yield the margin in each cell of `by`."""
-    proportional = is_proportional(questions.averaging)
-    for levels in itertools.product(*map(range, angles.layout.sizes(questions.by))):
-        fixed = dict(zip(questions.by, levels, strict=True))
-        yield angles.margin(questions.axes, fixed, proportional)
+def _batches(angles: Angles, questions: Questions) -> Iterator[tuple[np.ndarray, Margin]]:
+    """Yield the numbers of the cells of `by` that share their measures, and the margins in them."""
+    layout, by = angles.layout, questions.by
+    shape, proportional = layout.sizes(by), is_proportional(questions.averaging)
+    levels = np.indices(shape).reshape(len(by), math.prod(shape))
+    for numbers in layout.by_group(np.arange(math.prod(shape))[None], by)[0].T:
+        fixed = {
+            axis: own[0] if axis in layout.within else own
+            for axis, own in zip(by, levels[:, numbers], strict=True)
+        }
+        yield numbers, angles.margin(questions.axes, fixed, proportional)

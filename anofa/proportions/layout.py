@@ -34,9 +34,11 @@ class Layout(NamedTuple):
         return cells.transpose(0, *between, *within).reshape(len(values), groups, -1)
 
     def by_factor(self, values: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-        """Take (groups, measures) of a margin to an array with its factors in the order given."""
+        """Take (..., groups, measures) of a margin to one with its factors in the order given."""
         order = sorted(axes, key=lambda axis: axis in self.within)
-        return values.reshape(self.sizes(order)).transpose([order.index(axis) for axis in axes])
+        cells = values.reshape(*values.shape[:-2], *self.sizes(order))
+        places = [order.index(axis) - len(axes) for axis in axes]
+        return np.moveaxis(cells, places, range(-len(axes), 0))
 
     def members(self, kind: Sequence[int], by: Sequence[int], axes: Sequence[int]) -> np.ndarray:
         """Number the groups, or the measures, with those of a margin's cell on the last axis.

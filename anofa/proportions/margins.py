@@ -9,7 +9,7 @@ For example, take two measures with equal variances and the correlation r. Their
 L = (1, -1) / sqrt(2) and the factor 1 - r; their mean has 1 + r; either one alone has 1.
 
 Only L'L enters, which is called the *pattern* here. Arrays have a batch of studies as their first
-axis, and `weights` are (rows, groups, measures) over the cells of the margin.
+axis, or else the slices of one study; `weights` are (rows, groups, measures) over the margin.
 """
 
 from __future__ import annotations
@@ -30,7 +30,8 @@ class Margin(NamedTuple):
     angles
         (batch, groups, measures) of the margin.
     members
-        The numbers of the design's groups behind each group of the margin.
+        The numbers of the design's groups behind each group of the margin; with a first axis of
+        slices, if the batch is one of slices.
     sizes
         The subjects in every group of the design.
     covariance, diagonal
@@ -58,13 +59,20 @@ class Margin(NamedTuple):
     @property
     def trials(self) -> np.ndarray:
         """The observations in each cell."""
-        each = self.sizes[self.members].sum(axis=1) * self.repeats
-        return np.broadcast_to(each[:, None], self.angles.shape[1:])
+        each = self.sizes[self.members].sum(axis=-1) * self.repeats
+        return np.broadcast_to(each[..., None], (*each.shape, self.angles.shape[2]))
 
     @property
     def contributions(self) -> np.ndarray:
         """What each member adds to the variance of its cell, before its factor."""
         return self.shares**2 * self.variances[self.members] / self.repeats
+
+    def slices(self) -> list[Margin]:
+        """Take a batch of slices apart; a batch of studies has one slice."""
+        if self.members.ndim == 2:
+            return [self]
+        pairs = zip(self.angles, self.members, strict=True)
+        return [self._replace(angles=angles[None], members=members) for angles, members in pairs]
 
     def values(self, weights: np.ndarray) -> np.ndarray:
         return self.angles.reshape(len(self.angles), -1) @ weights.reshape(len(weights), -1).T
@@ -77,7 +85,7 @@ class Margin(NamedTuple):
         """Return each group's variance of a unit contrast, from one pattern or one for each."""
         covariance, diagonal = self.covariance[:, self.members], self.diagonal[:, self.members]
         own = factors(covariance, diagonal, patterns[..., None, :, :])
-        return (self.contributions * own).sum(axis=-1)
+        return (self.contributions * own).sum(axis=-1).reshape(self.angles.shape[:2])
 
     def own_covariance(self, weights: np.ndarray) -> np.ndarray:
         """Return the covariance of the rows, where each group has its own error."""

@@ -213,3 +213,17 @@ def test_compare_gives_an_added_term_its_own_row(options):
     )
     expected = large.anova_table().at["group:drug:day", "pvalue"]
     assert anofa.compare(small, large)["pvalue"].iloc[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("by", [["A", "B"], ["B", "A"]])
+def test_each_slice_of_a_follow_up_is_the_analysis_of_its_own_rows(by):
+    rng = np.random.default_rng(3)
+    rows = pd.MultiIndex.from_product([range(150), list("pq"), list("xyz")], names=["id", "B", "C"])
+    rows = rows.to_frame(index=False).assign(s=rng.integers(0, 2, 900))
+    rows["A"] = np.array(list("abc"))[np.digitize(rows["id"], [30, 80])]
+    options = {"correction": None, "robust": True}
+    whole = anofa.anopa("s ~ A*B*C", rows, subject="id", within=["B", "C"]).fit(**options)
+    table, columns = whole.simple_effects("C", by), ["F", "df_error", "epsilon", "pvalue"]
+    for levels, own in rows.groupby(by):
+        alone = anofa.anopa("s ~ C", own, subject="id", within="C").fit(**options).anova_table()
+        assert_allclose(table.loc[(*levels, "C"), columns], alone.loc["C", columns], atol=1e-12)
