@@ -25,6 +25,7 @@ from anofa.frequencies.settings import (
     read_structural_zeros,
 )
 from anofa.inference.problem import Problem
+from anofa.inference.survey import few_clusters_notes
 
 # Past this many cells, with fewer than this share of them occupied, a table is mostly empty.
 _MANY_CELLS = 10_000
@@ -106,6 +107,10 @@ def pose(
         )
     notes = table.notes + lattice.restored_notes(formula) + settings.notes
     notes += _absent_notes(table, allowed)
+    if table.survey is not None:
+        notes += few_clusters_notes(
+            table.survey, table.factors, table.cells.codes, groups_only=True
+        )
     return TableProblem(
         formula.text, table.factors, lattice, notes, table, family, settings, allowed
     )

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.cells import number_cells, one_row_each
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Sample, without_unused_levels
 from anofa.data.subjects import named_factors
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, LimitError, counted, listing
+from anofa.errors import DataError, LimitError, counted
 from anofa.inference.problem import Problem
+from anofa.inference.survey import few_clusters_notes
 from anofa.means.columns import Columns
 from anofa.means.covariates import Covariates
 from anofa.means.nesting import find_nests
@@ -87,7 +87,8 @@ def pose(
     _check_response_varies(cells, outcome)
     lattice = Lattice(formula.variables, formula.terms)
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
-    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns) + _cluster_notes(cells)
+    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns)
+    notes += few_clusters_notes(cells.survey, cells.factors, cells.codes)
     own = family, outcome, rows, cells, columns, mass, Covariates(rows, mass, data)
     within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
     return MeansProblem(formula.text, cells.factors, lattice, notes, *own, within_labels)
@@ -157,31 +158,5 @@ def _nesting_notes(columns: Columns) -> list[str]:
                 f"taken as nested there. For a Type II test of {outer.label}, write "
                 f"{outer.name}/{inner.name}; but if its levels are a sample, such as people, take "
                 "it out of the formula and give it as subject= or cluster=."
-            )
-    return notes
-
-
-def _clusters_by_level(cells: Sample, axis: int) -> np.ndarray:
-    survey = cells.survey
-    assert survey is not None and survey.cluster is not None
-    level = cells.codes[axis][survey.row]
-    shape = len(cells.factors[axis].levels), survey.cluster.max() + 1
-    return np.bincount(
-        level[one_row_each(*number_cells([level, survey.cluster], shape, len(level)))]
-    )
-
-
-def _cluster_notes(cells: Sample) -> list[str]:
-    """A group that lies in one cluster shows none of its variance, and seems known exactly."""
-    survey = cells.survey
-    if survey is None or survey.cluster is None:
-        return []
-    notes, unit = [], "subject" if survey.subjects else "cluster"
-    for axis, factor in enumerate(cells.factors):
-        lonely = [factor.levels[i] for i in np.flatnonzero(_clusters_by_level(cells, axis) == 1)]
-        if lonely:
-            notes.append(
-                f"{factor.label} has a single {unit} in {listing(lonely)}, so the variance there "
-                f"is unknown and its p-values are too small. Merge levels, or leave them out."
             )
     return notes

@@ -160,3 +160,12 @@ def test_robust_is_not_needed(pupils):
     with pytest.warns(anofa.AnofaWarning, match="not needed"):
         results = model.fit(robust=True)
     pd.testing.assert_frame_equal(results.anova_table(), model.fit().anova_table())
+
+
+def test_follow_ups_and_sentences_name_a_group_of_few_clusters(pupils):
+    data = pupils.assign(arm=np.where(pupils.school < 2, "few", "many"))
+    results = fit(data, "gaussian", "arm", cluster="school")
+    fact = "arm has only 2 clusters in 'few'"
+    assert any(fact in note for note in results.posthoc("arm").attrs["notes"])
+    assert fact in results.apa("arm")
+    assert not fit(pupils, "gaussian", "arm", cluster="school").summary().notes
