@@ -99,7 +99,7 @@ class _Grid:
 
     def williams(self, pools: bool) -> np.ndarray:
         """A contrast takes the correction of its term, or of its pooled table."""
-        levels = [self.counts.shape[1]]
+        levels = [int(self.expected.any(axis=(0, 2)).sum())]
         if self.across:
             used = [int(self.counts.any(axis=(0, other)).sum()) for other in (2, 1)]
             levels = [2 if pools else used[0], used[1]]

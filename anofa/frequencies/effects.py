@@ -39,7 +39,7 @@ def effect_estimates(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
         "f2_harmonic": harmonic,
         "eta2_harmonic": harmonic / (1 + harmonic),
         "cohen_w": np.sqrt(pearson / nobs),
-        "cramers_v": np.sqrt(pearson / nobs / _fewest_df(analysis, terms)),
+        "cramers_v": np.sqrt(pearson / nobs / _fewest_df(analysis, terms, df)),
     }
     index = pd.Index([problem.lattice.name(term) for term in terms], name="term")
     notes = closed_form_notes(problem, typ) + analysis.convergence_notes()
@@ -60,7 +60,7 @@ def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataF
     limits, remarks = statistic_limits(analysis, statistic, tests, level)
     chi2 = statistic_limits(analysis, pearson, tests, level)[0] if problem.family == "g" else limits
     # V can pass 1 under prescribed shares, and for three or more factors; otherwise it stops there.
-    most = nobs * _fewest_df(analysis, terms)
+    most = nobs * _fewest_df(analysis, terms, found.df)
     chi2 = np.where(pearson <= most * (1 + 1e-9), np.minimum(chi2, most), chi2)
     for name, (lower, upper) in {
         "f2": limits / nobs,
@@ -112,13 +112,13 @@ def statistic_limits(
     return np.array([limits[0], np.maximum(limits[1], statistic)]), notes
 
 
-def _fewest_df(analysis: Analysis, terms: list[Term]) -> np.ndarray:
+def _fewest_df(analysis: Analysis, terms: list[Term], df: np.ndarray) -> np.ndarray:
     """Return the divisor of Cramér's V: the levels of each term's smallest factor, less one."""
     shape = analysis.problem.shape
     used = [np.count_nonzero(analysis.problem.data.margin([axis])) for axis in range(len(shape))]
-    fewest = np.array(
-        [min((used if t.bit_count() > 1 else shape)[axis] for axis in axes_of(t)) for t in terms]
-    )
+    fewest = np.array([min(used[axis] for axis in axes_of(term)) for term in terms])
+    alone = [term.bit_count() == 1 for term in terms]
+    fewest = np.where(alone, np.maximum(fewest, df + 1), fewest)  # as in Williams's correction
     return np.where(fewest > 1, fewest - 1, np.nan)
 
 

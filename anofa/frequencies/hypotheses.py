@@ -152,8 +152,9 @@ class Test:
             return 1 + np.where(df > 0, self.shift(table), 0) / np.maximum(df, 1)
         nobs, used = size or Size.of(table)
         axes = axes_of(self.term)
-        # A level that never occurs still tells against equal shares, but is in no interaction.
-        levels = [used[axis] for axis in axes] if len(axes) > 1 else [table.shape[axes[0]]]
+        levels = [used[axis] for axis in axes]
+        if len(axes) == 1:  # a level that could occur, and never does, still tells against shares
+            levels = [np.maximum(levels[0], df + 1)]
         return np.full(table.batch, williams(levels, nobs))
 
     def _observed_among(self, axes: list[int]) -> list[int]:

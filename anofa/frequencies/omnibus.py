@@ -16,12 +16,12 @@ from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.hypotheses import Size, Test, run
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.rows import RESIDUAL
+from anofa.frequencies.rows import RESIDUAL, TOTAL
 from anofa.frequencies.waiting import warn_of_long_table
 from anofa.inference.comparing import models_table, rows_short_of_df
 from anofa.inference.design_power import design_plan
 from anofa.inference.power import Plan
-from anofa.inference.references import Findings, Verdicts, is_fixed_by_design
+from anofa.inference.references import Findings, Simulated, Verdicts, is_fixed_by_design
 from anofa.progress import progress
 
 
@@ -47,7 +47,8 @@ def omnibus_rows(analysis: Analysis, typ: Typ) -> list[int]:
 
 
 def row_pair(analysis: Analysis, row: int, typ: Typ) -> TablePair:
-    test = analysis.problem.rows.test(row, typ)
+    rows = analysis.problem.rows
+    test = rows.several(given_margins(analysis), None) if row == TOTAL else rows.test(row, typ)
     own = test.on_own_margin() if by_margins(analysis.problem, typ) else None
     if own is None:
         return TablePair(test, analysis.table, analysis.fitters)
@@ -125,6 +126,12 @@ def fixed_by_design(analysis: Analysis) -> list[Term]:
     return [term for term in problem.rows.terms if term & suspects and is_fixed(term)]
 
 
+def given_margins(analysis: Analysis) -> list[Term]:
+    """Return the main effects of the base model: those observed, and those the design fixes."""
+    fixed = [] if analysis.problem.survey is None else fixed_by_design(analysis)
+    return [*analysis.problem.rows.fixed, *(term for term in fixed if term.bit_count() == 1)]
+
+
 def judge_tests(
     analysis: Analysis, tests: Sequence[Test], index: pd.Index, correction: str | None = None
 ) -> Verdicts:
@@ -138,11 +145,12 @@ def judge_tests(
 
 def kway_table(analysis: Analysis, adjust: str | None) -> pd.DataFrame:
     rows, terms = analysis.problem.rows, analysis.problem.lattice.terms
-    degrees = sorted({term.bit_count() for term in rows.terms})
+    given = given_margins(analysis)
+    degrees = sorted({term.bit_count() for term in rows.terms if term not in given})
     index = pd.Index(degrees, name="k")
 
     def up_to(degree: int) -> list[Term]:
-        return [term for term in terms if term.bit_count() <= degree or term in rows.fixed]
+        return [term for term in terms if term.bit_count() <= degree or term in given]
 
     def half(tests: Sequence[Test]) -> pd.DataFrame:
         verdicts = judge_tests(analysis, tests, index)
@@ -163,6 +171,8 @@ def plan(analysis: Analysis, omnibus: Omnibus) -> Plan:
     names = pd.Index([problem.rows.name(row) for row in omnibus.rows if row > 0], name="term")
     per_observation = omnibus.found.statistic[terms] / analysis.nobs
     notes = closed_form_notes(problem, omnibus.typ)
+    if isinstance(analysis.reference, Simulated):
+        notes.append("Power is from chi-square, and so is rough where the table is sparse.")
     fixed, df = problem.margins.fixed, omnibus.found.df[terms]
     sizes = problem.data.margin(fixed) if fixed else None
     return Plan(names, df, lambda nobs: per_observation * nobs, notes, group_sizes=sizes)
@@ -182,7 +192,7 @@ def models_compared(analysis: Analysis, typ: Typ) -> pd.DataFrame:
             pair = comparison(lattice, row, typ, rows.fixed)
             models.append([lattice.describe(t, typ != 3) for t in (pair.null, pair.alternative)])
         else:
-            null = lattice.terms if row == RESIDUAL else rows.fixed
+            null = lattice.terms if row == RESIDUAL else given_margins(analysis)
             models.append([problem.describe(null), "*".join(lattice.variables)])
     return models_table([rows.name(row) for row in shown], models, typ)
 

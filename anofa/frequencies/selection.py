@@ -12,11 +12,12 @@ import pandas as pd
 from anofa.design.terms import Term, nominal_df
 from anofa.errors import listing
 from anofa.fitting.loglinear import support
+from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.fitted import ModelFit
 from anofa.frequencies.omnibus import fixed_by_design, judge_tests
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.waiting import warn_of_long_selection
-from anofa.inference.references import LargeSample
+from anofa.inference.references import LargeSample, Simulated
 from anofa.inference.tables import labelled
 from anofa.progress import progress
 
@@ -44,11 +45,32 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
         columns[name] = np.array([getattr(fit, name) for fit in fits])
     index = pd.RangeIndex(len(fits), name="step")
     path = labelled(columns, index, f"Backward elimination by {criterion}", [_CAVEAT])
+    if len(fits) > 1:
+        path.attrs["notes"] += _pvalue_notes(start.analysis, criterion)
     path.insert(0, "dropped", dropped)
     path["model"] = [fit.problem.describe(fit.problem.lattice.terms) for fit in fits]
     if len(fits) == 1:
         return start.problem, path
     return _noted(start.problem, fits[-1].problem), path
+
+
+def _pvalue_notes(analysis: Analysis, criterion: str) -> list[str]:
+    """Say where pvalue comes from, if chi-square would not give it from the G beside it."""
+    simulated = isinstance(analysis.reference, Simulated)
+    if analysis.problem.survey is not None:
+        source = "Rao and Scott's F"
+    elif simulated and criterion == "p":
+        source = "simulated tables"
+    elif analysis.correction is not None:
+        source = f"G with the {analysis.correction.capitalize()} correction"
+    elif simulated:
+        source = "chi-square"
+    else:
+        return []
+    notes = [f"G is the plain loss of fit, and pvalue is from {source}."]
+    if simulated and criterion != "p":
+        notes.append("No choice rests on the p-values, so only select('p') simulates them.")
+    return notes
 
 
 def _weakest(

@@ -61,7 +61,7 @@ def overdispersion_note(
         best = min(chances, key=chances.__getitem__)
         remedy = (
             f"The column {best!r}, which the formula leaves out, explains much of it: add it "
-            f"first. If some is left: {remedy[0].lower()}{remedy[1:]}"
+            f"first, as a factor. If some is left: {remedy[0].lower()}{remedy[1:]}"
         )
     return dispersion_note(pearson, df, remedy)
 

@@ -99,12 +99,17 @@ class Between(Analysis):
         return to_glm(self.problem, rows, self.scale)
 
     def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        fit = self._gaussian("plot_residuals()", "use the residuals of to_glm()")
+        fit = self._gaussian("plot_residuals()", self._residuals_advice())
         return fit.fitted_and_residuals("plot_residuals()")
 
     def standardized_residuals(self) -> np.ndarray:
-        fit = self._gaussian("plot_qq()", "use the residuals of to_glm()")
+        fit = self._gaussian("plot_qq()", self._residuals_advice())
         return fit.standardized_residuals("plot_qq()")
+
+    def _residuals_advice(self) -> str:
+        if self.fit.survey is None:
+            return "use the residuals of to_glm()"
+        return "set estimates() beside describe() to check the fit"
 
     def _independent_rows(self, verb: str) -> Sample:
         if self.fit.survey is not None:

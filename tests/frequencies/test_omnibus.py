@@ -255,3 +255,28 @@ def test_a_large_table_is_fitted_as_accurately_as_its_margins_demand():
     for pair in PAIRS:
         assert_allclose(fit.sum(pair), counts.sum(pair), rtol=1e-9)
     assert results.deviance == pytest.approx(2 * np.sum(counts * np.log(counts / fit)), abs=1e-6)
+
+
+def test_the_path_of_select_says_when_its_pvalue_is_corrected():
+    model = anofa.anofa("count ~ income*satisfaction", load("job"))
+    plain, corrected = (model.fit(how).select().path for how in (None, "williams"))
+    assert plain.at[1, "pvalue"] == pytest.approx(stats.chi2.sf(plain.at[1, "G"], 9))
+    williams = 1 + (16**2 - 1) / (6 * 9 * 96)
+    assert corrected.at[1, "pvalue"] == pytest.approx(stats.chi2.sf(plain.at[1, "G"] / williams, 9))
+    assert len(plain.attrs["notes"]) == 1
+    assert "Williams correction" in corrected.attrs["notes"][-1]
+    robust = model.fit(robust=True, draws=99)
+    assert "only select('p') simulates" in robust.select("bic").path.attrs["notes"][-1]
+    assert "simulated tables" in robust.select("p").path.attrs["notes"][-1]
+
+
+def test_a_level_that_cannot_occur_changes_no_correction_or_effect_size():
+    frame = frame_of(np.array([[9, 4], [3, 8], [5, 2], [0, 0]]))
+    last = frame["A"].iloc[-1]
+    with pytest.warns(anofa.AnofaWarning, match="no observations"):
+        wide = anofa.anofa("count ~ A*B", frame, structural_zeros=[{"A": last}]).fit()
+    narrow = anofa.anofa("count ~ A*B", frame[:6].astype({"A": object})).fit()
+    assert wide.anova_table().at["A", "correction"] == pytest.approx(1 + 8 / (6 * 2 * 31))
+    assert_allclose(wide.simple_effects("A", "B"), narrow.simple_effects("A", "B"))
+    assert_allclose(wide.posthoc("A")["correction"], 1 + 8 / (6 * 2 * 31))
+    assert_allclose(wide.effect_sizes()["cramers_v"], narrow.effect_sizes()["cramers_v"])

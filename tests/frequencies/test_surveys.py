@@ -229,3 +229,32 @@ def test_power_at_the_studys_own_size_is_that_of_its_f(race):
     ratio, df_num, df_den, _ = race.anova_table().loc["race:high", F_TEST]
     expected = stats.ncf.sf(stats.f.isf(0.05, df_num, df_den), df_num, df_den, ratio * df_num)
     assert_allclose(race.power(race.nobs).at["race:high", "power"], expected)
+
+
+def test_total_leaves_out_a_margin_that_the_strata_fix():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"region": ["n"] * 300 + ["s"] * 100, "vote": rng.choice(list("ab"), 400)})
+    fixed, observed = (
+        anofa.anofa("~ region*vote", rows, strata="region", margins=margins).fit()
+        for margins in (None, {"region": "observed"})
+    )
+    table = fixed.anova_table()
+    assert_allclose(table.loc["Total", ["G", "df"]], table[["G", "df"]][:-1].sum())
+    assert_allclose(table, observed.anova_table())
+    assert_allclose(fixed.kway_table(), observed.kway_table())
+    assert fixed.comparisons().equals(observed.comparisons())
+
+
+def test_a_group_of_few_clusters_is_named_in_every_table_but_a_rare_answer_is_not():
+    rows = answers(np.random.default_rng(1)).assign(rare=lambda rows: rows.index < 2)
+    assert not anofa.anofa("~ group*rare", rows, cluster="id").fit().anova_table().attrs["notes"]
+    results = anofa.anofa("~ group*answer", rows.assign(group=rows.id < 3), cluster="id").fit()
+    for table in (results.anova_table(), results.odds_ratios()):
+        assert any("only 3 clusters in True" in note for note in table.attrs["notes"])
+
+
+def test_the_path_of_select_names_the_design_based_test():
+    results = anofa.anofa("~ group*answer", answers(np.random.default_rng(1)), cluster="id").fit()
+    path = results.select(alpha=1e-6).path
+    assert path.at[1, "pvalue"] == pytest.approx(results.anova_table().at["group:answer", "pvalue"])
+    assert "Rao and Scott's F" in path.attrs["notes"][-1]
