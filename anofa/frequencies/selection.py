@@ -20,6 +20,7 @@ from anofa.frequencies.waiting import warn_of_long_selection
 from anofa.inference.references import LargeSample, Simulated
 from anofa.inference.tables import labelled
 from anofa.progress import progress
+from anofa.reporting.attrs import add_caveat
 
 _CAVEAT = "Tests in a model that was chosen on the same data have p-values that are too small."
 
@@ -46,7 +47,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
     index = pd.RangeIndex(len(fits), name="step")
     path = labelled(columns, index, f"Backward elimination by {criterion}", [_CAVEAT])
     if len(fits) > 1:
-        path.attrs["notes"] += _pvalue_notes(start.analysis, criterion)
+        _explain_pvalues(path, start.analysis, criterion)
     path.insert(0, "dropped", dropped)
     path["model"] = [fit.problem.describe(fit.problem.lattice.terms) for fit in fits]
     if len(fits) == 1:
@@ -54,7 +55,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
     return _noted(start.problem, fits[-1].problem), path
 
 
-def _pvalue_notes(analysis: Analysis, criterion: str) -> list[str]:
+def _explain_pvalues(path: pd.DataFrame, analysis: Analysis, criterion: str) -> None:
     """Say where pvalue comes from, if chi-square would not give it from the G beside it."""
     simulated = isinstance(analysis.reference, Simulated)
     if analysis.problem.survey is not None:
@@ -66,11 +67,12 @@ def _pvalue_notes(analysis: Analysis, criterion: str) -> list[str]:
     elif simulated:
         source = "chi-square"
     else:
-        return []
-    notes = [f"G is the plain loss of fit, and pvalue is from {source}."]
+        return
+    notes = path.attrs["notes"]
+    notes.append(f"G is the plain loss of fit, and pvalue is from {source}.")
+    add_caveat(path, None, f"p is from {source}")
     if simulated and criterion != "p":
         notes.append("No choice rests on the p-values, so only select('p') simulates them.")
-    return notes
 
 
 def _weakest(
