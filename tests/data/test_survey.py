@@ -302,3 +302,17 @@ def test_blank_labels_are_missing_and_not_one_cluster(frame):
     )
     assert blank.survey.clusters.tolist() == [24] and blank.survey.nobs == 205
     assert blank.notes == missing.notes
+
+
+@pytest.mark.parametrize(
+    ("build", "formula", "options"),
+    [
+        (anofa.anofa, "~ group*time*answer", {}),
+        (anofa.anova, "answer ~ group*time", {"family": "binomial"}),
+    ],
+)
+def test_the_advice_on_restarting_numbers_gives_the_table_of_unique_ones(build, formula, options):
+    def table(**design):
+        return build(formula, visits(), **options, **design).fit().anova_table()
+
+    pd.testing.assert_frame_equal(table(subject="id", within="time"), table(subject="person"))

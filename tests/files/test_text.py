@@ -152,8 +152,7 @@ def test_a_ragged_row_is_found_deep_in_a_file_whatever_is_read(row):
     assert len(read(content, columns="g", skip=[200_002])) == 200_100
 
 
-def test_the_pieces_of_a_large_file_may_differ_in_type():
-    """Each column changes its kind after the first pieces have been parsed."""
+def test_columns_may_change_their_kind_far_down_a_large_file():
     rows = 150_000
     content = "count,label,code,late\n" + "1234567,control,7,1234567\n" * rows + "0.5,,x,\n" * 3
     frame = quietly(read, content + "2,12,8,\n" * 2 * rows)

@@ -1,15 +1,11 @@
-"""Hand checked rows to pandas' compiled parser, a piece at a time.
-
-The parser releases Python's lock, so other threads parse while this one checks the next rows.
-"""
+"""Hand checked rows to pandas' compiled parser."""
 
 from __future__ import annotations
 
 import io
-import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -18,11 +14,30 @@ from anofa.files.text.rows import one_byte
 
 # Stands for the decimal mark while the sample shows none; text that holds it has been refused.
 _NO_MARK = "\x1e"
-# Each piece costs the parser a fixed time for every column, so wide rows make larger pieces.
-_PIECE_BYTES = 2_000_000
-_PIECE_BYTES_A_COLUMN = 30_000
-# The checks take almost as long as the parsing, so more threads would only wait for them.
-_MOST_THREADS = 2
+
+
+class _Stream(io.RawIOBase):
+    """The blocks, as a file. An error in making them is kept, since pandas may replace it."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._rest = blocks, memoryview(b"")
+        self.error: Exception | None = None
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            while not self._rest:
+                self._rest = memoryview(next(self._blocks))
+        except StopIteration:
+            return 0
+        except Exception as error:
+            self.error = error
+            return 0
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
 
 
 def parse(
@@ -38,12 +53,17 @@ def parse(
     `marks` gives what is missing in a column; in one that it does not list, nothing is.
     """
     byte, names = one_byte(sep), [str(position) for position in range(width)]
-    header = (byte.join(f'"{name}"' for name in names) + "\n").encode()
 
-    def read(piece: bytes) -> pd.DataFrame:
+    def with_header() -> Iterator[bytes]:
+        yield (byte.join(f'"{name}"' for name in names) + "\n").encode()
+        yield from blocks
+
+    stream = _Stream(with_header())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         try:
-            return pd.read_csv(
-                io.BytesIO(piece),
+            frame = pd.read_csv(
+                stream,
                 sep=byte,
                 engine="c",
                 index_col=False,
@@ -58,45 +78,10 @@ def parse(
         except pd.errors.ParserError as error:
             if "out of memory" in str(error):
                 raise MemoryError from None
-            raise DataError(f"The rows cannot be split: {error}") from None
-
-    size = max(_PIECE_BYTES, _PIECE_BYTES_A_COLUMN * width)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        frames = _read_all(read, _pieces(blocks, header, size), size)
-    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+            raise stream.error or DataError(f"The rows cannot be split: {error}") from None
+    if stream.error:
+        raise stream.error
     columns = {int(name): column for name, column in frame.items()}
     for position in texts if byte != sep else ():
         columns[position] = columns[position].str.replace(byte, sep)
     return columns
-
-
-def _pieces(blocks: Iterable[bytes], header: bytes, size: int) -> Iterator[bytes]:
-    """Join the blocks into files of about `size` bytes; only a sole piece can be without rows."""
-    held, length = [header], 0
-    for block in filter(None, blocks):
-        if length >= size:
-            yield b"".join(held)
-            held, length = [header], 0
-        held.append(block)
-        length += len(block)
-    yield b"".join(held)
-
-
-def _read_all(
-    read: Callable[[bytes], pd.DataFrame], pieces: Iterator[bytes], size: int
-) -> list[pd.DataFrame]:
-    threads = min((os.cpu_count() or 1) - 1, _MOST_THREADS)
-    if not threads:
-        return list(map(read, pieces))
-    started: list[Future[pd.DataFrame]] = []
-    last = []
-    with ThreadPoolExecutor(threads) as pool:
-        for piece in pieces:
-            if len(piece) < size:
-                last.append(read(piece))
-                continue
-            started.append(pool.submit(read, piece))
-            if len(started) > 2 * threads:  # so that unread pieces do not pile up in memory
-                started[-2 * threads - 1].result()
-    return [future.result() for future in started] + last
