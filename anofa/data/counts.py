@@ -152,11 +152,4 @@ def _table_from_crosstab(crosstab: Any, factors: Any) -> CountTable:
 def _checked(table: CountTable) -> CountTable:
     if not table.total:
         raise DataError("The table has no counts: every one is zero.")
-    for factor, unused in zip(table.factors, table.unused_levels(), strict=True):
-        if unused:
-            message = (
-                f"{factor.label!r} has no observations of {listing(unused)}, kept as zero counts. "
-                "If a level cannot occur, remove it from the data and its categories."
-            )
-            table.notes.append(warn(message))
     return table

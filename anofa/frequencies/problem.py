@@ -15,7 +15,7 @@ from anofa.design.factors import check_cells
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term
-from anofa.errors import OptionError
+from anofa.errors import OptionError, listing, warn
 from anofa.frequencies.rows import Rows
 from anofa.frequencies.settings import (
     MarginsArgument,
@@ -105,7 +105,8 @@ def pose(
             f"Pearson's partition needs a complete table, so it cannot take {cause}. "
             "Use family='g'."
         )
-    notes = table.notes + lattice.restored_notes(formula) + settings.notes
+    notes = table.notes + _unused_notes(table, allowed)
+    notes += lattice.restored_notes(formula) + settings.notes
     notes += _absent_notes(table, allowed)
     if table.survey is not None:
         notes += few_clusters_notes(
@@ -114,6 +115,21 @@ def pose(
     return TableProblem(
         formula.text, table.factors, lattice, notes, table, family, settings, allowed
     )
+
+
+def _unused_notes(table: CountTable, allowed: np.ndarray | None) -> list[str]:
+    """Warn of levels that could occur but have no observations."""
+    notes = []
+    for axis, (factor, unused) in enumerate(zip(table.factors, table.unused_levels(), strict=True)):
+        if allowed is not None:
+            unused = [u for u in unused if allowed.take(factor.levels.index(u), axis).any()]
+        if unused:
+            message = (
+                f"{factor.label!r} has no observations of {listing(unused)}, kept as zero counts. "
+                "If a level cannot occur, remove it from the data and its categories."
+            )
+            notes.append(warn(message))
+    return notes
 
 
 def _absent_notes(table: CountTable, allowed: np.ndarray | None) -> list[str]:

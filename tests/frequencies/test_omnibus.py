@@ -281,3 +281,14 @@ def test_a_level_that_cannot_occur_changes_no_correction_or_effect_size():
     assert_allclose(wide.simple_effects("A", "B"), narrow.simple_effects("A", "B"))
     assert_allclose(wide.posthoc("A")["correction"], 1 + 8 / (6 * 2 * 31))
     assert_allclose(wide.effect_sizes()["cramers_v"], narrow.effect_sizes()["cramers_v"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_level_declared_impossible_is_not_called_a_zero_count():
+    counts = np.array([[30, 20], [10, 40], [0, 0]])
+    res = anofa.ANOFA(counts, ["A", "B"], structural_zeros=[{"A": 2}]).fit()
+    assert not any("zero counts" in note for note in res.summary().notes)
+    expected = stats.chi2_contingency(counts[:2], correction=False, lambda_=0).statistic
+    assert_allclose(res.anova_table().loc["A:B", ["G", "df"]], [expected, 1])
+    with pytest.warns(anofa.AnofaWarning, match="no observations of 2"):
+        anofa.ANOFA(counts, ["A", "B"], structural_zeros=[{"A": 2, "B": 0}])
