@@ -86,7 +86,8 @@ def omnibus_table(analysis: Analysis, omnibus: Omnibus, adjust: str | None) -> p
     notes = list(problem.notes)
     if short := rows_short_of_df(names, found.df, nominal):
         untested = "" if found.df.all() else " A row with df 0 cannot be tested."
-        notes.append(f"Empty cells reduce the df of {short}.{untested}")
+        cells = "Empty cells" if problem.data.unknown is None else "Unknown or empty cells"
+        notes.append(f"{cells} reduce the df of {short}.{untested}")
     notes += closed_form_notes(problem, typ)
     if by_margins(problem, typ):
         notes.append(

@@ -24,6 +24,8 @@ from anofa.reporting.summary import Summary
 _MOST_WORK_FOR_TYPE_II = 40_000  # terms times cells
 _MOST_WORK_FOR_PARAMETERS = 300_000  # parameters times cells
 
+_ONE = {"structural zeros": "1 is a structural zero", "unknown": "1 is unknown"}
+
 
 def summarise(
     fit: ModelFit,
@@ -58,7 +60,8 @@ def summary_facts(
     if problem.allowed is not None:
         missing = 0 if unknown is None else int(unknown.sum())
         kinds = {"structural zeros": (~problem.allowed).sum() - missing, "unknown": missing}
-        size += ", of which " + " and ".join(f"{n:,} are {kind}" for kind, n in kinds.items() if n)
+        told = [f"{n:,} are {kind}" if n > 1 else _ONE[kind] for kind, n in kinds.items() if n]
+        size += ", of which " + " and ".join(told) if told else ""
     facts = [("Formula", problem.formula), ("Observations", size)]
     if problem.survey is not None:
         facts += design_facts(problem.survey)
@@ -107,7 +110,8 @@ def _unestimable(fit: ModelFit) -> list[str]:
     kept = np.broadcast_to(table.support(fit.generators)[..., 0], table.shape)
     if kept.all():
         return []
-    opening = f"The fit is zero in {counted(int((~kept).sum()), 'cell')}, so"
+    state = "zero" if fit.analysis.problem.data.unknown is None else "zero or unknown"
+    opening = f"The fit is {state} in {counted(int((~kept).sum()), 'cell')}, so"
     if fit.coefficients.size * kept.size > _MOST_WORK_FOR_PARAMETERS:
         return [f"{opening} some parameters may be beyond estimation; they are NaN in .params."]
     params = fit.estimates["params"]

@@ -130,6 +130,11 @@ def few_clusters_notes(
         few = np.flatnonzero((counts > 0) & (counts < enough))
         if not len(few) or (groups_only and len(first) > survey.occupied):
             continue
+        if counts.max() == 1:
+            fact = f"{factor.label} has a single {unit} in each level"
+            note = f"{fact}, so its effect cannot be told from the differences between {unit}s."
+            notes.append(Caveat.of(note, fact))
+            continue
         held = [f"a single {unit}" if n == 1 else f"only {n} {unit}s" for n in counts[few]]
         each = [f"{text} in {factor.levels[i]!r}" for text, i in zip(held, few, strict=True)]
         fact = f"{factor.label} has {listing(each, 3, quote=False)}"

@@ -63,7 +63,8 @@ def test_a_missing_count_is_unknown_in_every_verb(quiet):
     results = anofa.anofa("n ~ A*B", data).fit()
     # anova(glm(n ~ A*B, poisson)), which drops the row
     assert_allclose(results.anova_table().loc["A:B", ["G", "df"]], [0.9605, 1], atol=5e-5)
-    assert "1 are unknown" in dict(results.summary().facts)["Observations"]
+    assert "1 is unknown" in dict(results.summary().facts)["Observations"]
+    assert "Unknown or empty cells reduce the df of A:B" in " ".join(results.summary().notes)
     assert results.estimates()["estimate"].isna().tolist() == [False] * 3 + [True] + [False] * 2
     assert results.estimates("A")["estimate"].isna().tolist() == [False, True, False]
     assert np.isnan(results.cell_table().loc[("b", "y"), ["observed", "pvalue"]]).all()

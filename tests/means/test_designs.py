@@ -169,3 +169,10 @@ def test_follow_ups_and_sentences_name_a_group_of_few_clusters(pupils):
     assert any(fact in note for note in results.posthoc("arm").attrs["notes"])
     assert fact in results.apa("arm")
     assert not fit(pupils, "gaussian", "arm", cluster="school").summary().notes
+
+
+def test_one_cluster_a_group_gives_no_test_and_says_why():
+    rows = {"arm": np.repeat(list("abc"), 20), "y": np.random.default_rng(0).normal(size=60)}
+    table = anofa.anova("y ~ arm", rows, cluster="arm").fit().anova_table()
+    assert np.isnan(table.at["arm", "pvalue"])
+    assert any("arm has a single cluster in each level" in note for note in table.attrs["notes"])
