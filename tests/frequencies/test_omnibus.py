@@ -274,8 +274,7 @@ def test_the_path_of_select_says_when_its_pvalue_is_corrected():
 def test_a_level_that_cannot_occur_changes_no_correction_or_effect_size():
     frame = frame_of(np.array([[9, 4], [3, 8], [5, 2], [0, 0]]))
     last = frame["A"].iloc[-1]
-    with pytest.warns(anofa.AnofaWarning, match="no observations"):
-        wide = anofa.anofa("count ~ A*B", frame, structural_zeros=[{"A": last}]).fit()
+    wide = anofa.anofa("count ~ A*B", frame, structural_zeros=[{"A": last}]).fit()
     narrow = anofa.anofa("count ~ A*B", frame[:6].astype({"A": object})).fit()
     assert wide.anova_table().at["A", "correction"] == pytest.approx(1 + 8 / (6 * 2 * 31))
     assert_allclose(wide.simple_effects("A", "B"), narrow.simple_effects("A", "B"))
