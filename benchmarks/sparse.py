@@ -7,6 +7,7 @@ It runs each work once, in a process of its own, and its G and df must agree wit
 choose the benchmarks whose names hold them; with "-" for CHECKOUT, the earlier code is not run.
 """
 
+import inspect
 import itertools
 import json
 import os
@@ -57,6 +58,19 @@ def selection():
     return lambda: anofa.anofa(saturated(frame), frame).fit().select("bic").path.iloc[1:]
 
 
+def simulated():
+    """Time robust=True, or in a checkout that lacks it, as many draws taken in full."""
+    frame = workload((4, 4, 3, 2), mean=2, floor=0)
+
+    def work():
+        model = anofa.anofa(saturated(frame), frame)
+        if "robust" in inspect.signature(model.fit).parameters:
+            return model.fit(robust=True).anova_table()
+        return model.fit().anova_table(draws=9999, seed=0)
+
+    return work
+
+
 # name: (what makes the work, the least ratio of the earlier time to today's)
 WORKS = {
     "summary(), pairs of a sparse 2^16": (summary_of_pairs, 10),
@@ -64,6 +78,7 @@ WORKS = {
     "Type I, 2^10": (lambda: omnibus((2,) * 10, 1), 4),
     "Type III, sparse 4^5": (lambda: omnibus((4,) * 5, 3, mean=1, floor=0), 5),
     'select("bic"), 2^8': (selection, 4),
+    "robust=True, sparse 4x4x3x2": (simulated, 3),
 }
 
 
