@@ -39,7 +39,8 @@ def column_names(data: Any) -> list[str]:
 class Source:
     """An engine's frame, whose columns are reached under safe names.
 
-    Polars would read a column named * or ^A$ as a pattern, and Spark one with a dot as a path.
+    Polars would read a column named * or ^A$ as a pattern; Spark and DuckDB 1 would read one with
+    a dot as a path.
     """
 
     def __init__(self, data: Any) -> None:
@@ -69,6 +70,9 @@ class Source:
     def select(self, **expressions: Any) -> Any:
         if self.original.implementation.is_spark_like():
             frame = nw.from_native(self.original.to_native().toDF(*self._safe.values()))
+        elif self.original.implementation.is_duckdb():
+            by_position = (f"#{i} AS {name}" for i, name in enumerate(self._safe.values(), 1))
+            frame = nw.from_native(self.original.to_native().project(", ".join(by_position)))
         else:
             frame = self.original.rename(self._safe)
         frame = frame.select(**expressions)
