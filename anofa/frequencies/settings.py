@@ -125,8 +125,6 @@ def read_structural_zeros(
     zeros: StructuralZeros, factors: Sequence[Factor], counts: np.ndarray
 ) -> np.ndarray | None:
     """Mark the cells that can occur, or return None if all can."""
-    if zeros is None:
-        return None
     rules = [zeros] if isinstance(zeros, Mapping) else zeros
     if not isinstance(rules, list | tuple) or not all(isinstance(r, Mapping) and r for r in rules):
         raise OptionError(

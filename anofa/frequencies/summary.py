@@ -61,7 +61,7 @@ def summary_facts(
         missing = 0 if unknown is None else int(unknown.sum())
         kinds = {"structural zeros": (~problem.allowed).sum() - missing, "unknown": missing}
         told = [f"{n:,} are {kind}" if n > 1 else _ONE[kind] for kind, n in kinds.items() if n]
-        size += ", of which " + " and ".join(told) if told else ""
+        size += ", of which " + " and ".join(told)
     facts = [("Formula", problem.formula), ("Observations", size)]
     if problem.survey is not None:
         facts += design_facts(problem.survey)

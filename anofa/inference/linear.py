@@ -59,15 +59,10 @@ class Questions(NamedTuple):
 
 
 class LinearTests(ABC):
-    """What a family whose estimates are normal, exactly or nearly, supplies to its follow-ups.
-
-    With `gives_limits`, pairs get the limits that go with their adjustment.
-    """
+    """What a family whose estimates are normal, exactly or nearly, supplies to its follow-ups."""
 
     factors: list[Factor]
-    error_df = math.inf
     reference: Reference = LargeSample()
-    gives_limits = False
     tukey_name = "Tukey"
 
     @abstractmethod
@@ -82,9 +77,9 @@ class LinearTests(ABC):
     def describe_pairs(self, table: pd.DataFrame, request: Comparisons, adjust: str | None) -> None:
         """Add the family's own columns to a table of pairs."""
 
+    @abstractmethod
     def covariances(self, questions: Questions) -> Sequence[np.ndarray]:
         """Return the covariance, up to a scale, of the estimates in each cell of `by`."""
-        raise OptionError("Dunnett's method is not available here; use adjust='holm'.")
 
     def limits(
         self, questions: Questions, table: pd.DataFrame, multiples: np.ndarray
@@ -99,7 +94,7 @@ class LinearTests(ABC):
 
     def annotate(self, table: pd.DataFrame) -> None:
         """Add the family's own `attrs` to a table of follow-ups."""
-        with_error_df(table, self.error_df)
+        return None
 
 
 def check_hypothesis_size(cells: int) -> None:
@@ -153,8 +148,7 @@ def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None)
             compared = np.array([contrast.weights != 0 for contrast in request.contrasts])
             kept = ~(~existing @ compared.T).ravel()
             family = family._replace(levels=np.repeat(existing.sum(axis=1), len(compared)))
-        if tests.gives_limits:
-            _add_limits(tests, questions, table, family)
+        _add_limits(tests, questions, table, family)
         tests.describe_pairs(table, request, adjust)
     elif not request.pairwise:
         table.attrs["notes"].append(

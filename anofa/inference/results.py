@@ -55,8 +55,8 @@ class Results(ABC):
         self._narrator().omnibus(table, typ)
         return table
 
-    def _narrator(self) -> Narrator:
-        return Narrator(self._problem, self.nobs)
+    @abstractmethod
+    def _narrator(self) -> Narrator: ...
 
     @property
     @abstractmethod

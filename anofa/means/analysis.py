@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ
-from anofa.errors import OptionError
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted
 from anofa.inference.linear import LinearTests
@@ -23,12 +22,11 @@ from anofa.reporting.summary import Summary
 class Analysis(ABC):
     """One method for each verb, whose arguments the results have checked.
 
-    `tests` answers the follow-ups. `kind` ends the sentence "... is not available for".
+    `tests` answers the follow-ups.
     """
 
     problem: Problem
     tests: LinearTests
-    kind: str
     nobs: float
     deviance: float
     null_deviance: float
@@ -57,35 +55,32 @@ class Analysis(ABC):
     @abstractmethod
     def narrator(self) -> Narrator: ...
 
-    def describe(self, axes: list[int]) -> pd.DataFrame:
-        raise self.refusal("describe()")
+    @abstractmethod
+    def describe(self, axes: list[int]) -> pd.DataFrame: ...
 
-    def effect_sizes(self, typ: Typ, level: float) -> pd.DataFrame:
-        raise self.refusal("effect_sizes()")
+    @abstractmethod
+    def effect_sizes(self, typ: Typ, level: float) -> pd.DataFrame: ...
 
+    @abstractmethod
     def slopes(
         self, covariate: str, by: list[int], level: float, adjust: str | None, averaging: Averaging
-    ) -> pd.DataFrame:
-        raise self.refusal("slopes()")
+    ) -> pd.DataFrame: ...
 
+    @abstractmethod
     def compare(self, analyses: Sequence[Any]) -> pd.DataFrame:
         """Test nested analyses, all of this one's class."""
-        raise self.refusal("compare()")
+
+    @abstractmethod
+    def to_ols(self) -> Any: ...
+
+    @abstractmethod
+    def to_glm(self) -> Any: ...
+
+    @abstractmethod
+    def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+    @abstractmethod
+    def standardized_residuals(self) -> np.ndarray: ...
 
     def dispersion(self) -> float:
         raise AttributeError("A Gaussian model has no dispersion; its variance is .scale.")
-
-    def to_ols(self) -> Any:
-        raise self.refusal("to_ols()")
-
-    def to_glm(self) -> Any:
-        raise self.refusal("to_glm()")
-
-    def fitted_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        raise self.refusal("plot_residuals()")
-
-    def standardized_residuals(self) -> np.ndarray:
-        raise self.refusal("plot_qq()")
-
-    def refusal(self, verb: str) -> OptionError:
-        return OptionError(f"{verb} is not available for {self.kind}.")

@@ -35,7 +35,6 @@ class Between(Analysis):
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.tests, self.problem = fit, MeanTests(fit), fit.problem
-        self.kind = f"family={fit.problem.family!r}"
         self.nobs, self.scale = fit.nobs, fit.scale
         self.deviance, self.null_deviance = fit.deviance, fit.null_deviance
         self.df_model, self.df_resid = fit.rank - 1, fit.df_resid

@@ -23,8 +23,6 @@ from anofa.means.logs import add_ratios
 
 
 class MeanTests(LinearTests):
-    gives_limits = True
-
     def __init__(self, fit: Fit) -> None:
         self.fit, self.problem, self.factors = fit, fit.problem, fit.problem.factors
         self.reference = fit.reference

@@ -26,8 +26,6 @@ _UNDERSTATED = 1.25
 
 
 class AngleTests(LinearTests):
-    gives_limits = True
-
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.factors = analysis, analysis.problem.factors
 

@@ -29,7 +29,6 @@ class Repeated(Analysis):
     """`nobs` counts subjects; the deviances and their df count measures."""
 
     problem: RepeatedProblem
-    kind = "repeated measures"
 
     def __init__(self, problem: RepeatedProblem, robust: bool) -> None:
         self.problem, self.fit = problem, RepeatedFit(problem, robust)

@@ -25,8 +25,6 @@ from anofa.progress import progress
 
 
 class RepeatedTests(LinearTests):
-    gives_limits = True
-
     def __init__(self, fit: RepeatedFit) -> None:
         self.fit, self.factors = fit, fit.problem.factors
         if fit.robust and fit.whole.has_group_means_only:
