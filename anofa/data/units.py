@@ -19,7 +19,7 @@ from anofa.data.survey import Sampling, Squares, Survey
 from anofa.errors import DataError, counted, listing
 
 # With fewer clusters, the design-based F rejects a true null too often (.074 with 10).
-_FEW_CLUSTERS = 20
+FEW_CLUSTERS = 20
 
 
 class Labels(NamedTuple):
@@ -201,9 +201,9 @@ def _check_design(
             f"The rows that are left lie in one {unit} of each stratum, so the design has no "
             "degrees of freedom. Merge some strata, or drop strata=."
         )
-    if occupied < _FEW_CLUSTERS:
+    if occupied < FEW_CLUSTERS:
         return [
-            f"There are only {counted(occupied, unit)}. With fewer than {_FEW_CLUSTERS}, p-values "
+            f"There are only {counted(occupied, unit)}. With fewer than {FEW_CLUSTERS}, p-values "
             "tend to be too small and intervals too narrow."
         ]
     return []

@@ -50,6 +50,11 @@ class Lattice:
         subsets = range(1, 1 << len(order))
         return cls(variables, [tuple(order[i] for i in axes_of(subset)) for subset in subsets])
 
+    def crossed_with(self, axes: Sequence[int]) -> list[tuple[int, ...]]:
+        """Return the terms of this model crossed with every variable at the given positions."""
+        theirs = [(), *Lattice.saturated(self.variables, axes).written.values()]
+        return [own + other for other in theirs for own in [(), *self.written.values()]][1:]
+
     def keeping(self, terms: Iterable[Term]) -> Lattice:
         wanted = set(terms)
         return Lattice(self.variables, [self.written[t] for t in self.terms if t in wanted])

@@ -42,7 +42,7 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
     alone = len(request.axes) == 1 and not request.by and not request.across
     if alone and request.axes[0] in problem.margins.fixed:
         raise _given_totals("That factor's margin is observed")
-    if alone and problem.survey is not None and 1 << request.axes[0] in fixed_by_design(analysis):
+    if alone and 1 << request.axes[0] in fixed_by_design(analysis):
         raise _given_totals("The design fixes that factor's margin")
     slices = Slices(analysis, request.by, request.axes + request.across)
     shape = len(slices.counts), len(request.contrasts[0].weights), -1

@@ -42,7 +42,7 @@ def by_margins(problem: TableProblem, typ: Typ) -> bool:
 def omnibus_rows(analysis: Analysis, typ: Typ) -> list[int]:
     problem = analysis.problem
     rows = problem.rows.terms if by_margins(problem, typ) else problem.rows.all
-    fixed = [] if problem.survey is None else fixed_by_design(analysis)
+    fixed = fixed_by_design(analysis)
     return [row for row in rows if row not in fixed]
 
 
@@ -111,6 +111,8 @@ def fixed_by_design(analysis: Analysis) -> list[Term]:
     that is there but does not vary, as when all subjects change alike, keeps its row.
     """
     problem = analysis.problem
+    if problem.survey is None:
+        return []
 
     def is_fixed(term: Term) -> bool:
         axes = axes_of(term)
@@ -129,7 +131,7 @@ def fixed_by_design(analysis: Analysis) -> list[Term]:
 
 def given_margins(analysis: Analysis) -> list[Term]:
     """Return the main effects of the base model: those observed, and those the design fixes."""
-    fixed = [] if analysis.problem.survey is None else fixed_by_design(analysis)
+    fixed = fixed_by_design(analysis)
     return [*analysis.problem.rows.fixed, *(term for term in fixed if term.bit_count() == 1)]
 
 

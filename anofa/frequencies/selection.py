@@ -29,7 +29,7 @@ def select(start: ModelFit, criterion: str, alpha: float) -> tuple[TableProblem,
     """Return the model that is left, and a row for each step."""
     if criterion != "p":
         start.analysis.needs_independence(f"criterion={criterion!r}", "Use select('p').")
-    kept = [] if start.problem.survey is None else fixed_by_design(start.analysis)
+    kept = fixed_by_design(start.analysis)
     warn_of_long_selection(start.problem.rows, start.analysis.table, criterion)
     fits, dropped, tests = [start], [""], [(math.nan,) * 3]
     for _ in progress(itertools.count(), "Terms dropped"):

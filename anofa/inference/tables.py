@@ -10,6 +10,7 @@ import pandas as pd
 
 from anofa.design.factors import Factor, level_text, shape_of
 from anofa.errors import Caveat, check_choice, counted, listing
+from anofa.reporting.attrs import TWO_STAGE
 
 ADJUSTMENTS = (
     "none",
@@ -24,7 +25,6 @@ ADJUSTMENTS = (
     "fdr_tsbh",
     "fdr_tsbky",
 )
-_TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 
 
 def labelled(
@@ -82,7 +82,7 @@ def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.Da
     unadjusted = table["pvalue"].to_numpy()
     family = ~np.isnan(unadjusted) & rows
     how = f"by the {adjust} method, over {counted(int(family.sum()), 'test')}"
-    if adjust in _TWO_STAGE:
+    if adjust in TWO_STAGE:
         how += "; they hold only against alpha = .05, which the first stage uses"
     return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how, adjust)
 

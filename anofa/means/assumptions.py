@@ -11,13 +11,13 @@ import pandas as pd
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
 from anofa.errors import Caveat, DataError, LimitError, OptionError, listing
+from anofa.inference.doubts import ALPHA
 from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import labelled
 from anofa.means.columns import Columns
 from anofa.means.gaussian import GaussianFit
 
 _SHAPIRO_MOST = 5000
-_ALPHA = 0.05
 # With this many rows for each parameter, means are near normal unless the skew is extreme.
 _AMPLE = 30
 
@@ -32,7 +32,7 @@ def assumptions(fit: GaussianFit, center: str) -> pd.DataFrame:
     tests, notes = check(problem.rows, residuals, center)
     for name, larger in slope_models(problem.columns, problem.cells).items():
         tests[name] = _test_larger(fit, larger)
-    failed = [name for name, (*_, pvalue) in tests.items() if pvalue < _ALPHA]
+    failed = [name for name, (*_, pvalue) in tests.items() if pvalue < ALPHA]
     if "Levene" in failed:
         remedy = "This fit allows for that." if fit.robust else "Use fit(robust=True)."
         notes.append(f"The variances differ between cells. {remedy}")
@@ -57,7 +57,7 @@ def slope_notes(fit: GaussianFit) -> list[str]:
     notes: list[str] = []
     for name, larger in models.items():
         ratio, df, error_df, pvalue = _test_larger(fit, larger)
-        if pvalue < _ALPHA:
+        if pvalue < ALPHA:
             note = (
                 f"{name} is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
                 "group differences depend on the covariate. Add its interaction with the factors."

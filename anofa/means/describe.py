@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.sample import Sample
+from anofa.data.subjects import cell_numbers
 from anofa.design.factors import check_cells, shape_of
 from anofa.inference.tables import cell_index, labelled, others_note
 from anofa.means.problem import MeansProblem
@@ -19,13 +20,8 @@ def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
     shape = shape_of(factors)
     check_cells([factor.label for factor in factors], shape)
 
-    def places(sample: Sample) -> np.ndarray:
-        if not axes:
-            return np.zeros(len(sample), dtype=int)
-        return np.ravel_multi_index([sample.codes[axis] for axis in axes], shape)
-
     def total(values: np.ndarray | None, sample: Sample = cells) -> np.ndarray:
-        return np.bincount(places(sample), values, math.prod(shape))
+        return np.bincount(cell_numbers(sample, axes), values, math.prod(shape))
 
     weighted = cells.survey is not None and cells.survey.weights_name is not None
     said = others_note("Pooled", problem.factors, axes)
@@ -33,7 +29,8 @@ def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
     size = np.where(sizes > 0, sizes, np.nan)
     rate = sums / size
     squares = total(
-        cells.within + cells.size * (cells.response / cells.size - rate[places(cells)]) ** 2
+        cells.within
+        + cells.size * (cells.response / cells.size - rate[cell_numbers(cells, axes)]) ** 2
     )
     sd = np.sqrt(squares / size * count / np.where(count > 1, count - 1, np.nan))
     if outcome.kind == "gaussian":

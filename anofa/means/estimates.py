@@ -17,7 +17,7 @@ from anofa.inference.references import draws_notes
 from anofa.inference.tables import adjusted, cell_index, labelled, others_note
 from anofa.means import notes
 from anofa.means.fit import Fit
-from anofa.means.followups import ratio_columns
+from anofa.means.followups import REPEATS_OF_T, ratio_columns
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.grid import grid_notes, marginal_rows, slope_rows
 from anofa.means.logs import back_transformed
@@ -72,7 +72,7 @@ def slopes(
         left_out = ["V"]
     else:
         columns["t"] = values / np.where(errors > 0, errors, np.nan)
-        left_out = ["sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2"]
+        left_out = REPEATS_OF_T
     columns |= {name: column for name, column in tested.items() if name not in left_out}
     said += grid_notes(problem, by, averaging, covariate) + notes.count_notes(fit)
     if len(rows) > 1 and np.allclose(rows, rows[0], rtol=0, atol=1e-9 * np.nanmax(np.abs(rows))):

@@ -19,6 +19,7 @@ import pandas as pd
 from anofa.design.comparisons import Typ
 from anofa.errors import LimitError
 from anofa.inference.draws import NullSampler
+from anofa.inference.linear import with_error_df
 from anofa.inference.references import (
     DesignBased,
     Findings,
@@ -230,8 +231,8 @@ class Fit(ABC):
         """Record what a sentence needs to name the test."""
         if isinstance(self.reference, Sandwich):
             table.attrs["test_name"] = self.reference.name
-        elif self.survey is None and math.isfinite(self.error_df):
-            table.attrs["error_df"] = self.error_df
+        elif self.survey is None:
+            with_error_df(table, self.error_df)
         return table
 
 

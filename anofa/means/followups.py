@@ -21,6 +21,9 @@ from anofa.means.generalized import GeneralizedFit
 from anofa.means.grid import grid_notes, hypothesis_rows, marginal_rows
 from anofa.means.logs import add_ratios
 
+# In a test of one df, these columns say nothing that t does not.
+REPEATS_OF_T = ["sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2"]
+
 
 class MeanTests(LinearTests):
     def __init__(self, fit: Fit) -> None:
@@ -102,8 +105,7 @@ class MeanTests(LinearTests):
         pooled = fit.survey is None and not fit.robust
         for name, values in cohen_d_columns(table, math.sqrt(fit.scale), df, pooled).items():
             table[name] = values
-        repeats = ["sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2"]
-        table.attrs["not_printed"] = [name for name in repeats if name in table]
+        table.attrs["not_printed"] = [name for name in REPEATS_OF_T if name in table]
         table.attrs["notes"].append(f"cohen_d is in residual SDs of {math.sqrt(fit.scale):.4g}.")
         add_ratios(table, str(self.problem.outcome.response))
 

@@ -69,7 +69,8 @@ class ANOPA(Model):
         restored = lattice.restored_notes(parsed)
         if wide:
             found = wide_subjects(parsed.variables, parsed.responses, within, data, scope, missing)
-            lattice = _crossed(lattice, [factor.name for factor in found.factors], found.within)
+            names = [factor.name for factor in found.factors]
+            lattice = Lattice(names, lattice.crossed_with(found.within))
             problem = from_subjects(formula, lattice, found)
         elif subject is not None:
             arguments = parsed.variables, parsed.responses[0], subject, within, data, scope, missing
@@ -260,9 +261,3 @@ def _check_arguments(formula: Formula, wide: bool, trials: Any, subject: str | N
             "Repeated measures need each subject's own 0/1 values to estimate their correlation, "
             "so trials= does not go with subject= or within=."
         )
-
-
-def _crossed(between: Lattice, names: list[str], within: list[int]) -> Lattice:
-    repeated = [(), *Lattice.saturated(names, within).written.values()]
-    terms = [ours + theirs for theirs in repeated for ours in [(), *between.written.values()]]
-    return Lattice(names, terms[1:])

@@ -81,6 +81,8 @@ import pandas as pd
 
 from anofa.errors import Caveat
 
+# These methods estimate the share of true nulls at one alpha, so their p-values hold for no other.
+TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 # Columns that show the rows to be levels or cells, even of a factor that is called "term".
 _OF_LEVELS = ("estimate", "observed", "n")
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anofa.design.comparisons import Typ, read_typ
+from anofa.data.units import FEW_CLUSTERS
+from anofa.design.comparisons import Typ
 from anofa.design.factors import Factor, Names, find_axes
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
@@ -23,7 +24,7 @@ from anofa.errors import (
 )
 from anofa.frequencies.settings import MarginsArgument
 from anofa.inference.tables import labelled
-from anofa.means.omnibus import TYPES
+from anofa.means.omnibus import read_type
 from anofa.planning.clusters import read_clustering
 from anofa.planning.effects import read_values
 from anofa.planning.generators import Seed, batches, generator
@@ -40,8 +41,6 @@ _OPTIONS = {
 }
 # The least and the most that a cell of the population may hold, where it is no probability.
 _RANGES = {"poisson": (0, math.inf), "gaussian": (-math.inf, math.inf)}
-# With fewer clusters, Rao and Scott's F rejects up to 7% of true nulls.
-_FEW_CLUSTERS = 20
 
 
 def rejection_rates(
@@ -141,7 +140,7 @@ def rejection_rates(
     else:
         if family == "gaussian":
             check_positive("For family='gaussian', sd", sd)
-        kind = read_typ(2 if typ is None else typ, TYPES)
+        kind = read_type(typ)
         experiment = experiments.means(setting, kind, allocation, sd or 1.0)
     rng, sizes = generator(seed), batches(draws, experiment.values_each, "Batches")
     rates = sum(np.asarray(experiment.run(rng, size)) for size in sizes) / draws
@@ -192,7 +191,7 @@ def _cluster_notes(setting: experiments.Setting) -> list[str]:
     if names := [setting.factors[axis].label for axis in clustering.axes]:
         note += f", each with one level of {listing(names, quote=False)}"
     notes = [f"{note}; the intraclass correlation is {clustering.icc:g}."]
-    if count < _FEW_CLUSTERS:
+    if count < FEW_CLUSTERS:
         notes.append(
             "With so few clusters the test rejects true nulls too often, which inflates its power. "
             "Simulate a population with no effect to see how often."

@@ -58,7 +58,7 @@ class WeakerNull:
         # The highest term of a saturated formula is what the others leave, and needs no columns.
         lower = [term for term in terms if term != problem.rows.everything]
         every_row = [*terms, TOTAL] if problem.rows.saturated else [*terms, RESIDUAL, TOTAL]
-        fixed = [] if problem.survey is None else fixed_by_design(analysis)
+        fixed = fixed_by_design(analysis)
         shown = [place for place, row in enumerate(every_row) if row not in fixed]
         self.rows = [every_row[place] for place in shown]
 

@@ -87,11 +87,7 @@ def pose_repeated(
     rows = replace(found.between, response=np.arange(len(found.measures), dtype=float))
     response = _one_name(formula.responses)
     between = pose(between_formula, "gaussian", Outcome("gaussian", response), rows, data)
-    crossing = [
-        ours + theirs
-        for theirs in [(), *Lattice.saturated(variables, places).written.values()]
-        for ours in [(), *between.lattice.written.values()]
-    ]
+    crossing = between.lattice.crossed_with(places)
     lattice = Lattice(variables, _distinct([*formula.terms, *crossing]))
     return RepeatedProblem(
         formula.text,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from anofa.design.factors import plain_level_text
 from anofa.errors import OptionError, check_choice, check_fraction, listing, suggestion
-from anofa.reporting.attrs import is_term, row_kind
+from anofa.reporting.attrs import TWO_STAGE, is_term, row_kind
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.names import Names
 from anofa.reporting.numbers import p_text
@@ -19,8 +19,6 @@ from anofa.reporting.sentences.row import Row, read_rows, statistic_of
 from anofa.reporting.sentences.subjects import compared, subject
 from anofa.reporting.symbols import typeset
 
-# These methods estimate the share of true nulls at one alpha, so their p-values hold for no other.
-_TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 _TWO_STAGE_ALPHA = 0.05
 
 
@@ -98,14 +96,14 @@ def _caveats(row: Row, alpha: float) -> list[str]:
             clauses[-1] += f", which is {'significant' if robust < alpha else 'not significant'}"
     if "ratio" in row.numbers and math.isinf(row.numbers.get("estimate", 0)):
         clauses.append("a cell with no events, or only events, makes the ratio 0 or infinite")
-    if row.attrs.get("adjust") in _TWO_STAGE:
+    if row.attrs.get("adjust") in TWO_STAGE:
         clauses.append("the two-stage adjustment holds only for α = .05")
     return list(dict.fromkeys(clauses))
 
 
 def _verdict(row: Row, alpha: float) -> str:
     level = f"α = {alpha:g}".replace("0.", ".", 1)
-    if row.attrs.get("adjust") in _TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
+    if row.attrs.get("adjust") in TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
         return f"cannot be judged at {level}"
     verdict = "was significant" if row.numbers["pvalue"] < alpha else "was not significant"
     return verdict if alpha == 0.05 else f"{verdict} at {level}"
