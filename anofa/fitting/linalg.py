@@ -60,7 +60,7 @@ def column_space(matrix: np.ndarray, tol: float = RANK_TOL) -> np.ndarray:
 
 
 def complement(basis: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis of all that is at right angles to some orthonormal columns."""
+    """Return an orthonormal basis of all that is at right angles to some independent columns."""
     return np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :]
 
 

@@ -14,7 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anofa.fitting.linalg import NEGLIGIBLE, RANK_TOL, column_space, null_space, unit_columns
+from anofa.fitting.linalg import (
+    NEGLIGIBLE,
+    RANK_TOL,
+    column_space,
+    complement,
+    null_space,
+    unit_columns,
+)
 from anofa.means.columns import Blocks, Columns
 
 
@@ -33,10 +40,10 @@ class Step(NamedTuple):
         return self.added.shape[1]
 
     def null(self) -> np.ndarray:
-        return _complement(np.hstack([self.added, self.outside]))
+        return complement(np.hstack([self.added, self.outside]))
 
     def alternative(self) -> np.ndarray:
-        return _complement(self.outside)
+        return complement(self.outside)
 
     def contrasts(self, covariance: np.ndarray) -> np.ndarray:
         """Return the added directions, made uncorrelated with those outside.
@@ -92,15 +99,10 @@ class Space:
             return Step(both[:, len(absent) :], both[:, : len(absent)], (null, alternative))
         span = np.linalg.qr((rows * self._scale).T)[0]
         outside, both = self._testable(span[:, : len(absent)]), self._testable(span)
-        return Step(both @ _complement(both.T @ outside), outside, (null, alternative))
+        return Step(both @ complement(both.T @ outside), outside, (null, alternative))
 
     def _testable(self, span: np.ndarray) -> np.ndarray:
         """Take orthonormal functions, in scaled units, to the directions that the data can test."""
         if self._free.size:
             span = span @ null_space(self._free.T @ span, NEGLIGIBLE)
         return np.linalg.qr(self.root.T @ (span / self._scale[:, None]))[0]
-
-
-def _complement(directions: np.ndarray) -> np.ndarray:
-    size, count = directions.shape
-    return np.linalg.qr(directions, mode="complete")[0][:, count:] if count else np.eye(size)

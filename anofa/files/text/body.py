@@ -86,7 +86,7 @@ def _are_rows(lines: list[list[str]], layout: Layout) -> bool | None:
     for position, cells in enumerate(zip(*lines, strict=True)):
         if any('"' in cell for cell in cells):
             continue
-        known = {line.cells[position] for line in layout.sample if position < len(line.cells)}
+        known = set(layout.sampled(position))
         filled = [cell.strip() for cell in cells if cell.strip()]
         numbers = sum(map(looks_like_number, filled))
         if numbers and numbers < len(filled) and all(map(looks_like_number, known - {"", "NA"})):

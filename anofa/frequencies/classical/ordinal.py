@@ -12,6 +12,7 @@ from anofa.design.factors import Factor, Names, find_axis, level_text
 from anofa.design.order import is_arbitrary, is_numeric, order_advice
 from anofa.design.terms import maximal
 from anofa.errors import Caveat, LimitError, OptionError, is_number, listing, warn
+from anofa.fitting.linalg import complement
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.classical.projection import Parts, PartsPair
@@ -93,7 +94,7 @@ def _blocks(row_scores: np.ndarray, column_scores: np.ndarray) -> list[np.ndarra
 def _beyond_trend(scores: np.ndarray) -> np.ndarray:
     """Return the contrasts among the levels that their scores leave."""
     trend = np.column_stack([np.ones(len(scores)), scores])
-    return np.linalg.qr(trend, mode="complete")[0][:, 2:]
+    return complement(trend)
 
 
 def _likelihood_ratios(two: TwoWay, blocks: list[np.ndarray]) -> list[Test]:
