@@ -32,8 +32,9 @@ def fits():
     rows["yes"], rows["k"] = rng.binomial(1, 0.4, len(rows)), rng.binomial(9, 0.4, len(rows))
     counted, single = rows.sample(400, random_state=0), rows.drop(columns="person")
 
-    def pair(build, left, data, **options):
-        return [build(f"{left} ~ {right}", data, **options) for right in ("A*B*T", "A + B + T")]
+    def pair(build, left, data, extra="", **options):
+        formulas = [f"{left} ~ {right}{extra}" for right in ("A*B*T", "A + B + T")]
+        return [build(formula, data, **options) for formula in formulas]
 
     models = {
         "g": pair(anofa.anofa, "", counted.drop(columns="person")),
@@ -45,8 +46,24 @@ def fits():
         "poisson": pair(anofa.anova, "k", single, family="poisson"),
         "quasibinomial": pair(anofa.anova, "k", single, family="quasibinomial", trials=9),
         "quasipoisson": pair(anofa.anova, "k", single, family="quasipoisson"),
+        "repeated gaussian": pair(anofa.anova, "y", rows, subject="person", within="T"),
+        "covariate": pair(anofa.anova, "y", single, extra=" + x"),
+        "binomial covariate": pair(anofa.anova, "yes", single, extra=" + x", family="binomial"),
     }
-    return {kind: [model.fit() for model in both] for kind, both in models.items()}
+    clustered = {
+        "g": pair(anofa.anofa, "", counted, cluster="person"),
+        "pearson": pair(anofa.anofa, "", counted, cluster="person", family="pearson"),
+        "gaussian": pair(anofa.anova, "y", rows, extra=" + x", cluster="person"),
+        "binomial": pair(
+            anofa.anova, "yes", rows, extra=" + x", cluster="person", family="binomial"
+        ),
+    }
+    fitted = {kind: [model.fit() for model in both] for kind, both in models.items()}
+    for kind, both in clustered.items():
+        fitted[f"clustered {kind}"] = [model.fit() for model in both]
+    for kind in ("g", "repeated proportions", "gaussian", "binomial", "repeated gaussian"):
+        fitted[f"robust {kind}"] = [model.fit(robust=True, draws=19) for model in models[kind]]
+    return fitted
 
 
 VERBS = {
@@ -71,6 +88,14 @@ VERBS = {
     "odds_ratios": lambda r, _: r.odds_ratios("A*B", by="T"),
     "conf_int": lambda r, _: r.conf_int(),
     "assumptions": lambda r, _: r.assumptions(),
+    "describe": lambda r, _: r.describe(),
+    "slopes": lambda r, _: r.slopes("x", by="A"),
+    "simple_effects repeated": lambda r, _: r.simple_effects("T", by="B"),
+    "posthoc control": lambda r, _: r.posthoc("A", control="a"),
+    "crosstab": lambda r, _: r.crosstab("A*B"),
+    "association_tests": lambda r, _: r.association_tests("A*B"),
+    "association_measures": lambda r, _: r.association_measures("A*B"),
+    "ordinal_table": lambda r, _: r.ordinal_table("A*T"),
 }
 
 
