@@ -1,18 +1,24 @@
-"""Errors, warnings, and the checks of arguments that every folder needs."""
+"""Errors, kinds of warning, and the checks of arguments that every folder needs."""
 
 from __future__ import annotations
 
 import difflib
-import inspect
 import numbers
-import os
-import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
+
+from anofa.messages import Text
+
+ErrorT = TypeVar("ErrorT", bound="AnofaError")
 
 
 class AnofaError(ValueError):
     """Base class of every error that anofa raises."""
+
+    @classmethod
+    def of(cls: type[ErrorT], template: str, /, **values: Any) -> ErrorT:
+        """Make an error from a template, whose advice the command line can word as flags."""
+        return cls(Text(template, **values))
 
 
 class FormulaError(AnofaError):
@@ -39,31 +45,15 @@ class ConvergenceWarning(AnofaWarning):
     """An iterative fit stopped before it reached its tolerance."""
 
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
-
-
-def warn(message: str, category: type[AnofaWarning] = AnofaWarning) -> str:
-    """Warn at the user's own line, and return the message so that it can be kept as a note."""
-    frame = inspect.currentframe()
-    level = 1
-    while frame is not None and (
-        frame.f_code.co_filename.startswith(_PACKAGE)
-        or frame.f_globals.get("__name__") == "functools"
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-    return message
-
-
 class Caveat(str):
     """A note that changes what a test means. Sentences about the test carry its `clause`."""
 
-    clause: str
+    caveat: str
 
     @classmethod
     def of(cls, note: str, clause: str | None = None) -> Caveat:
         caveat = cls(note)
-        caveat.clause = clause or note[0].lower() + note[1:].removesuffix(".")
+        caveat.caveat = clause or note[0].lower() + note[1:].removesuffix(".")
         return caveat
 
 

@@ -13,7 +13,9 @@ import anofa
 PACKAGE = Path(anofa.__file__).parent
 # A folder imports only from earlier entries; those that share an entry know nothing of each other.
 ORDER = [
+    {"messages"},
     {"errors", "progress"},
+    {"notes"},
     {"design", "files"},
     {"data"},
     {"fitting"},

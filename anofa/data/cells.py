@@ -16,7 +16,7 @@ _CELLS_A_ROW = 4
 _ALWAYS_SMALL = 4096
 
 
-class Cells(NamedTuple):
+class OccupiedCells(NamedTuple):
     """The occupied cells of a table, the last factor changing fastest."""
 
     codes: list[np.ndarray]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from anofa.data.cells import Cells, full_table
+from anofa.data.cells import OccupiedCells, full_table
 from anofa.data.survey import Survey
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError
@@ -31,7 +31,7 @@ class CountTable:
 
     def __init__(
         self,
-        counts: np.ndarray | Cells,
+        counts: np.ndarray | OccupiedCells,
         factors: list[Factor],
         notes: list[str],
         listed: list[np.ndarray] | None = None,
@@ -53,21 +53,21 @@ class CountTable:
     @cached_property
     def counts(self) -> np.ndarray:
         """The full table; a LimitError if it has too many cells."""
-        if isinstance(self._held, Cells):
+        if isinstance(self._held, OccupiedCells):
             return self.margin(range(len(self.shape)))
         return self._held
 
     @cached_property
-    def cells(self) -> Cells:
-        if isinstance(self._held, Cells):
+    def cells(self) -> OccupiedCells:
+        if isinstance(self._held, OccupiedCells):
             return self._held
         codes = np.nonzero(self._held)
-        return Cells(list(codes), self._held[codes])
+        return OccupiedCells(list(codes), self._held[codes])
 
     def margin(self, axes: Sequence[int]) -> np.ndarray:
         """Return the counts summed over all other factors, with the axes in the order given."""
         axes = list(axes)
-        if not isinstance(self._held, Cells):
+        if not isinstance(self._held, OccupiedCells):
             summed = self._held.sum(axis=tuple(set(range(len(self.shape))) - set(axes)))
             return np.asarray(np.transpose(summed, np.argsort(np.argsort(axes))), order="C")
         if not axes:
@@ -78,7 +78,7 @@ class CountTable:
 
     def unused_levels(self) -> list[list[Any]]:
         """Return, for each factor, the levels with no observations."""
-        if not isinstance(self._held, Cells) and self._held.all():
+        if not isinstance(self._held, OccupiedCells) and self._held.all():
             return [[] for _ in self.factors]
         return [
             [factor.levels[i] for i in np.flatnonzero(np.bincount(codes, None, size) == 0)]

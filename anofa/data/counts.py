@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.cells import Cells, full_table, is_dense
+from anofa.data.cells import OccupiedCells, full_table, is_dense
 from anofa.data.count_table import CountTable
 from anofa.data.dtypes import as_numbers
 from anofa.data.grids import from_crosstab
@@ -17,13 +17,14 @@ from anofa.data.levels import check_levels
 from anofa.data.loading import load_sample
 from anofa.data.outcomes import Outcome
 from anofa.data.rows import check_counts
-from anofa.data.sample import Sample
+from anofa.data.sample import Cells, Rows, Sample
 from anofa.data.screening import screen
 from anofa.data.survey import Sampling
 from anofa.data.totals import is_half, total_levels
 from anofa.data.variables import Scope
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
-from anofa.errors import DataError, OptionError, counted, listing, warn
+from anofa.errors import DataError, OptionError, counted, listing
+from anofa.notes import warn
 
 # With fewer rows, a level for each may be a small table rather than an ID.
 _FEWEST_IDS = 30
@@ -52,22 +53,18 @@ def table_from_rows(
     return _checked(table)
 
 
-def _tabulated(sample: Sample, from_counts: bool) -> CountTable:
+def _tabulated(sample: Rows | Cells, from_counts: bool) -> CountTable:
     """Build the full table at once only where that costs no more than the rows did."""
     size, survey = math.prod(shape_of(sample.factors)), None
-    counts: np.ndarray | Cells
-    designed = sample.units is not None or sample.survey is not None
+    counts: np.ndarray | OccupiedCells
+    designed = (sample.units if isinstance(sample, Rows) else sample.survey) is not None
     if size <= MAX_CELLS and is_dense(size, len(sample)) and not designed:
-        counts = cell_sums(sample, sample.response)
+        counts = cell_sums(sample, sample.response if sample.has_response else None)
         complete = not from_counts or bool(counts.all())
     else:
         sample = sample.pooled("count")
-        assert sample.response is not None
         occupied = sample.take(sample.response > 0)
-        counts, survey = (
-            Cells(occupied.codes, sample.response[sample.response > 0]),
-            occupied.survey,
-        )
+        counts, survey = OccupiedCells(occupied.codes, occupied.response), occupied.survey
         complete = not from_counts or len(occupied) == size
     listed = None if complete else [codes.copy() for codes in sample.codes]
     return CountTable(counts, sample.factors, sample.notes, listed, sample.unknown, survey)
@@ -81,9 +78,9 @@ def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | No
     except ValueError:
         raise DataError("The rows of the table of counts differ in length.") from None
     if not counts.ndim or not counts.size:
-        raise DataError(
-            "The table must be an array of counts or a crosstab. For a formula and a data "
-            "frame, use anofa.anofa(formula, data)."
+        raise DataError.of(
+            "The table must be an array of counts or a crosstab. For a formula and a data frame, "
+            "use `anofa.anofa(formula, data)`."
         )
     built = array_factors(factors, counts.shape)
     counts = as_numbers("The table", pd.Series(counts.ravel())).reshape(counts.shape)
@@ -94,7 +91,7 @@ def table_from_array(array: Any, factors: Sequence[str] | Mapping[str, Any] | No
     table = CountTable(counts, built, notes)
     if _needs_screening(table):
         codes = list(np.unravel_index(np.arange(counts.size), counts.shape))
-        rows = Sample(built, codes, counts.ravel(), notes=notes)
+        rows = Rows(built, codes, counts.ravel(), notes=notes)
         table = _tabulated(screen(rows, {}, outcome, "drop"), from_counts=True)
     for factor in table.factors:
         table.notes += check_levels(factor)

@@ -11,8 +11,9 @@ import pandas as pd
 from anofa.data.dtypes import EXACT_IN_FLOAT, as_numbers
 from anofa.data.totals import find_totals, split_subtotal
 from anofa.design.factors import Factor
-from anofa.errors import DataError, OptionError, warn
+from anofa.errors import DataError, OptionError
 from anofa.files.notes import FILE_NOTES
+from anofa.notes import warn
 
 
 def from_crosstab(table: pd.DataFrame | pd.Series, count: str = "count") -> pd.DataFrame:

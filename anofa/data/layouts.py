@@ -241,7 +241,7 @@ def _counts(frame: pd.DataFrame, count: str) -> np.ndarray:
 def _tally(frame: pd.DataFrame, names: list[str], counts: np.ndarray | None) -> pd.Series:
     _check_complete(frame, names)
     factors, codes = read_factors([Variable(name, name, frame[name]) for name in names])
-    sums = cell_sums(Sample(factors, codes, counts), counts).ravel()
+    sums = cell_sums(Sample(factors, codes), counts).ravel()
     levels = [pd.Categorical(f.levels, f.levels) if f.declared else list(f.levels) for f in factors]
     whole = (sums == np.rint(sums)).all()
     return pd.Series(

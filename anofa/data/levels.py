@@ -13,9 +13,10 @@ from anofa.data.dtypes import EXACT_IN_FLOAT, NUMBERS, from_decimals
 from anofa.data.variables import Variable
 from anofa.design.factors import Factor, check_cells
 from anofa.design.names import marks_factor
-from anofa.errors import DataError, listing, warn
+from anofa.errors import DataError, listing
 from anofa.files.notes import KEPT_AS_TEXT
 from anofa.files.numerals import words_among_numbers
+from anofa.notes import warn
 
 _MOST_LEVELS_COMPARED = 10_000
 

@@ -13,7 +13,7 @@ from anofa.data.levels import check_levels, text_number_notes
 from anofa.data.outcomes import Outcome
 from anofa.data.people import names_people
 from anofa.data.rows import read_rows
-from anofa.data.sample import Sample, without_unused_levels
+from anofa.data.sample import Cells, Rows, without_unused_levels
 from anofa.data.survey import Sampling
 from anofa.data.unused import COUNT_NAMES, counts_as_weights_notes
 from anofa.data.variables import Scope
@@ -115,18 +115,21 @@ def load_sample(
     missing: str,
     crossed: bool,
     sampling: Sampling | None = None,
-) -> Sample:
+) -> Rows | Cells:
     """Read and check the rows. With `crossed`, numbers are factors too."""
     check_choice("missing", missing, ("drop", "raise"))
     sampling = Sampling() if sampling is None else sampling
     subject = sampling.subject
     if sampling.within is not None and subject is None:
-        raise OptionError("within= names the factors that a subject repeats; give subject= too.")
+        raise OptionError.of(
+            "`within=` names the factors that a subject repeats; give `subject=` too."
+        )
     if isinstance(subject, str) and subject in [
         plain_column(name, [subject]) for name in variables
     ]:
         raise OptionError(f"{subject!r} names the subjects, so it cannot be in the formula too.")
     frame = as_frame(data, variables)
+    sample: Rows | Cells
     if frame is None:
         from anofa.data.engines.pooling import pooled_sample
 

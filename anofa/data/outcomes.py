@@ -9,7 +9,8 @@ import numpy as np
 
 from anofa.data.columns import argument_name
 from anofa.design.names import bound_columns, quoted, words_of
-from anofa.errors import DataError, is_number, warn
+from anofa.errors import DataError, is_number
+from anofa.notes import warn
 
 # A count worked out as a share times its trials misses a whole number by about this much.
 _ROUNDING = 1e-9
@@ -96,9 +97,12 @@ def check_outcome(outcome: Outcome, seen: Extremes) -> list[str]:
         return []
     if kind == "binomial" and not outcome.grouped:
         if seen.least < 0 or seen.most > 1 or seen.fraction:
-            raise DataError(
-                f"{name} is not binary: it runs from {seen.least:g} to {seen.most:g} with values "
-                "other than 0 and 1. Code it 0/1, or give trials= if it counts successes."
+            raise DataError.of(
+                "{name} is not binary: it runs from {least:g} to {most:g} with values other than "
+                "0 and 1. Code it 0/1, or give `trials=` if it counts successes.",
+                name=name,
+                least=seen.least,
+                most=seen.most,
             )
         return []
     if seen.least < 0:

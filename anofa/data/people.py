@@ -12,10 +12,10 @@ import pandas as pd
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import column
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.unused import FIRST_ROWS, MOST_COLUMNS, codes_of
 from anofa.design.names import words_of
-from anofa.errors import warn
+from anofa.notes import warn
 
 _PEOPLE = (
     "subject|subj|sub|participant|ppt|person|patient|respondent|user|child|student|pupil|"
@@ -51,7 +51,7 @@ def names_an_id(name: Any) -> bool:
 
 
 def people_notes(
-    sample: Sample, outcome: Outcome, crossed: bool, frame: pd.DataFrame, unused: list[str]
+    sample: Rows, outcome: Outcome, crossed: bool, frame: pd.DataFrame, unused: list[str]
 ) -> list[str]:
     """Look for an ID among the factors, and then among the unused columns."""
     if notes := id_factor_notes(sample, outcome, crossed):
@@ -89,7 +89,7 @@ def _rows_of_first(ids: pd.Series) -> Any:
     return np.flatnonzero(ids.isin(first[:FOLLOWED]))[:MOST_FOLLOWED_ROWS]
 
 
-def id_factor_notes(sample: Sample, outcome: Outcome, crossed: bool) -> list[str]:
+def id_factor_notes(sample: Rows, outcome: Outcome, crossed: bool) -> list[str]:
     for factor, codes in zip(sample.factors, sample.codes, strict=True):
         if len(sample.factors) > 1 and names_people(factor.label) and _like_ids(factor.levels):
             others = zip(sample.factors, sample.codes, strict=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from anofa.data.outcomes import Outcome, percentage_advice
-from anofa.errors import warn
+from anofa.notes import warn
 
 # True counts show a sign by chance less often than this.
 _CHANCE = 1e-4

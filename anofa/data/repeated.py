@@ -21,7 +21,7 @@ from anofa.data.loading import as_frame
 from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.responses import read_responses
 from anofa.data.rows import coded_rows
-from anofa.data.sample import Sample, without_unused_levels
+from anofa.data.sample import Rows, without_unused_levels
 from anofa.data.screening import screen
 from anofa.data.subjects import Ids, cell_numbers
 from anofa.data.variables import Scope, Variable, evaluate
@@ -45,7 +45,7 @@ class Subjects(NamedTuple):
     groups: np.ndarray
     measures: np.ndarray
     notes: list[str]
-    between: Sample
+    between: Rows
     used: np.ndarray
 
 
@@ -104,15 +104,15 @@ def wide_subjects(
     repeated = subjects.within_factors(within, responses)
     written = [plain_column(code, [f.name for f in repeated]) for code in variables]
     if clash := [factor.name for factor in repeated if factor.name in written]:
-        raise OptionError(
-            f"{listing(clash)} is named in `within`, and is crossed with the right side of the "
-            "formula for you; leave it out of the formula."
+        raise OptionError.of(
+            "{names} is named in `within`, and is crossed with the right side of the formula for "
+            "you; leave it out of the formula.",
+            names=listing(clash),
         )
     reading = _Reading(_frame(data, variables, responses, None, missing), scope, missing, kind)
 
     def read(kept: np.ndarray | None) -> tuple[Subjects, bool]:
         rows, learns = _rows(variables, responses, reading, kept, lambda _: False, None)
-        assert rows.response is not None
         axes = list(range(len(rows.factors), len(rows.factors) + len(repeated)))
         each = np.arange(len(rows))
         found = _complete(rows, rows.factors + repeated, axes, rows.response, each, each, reading)
@@ -159,7 +159,7 @@ def _rows(
     kept: np.ndarray | None,
     is_repeated: Callable[[Variable], bool],
     ids: Ids | None,
-) -> tuple[Sample, bool]:
+) -> tuple[Rows, bool]:
     """Return the rows that can be placed, with a column of response for each of `responses`.
 
     The flag says whether a transform learnt from the rows.
@@ -170,9 +170,10 @@ def _rows(
     rows, gaps = coded_rows(variables, marks, frame, crossed=True)
     left = read_responses(responses, kind, frame, scope, kept)
     if left.size is not None:
-        raise OptionError(
+        raise OptionError.of(
             "Repeated measures need each subject's own 0/1 values, so cbind(successes, failures) "
-            "does not go with subject= or within=. Use anofa.anova with family='binomial'."
+            "does not go with `subject=` or `within=`. Use `anofa.anova` with "
+            "`family='binomial'`."
         )
     for name, values in zip(responses, left.values.T, strict=True):
         present, outcome = values[~np.isnan(values)], Outcome(kind, name)
@@ -192,8 +193,7 @@ def _rows(
     return rows, left.learns or any(variable.lessons for variable in variables)
 
 
-def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Reading) -> Subjects:
-    assert rows.response is not None
+def _from_long(rows: Rows, ids: Ids, named: list[str] | None, reading: _Reading) -> Subjects:
     if named is None:
         within = subjects.guess_within(rows, ids)
     else:
@@ -203,9 +203,11 @@ def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Readin
     subjects.check_covariates(rows, ids, first[people])
     size = math.prod(shape_of(rows.factors[axis] for axis in within))
     if len(first) * size > _MOST_MEASURES:
-        raise LimitError(
-            f"{len(first):,} subjects by {size:,} within-subject cells are too many measures. "
-            "Check subject= and within=, or merge levels."
+        raise LimitError.of(
+            "{count:,} subjects by {size:,} within-subject cells are too many measures. Check "
+            "`subject=` and `within=`, or merge levels.",
+            count=len(first),
+            size=size,
         )
     slots, values = people * size + cell_numbers(rows, within), rows.response[:, 0]
     present = ~np.isnan(values)
@@ -217,14 +219,14 @@ def _from_long(rows: Sample, ids: Ids, named: list[str] | None, reading: _Readin
     if spared := int(np.count_nonzero(counts[slots[~present]])):
         what = f"{counted(spared, 'row')} with a missing response"
         if reading.missing == "raise":
-            raise DataError(f"The data have {what}. Fill them, or use missing='drop'.")
+            raise DataError.of(
+                "The data have {what}. Fill them, or use `missing='drop'`.", what=what
+            )
         rows.notes.append(f"Dropped {what}, in cells that have other rows.")
     return _complete(rows, rows.factors, within, measures, people, first, reading)
 
 
-def _replicates_note(
-    rows: Sample, ids: Ids, counts: np.ndarray, slots: np.ndarray, kind: str
-) -> str:
+def _replicates_note(rows: Rows, ids: Ids, counts: np.ndarray, slots: np.ndarray, kind: str) -> str:
     if kind == "gaussian":
         return (
             f"Rows of one subject and cell are averaged: up to {counts.max():,}, in "
@@ -232,17 +234,18 @@ def _replicates_note(
             f"they are different people, make {ids.name} unique to each."
         )
     row = int(np.argmax(counts[slots] > 1))
-    raise DataError(
-        f"{ids.of_row(row)} is measured twice in the cell "
-        f"{cell_text(rows.factors, [codes[row] for codes in rows.codes])}. Remove the "
-        "duplicate, or add the factor that tells the rows apart; if subject numbers restart "
-        "in each group, add the group to the formula and name the repeated factors in within=. "
-        "For many trials a subject, use anofa.anova with family='binomial' and subject=."
+    raise DataError.of(
+        "{of_row} is measured twice in the cell {cell}. Remove the duplicate, or add the factor "
+        "that tells the rows apart; if subject numbers restart in each group, add the group to "
+        "the formula and name the repeated factors in `within=`. For many trials a subject, use "
+        "`anofa.anova` with `family='binomial'` and `subject=`.",
+        of_row=ids.of_row(row),
+        cell=cell_text(rows.factors, [codes[row] for codes in rows.codes]),
     )
 
 
 def _complete(
-    rows: Sample,
+    rows: Rows,
     factors: list[Factor],
     within: list[int],
     measures: np.ndarray,
@@ -251,7 +254,6 @@ def _complete(
     reading: _Reading,
 ) -> Subjects:
     """Keep the people who have every measure; `first` is one row of each."""
-    assert rows.response is not None
     check_cells([factor.label for factor in factors], shape_of(factors))
     whole = ~np.isnan(measures).any(axis=1)
     if not whole.all():
@@ -275,21 +277,24 @@ def _complete(
 
 
 def _incomplete_note(
-    within: list[Factor], measures: np.ndarray, rows: Sample, reading: _Reading
+    within: list[Factor], measures: np.ndarray, rows: Rows, reading: _Reading
 ) -> str:
     lacking = np.isnan(measures)
     partial = lacking.any(axis=1)
     what = f"{counted(partial.sum(), 'subject')} with missing measures"
     if reading.missing == "raise":
-        raise DataError(f"The data have {what}. Fill them, or use missing='drop'.")
+        raise DataError.of("The data have {what}. Fill them, or use `missing='drop'`.", what=what)
     if not partial.all():
         return f"Dropped {what}, of {len(partial):,}."
     worst = int(lacking.sum(axis=0).argmax())
     cell = cell_text(within, list(np.ndindex(shape_of(within)))[worst])
     dropped = "".join(f" {note}" for note in rows.notes if note.startswith("Dropped"))
-    raise DataError(
-        "No subject has a measure in every cell of the within-subject factors: "
-        f"{lacking[:, worst].sum():,} of {len(partial):,} lack {cell}.{dropped} Leave out the "
-        "levels that are lacking; or use every row, by anofa.anova on long data with cluster= in "
-        "place of subject= and within=."
+    raise DataError.of(
+        "No subject has a measure in every cell of the within-subject factors: {sum:,} of "
+        "{count:,} lack {cell}.{dropped} Leave out the levels that are lacking; or use every row, "
+        "by `anofa.anova` on long data with `cluster=` in place of `subject=` and `within=`.",
+        sum=lacking[:, worst].sum(),
+        count=len(partial),
+        cell=cell,
+        dropped=dropped,
     )

@@ -65,12 +65,13 @@ def successes_and_failures(outcome: Outcome) -> list[str]:
     """Return the two parts of a cbind(), or nothing for another response."""
     parts = bound_columns(outcome.response)
     if parts and (outcome.kind != "binomial" or len(parts) != 2):
-        raise FormulaError(
-            "cbind(successes, failures) takes two columns, in anofa.anopa or in anofa.anova with "
-            "family='binomial'. For repeated measures write 'pre + post ~ ...' with within=."
+        raise FormulaError.of(
+            "cbind(successes, failures) takes two columns, in `anofa.anopa` or in `anofa.anova` "
+            "with `family='binomial'`. For repeated measures write 'pre + post ~ ...' with "
+            "`within=`."
         )
     if parts and outcome.size is not None:
-        raise OptionError("cbind(successes, failures) gives the trials already; drop trials=.")
+        raise OptionError.of("cbind(successes, failures) gives the trials already; drop `trials=`.")
     return parts
 
 
@@ -81,10 +82,14 @@ def success_level(factor: Factor, name: str, each: bool = False) -> tuple[Any, s
     """
     levels = list(factor.levels)
     if len(levels) != 2:
-        raise DataError(
-            f"{factor.label!r} must hold numbers or two levels, but it holds {listing(levels)}. To "
-            f"count one level as the success, write I({name} == {levels[-1]!r}); to keep them "
-            "all, use anofa.anofa with the response on the right."
+        raise DataError.of(
+            "{label!r} must hold numbers or two levels, but it holds {names}. To count one level "
+            "as the success, write I({name} == {levels!r}); to keep them all, use `anofa.anofa` "
+            "with the response on the right.",
+            label=factor.label,
+            names=listing(levels),
+            name=name,
+            levels=levels[-1],
         )
     if not factor.order_chosen:
         levels.sort(key=lambda level: str(level).casefold())

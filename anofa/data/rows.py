@@ -16,7 +16,7 @@ from anofa.data.people import people_notes
 from anofa.data.percentages import percentage_notes
 from anofa.data.predictors import Predictors
 from anofa.data.responses import read_responses
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling
 from anofa.data.units import read_draws
@@ -40,7 +40,7 @@ def read_rows(
     missing: str,
     crossed: bool,
     sampling: Sampling,
-) -> Sample:
+) -> Rows:
     draws = read_draws(sampling, frame) if sampling.given else None
     sample, gaps, learns = _evaluated(names, outcome, frame, scope, crossed, None)
     if learns:
@@ -52,12 +52,12 @@ def read_rows(
         if dropped.any() and not dropped.all():
             sample, gaps, _ = _evaluated(names, outcome, frame, scope, crossed, ~dropped)
     drawn = None if draws is None else _units_a_row(sample, outcome)
-    if outcome.kind == "count" and sample.response is not None:
+    if outcome.kind == "count" and sample.has_response:
         sample.notes += check_counts(outcome, sample.response, gaps)
     unused = unused_columns(frame, names, outcome, sampling)
     summed_over = columns_with_totals(frame, unused) if outcome.adds_up else []
     sample = screen(sample, gaps, outcome, missing, draws, drawn, summed_over)
-    if sample.response is not None and outcome.kind != "count":
+    if sample.has_response and outcome.kind != "count":
         doubts = check_outcome(outcome, Extremes.of(outcome, sample.response, sample.size))
         others = unused_numbers(sample, frame, unused)
         sample.notes += doubts or percentage_notes(outcome, sample.response, sample.size, others)
@@ -88,10 +88,10 @@ def check_counts(outcome: Outcome, counts: np.ndarray, gaps: dict[str, np.ndarra
 
 def coded_rows(
     variables: Sequence[Variable], categorical: Sequence[bool], frame: pd.DataFrame, crossed: bool
-) -> tuple[Sample, dict[str, np.ndarray]]:
+) -> tuple[Rows, dict[str, np.ndarray]]:
     """Return the factors and covariates of all the rows, and their gaps by column."""
     factors, codes = read_factors(list(itertools.compress(variables, categorical)), crossed)
-    sample = Sample(factors, codes, None, notes=list(frame.attrs.get(FILE_NOTES, ())))
+    sample = Rows(factors, codes, notes=list(frame.attrs.get(FILE_NOTES, ())))
     sample.predictors = Predictors(variables, frame)
     gaps = factor_gaps(sample)
     for variable, is_categorical in zip(variables, categorical, strict=True):
@@ -113,7 +113,7 @@ def _evaluated(
     scope: Scope,
     crossed: bool,
     kept: np.ndarray | None,
-) -> tuple[Sample, dict[str, np.ndarray], bool]:
+) -> tuple[Rows, dict[str, np.ndarray], bool]:
     """Return all the rows, their gaps by column, and whether a transform learnt from them."""
     variables = [evaluate(name, frame, scope, kept) for name in names]
     categorical = [crossed or is_factor(variable) for variable in variables]
@@ -135,9 +135,9 @@ def _evaluated(
     return sample, gaps, learns
 
 
-def _units_a_row(sample: Sample, outcome: Outcome) -> np.ndarray:
+def _units_a_row(sample: Rows, outcome: Outcome) -> np.ndarray:
     """In a table a row stands for its count; in a model for itself, unless it has no trials."""
-    if outcome.kind == "count" and sample.response is not None:
+    if outcome.kind == "count" and sample.has_response:
         return np.nan_to_num(sample.response, posinf=0).clip(min=0)
     if outcome.kind == "binomial" and sample.size is not None:
         return (sample.size != 0).astype(float)

@@ -1,9 +1,9 @@
-"""The rows that an analysis uses: coded factors, covariates and a checked response."""
+"""The data that an analysis uses: `Rows` as they were observed, and `Cells` once pooled."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,103 +15,140 @@ from anofa.data.predictors import Predictors
 from anofa.data.survey import Squares, Survey
 from anofa.data.units import Units
 from anofa.design.factors import Factor, shape_of
-from anofa.errors import listing, warn
+from anofa.errors import listing
+from anofa.notes import warn
+
+# The response of rows that are only counted.
+NO_RESPONSE = np.empty(0)
+SampleT = TypeVar("SampleT", bound="Sample")
 
 
 @dataclass
 class Sample:
-    """Rows of data, as observed or pooled; a Gaussian `response` is measured from `origin`.
+    """Coded factors, covariates and a response; a Gaussian one is measured from `origin`.
 
-    Once pooled, a row stands for the `rows` observations of one cell: `response` and `size` are
-    their totals, `within` their squared spread about the cell's rate, and `within_deviance` their
-    Poisson deviance about it. All but `rows` are then weighted by the sampling weights.
-
-    Attributes
-    ----------
-    weights, units
-        Before pooling: each row's sampling weight, with a mean of 1, and its cluster and stratum.
-    survey
-        After pooling: the totals that a design-based variance needs.
-    positions, source_index
-        Where each row was in the data (None while none is dropped), and the data's index.
-    spare
-        Before pooling: the codes of columns with few levels that the formula does not use.
-    predictors
-        Evaluates the variables on new data.
-    unknown
-        For counts: the codes of the cells whose count is missing.
+    For counts, `unknown` has the codes of the cells whose count is missing.
     """
 
     factors: list[Factor]
     codes: list[np.ndarray]
-    response: np.ndarray | None
-    size: np.ndarray | None = None
+    response: np.ndarray = field(default_factory=lambda: NO_RESPONSE)
+    _: KW_ONLY
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     origin: float = 0.0
-    rows: np.ndarray | None = None
-    within: np.ndarray | None = None
-    within_deviance: float = 0.0
-    weights: np.ndarray | None = None
-    units: Units | None = None
-    survey: Survey | None = None
-    positions: np.ndarray | None = None
-    source_index: pd.Index | None = None
-    spare: dict[str, np.ndarray] = field(default_factory=dict)
-    predictors: Predictors | None = None
     unknown: list[np.ndarray] | None = None
 
     def __len__(self) -> int:
-        return len(self.codes[0] if self.response is None else self.response)
+        return len(self.response if self.has_response else self.codes[0])
 
     @property
-    def index(self) -> pd.Index | None:
-        """The caller's index of the rows; None for cells."""
-        if self.source_index is None or self.positions is None:
-            return self.source_index
-        return self.source_index[self.positions]
-
-    def of_kept(self, values: Any) -> Any:
-        """Narrow one value for each row of the data to the rows that are kept."""
-        return values if self.positions is None else values.take(self.positions)
-
-    def take(self, which: np.ndarray) -> Sample:
-        """Keep some rows; `survey` follows a boolean mask, but not a list of positions."""
-        mask = which.dtype == bool
-        survey = self.survey.keeping(which) if mask and self.survey is not None else None
-        which = np.flatnonzero(which) if mask else which
-        arrays: dict[str, Any] = {
-            name: None if (values := getattr(self, name)) is None else values[which]
-            for name in ("response", "size", "rows", "within", "weights")
-        }
-        return replace(
-            self,
-            codes=[codes[which] for codes in self.codes],
-            covariates={name: values[which] for name, values in self.covariates.items()},
-            spare={name: codes[which] for name, codes in self.spare.items()},
-            units=None if self.units is None else self.units.take(which),
-            survey=survey,
-            positions=which if self.positions is None else self.positions[which],
-            **arrays,
-        )
+    def has_response(self) -> bool:
+        return self.response is not NO_RESPONSE
 
     def cell_numbers(self) -> tuple[np.ndarray, int]:
         """Number each row's cell, counting only the occupied cells."""
         return number_cells(self.codes, shape_of(self.factors), len(self))
 
+    def _taken(self, which: np.ndarray, *arrays: str) -> dict[str, Any]:
+        """Return the codes, the covariates and the named arrays of some rows."""
+        present = {name: getattr(self, name) for name in arrays}
+        return {name: values[which] for name, values in present.items() if values is not None} | {
+            "response": self.response[which] if self.has_response else NO_RESPONSE,
+            "codes": [codes[which] for codes in self.codes],
+            "covariates": {name: values[which] for name, values in self.covariates.items()},
+        }
+
+
+@dataclass(kw_only=True)
+class Cells(Sample):
+    """A row for each cell of the factors or, if there are covariates, for each observation.
+
+    A cell stands for `rows` observations. `response` and `size` are their totals, `within` their
+    squared spread about the cell's rate, and `within_deviance` their Poisson deviance about it. All
+    but `rows` are weighted by the sampling weights. `survey` serves design-based variances.
+    """
+
+    size: np.ndarray
+    rows: np.ndarray
+    within: np.ndarray
+    within_deviance: float
+    survey: Survey | None
+
+    def take(self, kept: np.ndarray) -> Cells:
+        """Keep the cells that a mask marks."""
+        survey = None if self.survey is None else self.survey.keeping(kept)
+        return replace(self, survey=survey, **self._taken(kept, "size", "rows", "within"))
+
+    def pooled(self, kind: str) -> Cells:
+        return self
+
+
+@dataclass(kw_only=True)
+class Rows(Sample):
+    """The rows as they were observed, or an engine's groups of them.
+
+    Attributes
+    ----------
+    size
+        The trials or the exposure of each.
+    rows
+        For an engine's groups, the number of rows in each.
+    weights, units
+        Each row's sampling weight, with a mean of 1, and its cluster and stratum.
+    positions, source_index
+        Where each row was in the data (None while none is dropped), and the data's index.
+    spare
+        The codes of columns with few levels that the formula does not use.
+    predictors
+        Evaluates the variables on new data.
+    """
+
+    size: np.ndarray | None = None
+    rows: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    units: Units | None = None
+    positions: np.ndarray | None = None
+    source_index: pd.Index | None = None
+    spare: dict[str, np.ndarray] = field(default_factory=dict)
+    predictors: Predictors | None = None
+
+    @property
+    def index(self) -> pd.Index | None:
+        """The caller's index of the rows."""
+        if self.source_index is None or self.positions is None:
+            return self.source_index
+        return self.source_index[self.positions]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The trials or the exposure of each row, which is 1 if none were given."""
+        return np.ones(len(self)) if self.size is None else self.size
+
+    def of_kept(self, values: Any) -> Any:
+        """Narrow one value for each row of the data to the rows that are kept."""
+        return values if self.positions is None else values.take(self.positions)
+
+    def take(self, which: np.ndarray) -> Rows:
+        """Keep the rows that a mask marks, or those at some positions."""
+        which = np.flatnonzero(which) if which.dtype == bool else which
+        return replace(
+            self,
+            spare={name: codes[which] for name, codes in self.spare.items()},
+            units=None if self.units is None else self.units.take(which),
+            positions=which if self.positions is None else self.positions[which],
+            **self._taken(which, "size", "rows", "weights"),
+        )
+
     def observations(self, kind: str) -> np.ndarray:
         """Return how many observations each unweighted row holds: its count, or its trials."""
-        held = {"count": self.response, "binomial": self.size}.get(kind)
-        if held is None:
-            held = np.ones(len(self)) if self.rows is None else self.rows
-        return held
+        if kind == "count" and self.has_response:
+            return self.response
+        held = self.size if kind == "binomial" and self.size is not None else self.rows
+        return np.ones(len(self)) if held is None else held
 
-    def pooled(self, kind: str) -> Sample:
-        """Return one row for each cell, or for each observation if there are covariates."""
-        if self.rows is not None:
-            return self
-        response = np.ones(len(self)) if self.response is None else self.response
-        size = np.ones(len(self)) if self.size is None else self.size
+    def pooled(self, kind: str) -> Cells:
+        response, size = self.response if self.has_response else np.ones(len(self)), self.sizes
         rows, squares = (size > 0).astype(float), None
         if self.weights is not None:
             response, size = response * self.weights, size * self.weights
@@ -119,41 +156,43 @@ class Sample:
             # A row stands for as many observations as its count, each with the row's weight.
             each = response * (1 if self.weights is None else self.weights)
             squares = Squares(0.0, each, each, each)
-        return replace(self, response=response, size=size, rows=rows).merged(kind, squares)
+        return self.merged(kind, response, size, rows, squares)
 
-    def merged(self, kind: str, squares: Squares | None = None) -> Sample:
-        """Merge the rows of each cell, where every row holds weighted totals already."""
-        assert self.response is not None and self.size is not None and self.rows is not None
-        response, size = self.response, self.response if kind == "count" else self.size
+    def merged(
+        self,
+        kind: str,
+        response: np.ndarray,
+        size: np.ndarray,
+        rows: np.ndarray,
+        squares: Squares | None,
+        within: np.ndarray | float = 0.0,
+        deviance: float = 0.0,
+    ) -> Cells:
+        """Add up, in each cell, totals that have the meanings of `Cells` for each of these rows."""
+        size, codes = response if kind == "count" else size, self.codes
         cell, count = (np.arange(len(self)), len(self)) if self.covariates else self.cell_numbers()
-        survey = None
-        if self.units is not None:
-            survey = self.units.survey(cell, count, response, size, squares)
-        pooled = replace(self, weights=None, units=None, spare={})
-        if self.covariates:
-            return replace(pooled, within=np.zeros(count), survey=survey)
-        totals, sizes = np.bincount(cell, response), np.bincount(cell, size)
-        within, deviance = None, self.within_deviance
-        if kind != "count":
-            expected = size * (totals / np.where(sizes > 0, sizes, 1))[cell]
-            spread = (response - expected) ** 2 / np.where(size > 0, size, 1)
-            within = np.bincount(cell, spread if self.within is None else spread + self.within)
-        if kind == "poisson":
-            deviance += 2 * xlogy(response, response / np.where(expected > 0, expected, 1)).sum()
-        return replace(
-            pooled.take(one_row_each(cell, count)),
-            response=totals,
-            size=sizes,
-            rows=np.bincount(cell, self.rows),
-            within=within,
-            within_deviance=deviance,
-            survey=survey,
-            positions=None,
-            source_index=None,
+        survey = self.units and self.units.survey(cell, count, response, size, squares)
+        spread: np.ndarray = np.zeros(count)
+        if not self.covariates:
+            totals, sizes, rows = (np.bincount(cell, own) for own in (response, size, rows))
+            if kind != "count":
+                expected = size * (totals / np.where(sizes > 0, sizes, 1))[cell]
+                between = (response - expected) ** 2 / np.where(size > 0, size, 1)
+                spread = np.bincount(cell, between + within)
+            if kind == "poisson":
+                ratios = response / np.where(expected > 0, expected, 1)
+                deviance += 2 * xlogy(response, ratios).sum()
+            first = one_row_each(cell, count)
+            response, size = totals, sizes
+            codes = [coded[first] for coded in codes]
+        shared = {own.name: getattr(self, own.name) for own in fields(Sample)}
+        shared |= {"codes": codes, "response": response}
+        return Cells(
+            **shared, size=size, rows=rows, within=spread, within_deviance=deviance, survey=survey
         )
 
 
-def without_unused_levels(sample: Sample) -> Sample:
+def without_unused_levels(sample: SampleT) -> SampleT:
     sample = replace(sample, factors=list(sample.factors), codes=list(sample.codes))
     for axis, factor in enumerate(sample.factors):
         sample.factors[axis], codes, unused = drop_unused(factor, sample.codes[axis])

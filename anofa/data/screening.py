@@ -10,30 +10,31 @@ import numpy as np
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.levels import drop_unused
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.subjects import Ids, named_factors, restarting_axes
 from anofa.data.totals import find_totals
 from anofa.data.units import Draws, Labels, place_units
 from anofa.design.factors import Factor, cell_text, shape_of
-from anofa.errors import DataError, counted, listing, warn
+from anofa.errors import DataError, counted, listing
+from anofa.notes import warn
 
 Gaps = Mapping[str, np.ndarray]
 
 
-def factor_gaps(sample: Sample) -> dict[str, np.ndarray]:
+def factor_gaps(sample: Rows) -> dict[str, np.ndarray]:
     pairs = zip(sample.factors, sample.codes, strict=True)
     return {factor.label: codes < 0 for factor, codes in pairs if codes.min() < 0}
 
 
 def screen(
-    sample: Sample,
+    sample: Rows,
     gaps: Gaps,
     outcome: Outcome,
     missing: str,
     draws: Draws | None = None,
     drawn: np.ndarray | None = None,
     summed_over: Sequence[tuple[Factor, np.ndarray]] = (),
-) -> Sample:
+) -> Rows:
     """Leave out incomplete rows, zero weights, totals and unknown cells; then place the units.
 
     `gaps` marks the missing values by column, but for missing counts, which are NaN in the sample.
@@ -42,7 +43,7 @@ def screen(
     """
     as_read = sample
     gaps = {**gaps, **(draws.gaps() if draws else {})}
-    counts = sample.response if outcome.kind == "count" else None
+    counts = sample.response if outcome.kind == "count" and sample.has_response else None
     if counts is not None and (missing == "raise" or np.isnan(counts).all()):
         gaps[str(outcome.response)] = np.isnan(counts)
     sample = _without_gaps(sample, gaps, missing, outcome)
@@ -69,18 +70,18 @@ def screen(
     return _with_units(sample, as_read, draws, drawn, outcome)
 
 
-def _amounts(sample: Sample, outcome: Outcome) -> list[np.ndarray]:
+def _amounts(sample: Rows, outcome: Outcome) -> list[np.ndarray]:
     """Return the columns that a row of totals would add up."""
     if not outcome.adds_up:
         return []
     return [values for values in (sample.response, sample.size) if values is not None]
 
 
-def _count_rows(sample: Sample, marked: np.ndarray) -> str:
+def _count_rows(sample: Rows, marked: np.ndarray) -> str:
     return counted(marked.sum() if sample.rows is None else sample.rows[marked].sum(), "row")
 
 
-def _keeping(sample: Sample, kept: np.ndarray, declared_too: bool = False) -> Sample:
+def _keeping(sample: Rows, kept: np.ndarray, declared_too: bool = False) -> Rows:
     """Keep some rows, and forget the levels that only the others had, unless they are declared."""
     before, sample = sample, sample.take(kept)
     sample.factors = list(sample.factors)
@@ -95,25 +96,29 @@ def _keeping(sample: Sample, kept: np.ndarray, declared_too: bool = False) -> Sa
     return sample
 
 
-def _without_gaps(sample: Sample, gaps: Gaps, missing: str, outcome: Outcome) -> Sample:
+def _without_gaps(sample: Rows, gaps: Gaps, missing: str, outcome: Outcome) -> Rows:
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     if not gaps:
         return sample
     dropped = np.logical_or.reduce(list(gaps.values()))
     rows, where = _count_rows(sample, dropped), listing(gaps, quote=False)
     if missing == "raise":
-        raise DataError(f"Missing values in {where} ({rows}). Fill them, or use missing='drop'.")
+        raise DataError.of(
+            "Missing values in {where} ({rows}). Fill them, or use `missing='drop'`.",
+            where=where,
+            rows=rows,
+        )
     if dropped.all():
         raise DataError(f"No rows are left after dropping those with missing values in {where}.")
     note = f"Dropped {rows} with missing values in {where}"
-    if outcome.kind == "count" and outcome.response and sample.response is not None:
+    if outcome.kind == "count" and outcome.response and sample.has_response:
         held = np.nansum(sample.response[dropped])
         note += f", holding a count of {held:,.15g}" if held else ""
     sample.notes.append(f"{note}.")
     return _keeping(sample, ~dropped)
 
 
-def _without_zero_weights(sample: Sample, zero: np.ndarray, draws: Draws) -> Sample:
+def _without_zero_weights(sample: Rows, zero: np.ndarray, draws: Draws) -> Rows:
     if not zero.any():
         return sample
     if zero.all():
@@ -122,10 +127,9 @@ def _without_zero_weights(sample: Sample, zero: np.ndarray, draws: Draws) -> Sam
     return _keeping(sample, ~zero, declared_too=True)
 
 
-def _without_unexposed(sample: Sample, outcome: Outcome) -> Sample:
+def _without_unexposed(sample: Rows, outcome: Outcome) -> Rows:
     """No events in no time say nothing about a rate."""
-    assert sample.size is not None and sample.response is not None
-    idle = (sample.size == 0) & (sample.response == 0)
+    idle = (sample.sizes == 0) & (sample.response == 0)
     if not idle.any():
         return sample
     if idle.all():
@@ -136,9 +140,8 @@ def _without_unexposed(sample: Sample, outcome: Outcome) -> Sample:
     return _keeping(sample, ~idle)
 
 
-def _without_unknown_cells(sample: Sample, outcome: Outcome) -> Sample:
+def _without_unknown_cells(sample: Rows, outcome: Outcome) -> Rows:
     """A cell with a missing count in any of its rows is unknown, which is not to say empty."""
-    assert sample.response is not None
     blank = np.isnan(sample.response)
     if not blank.any():
         return sample
@@ -163,7 +166,7 @@ def _without_unknown_cells(sample: Sample, outcome: Outcome) -> Sample:
     return replace(known, unknown=_recoded(codes, sample, known))
 
 
-def _recoded(codes: Sequence[np.ndarray], old: Sample, new: Sample) -> list[np.ndarray] | None:
+def _recoded(codes: Sequence[np.ndarray], old: Rows, new: Rows) -> list[np.ndarray] | None:
     """Express cells in the levels that are left, without those whose level is gone."""
     moved = []
     for coded, before, after in zip(codes, old.factors, new.factors, strict=True):
@@ -174,8 +177,8 @@ def _recoded(codes: Sequence[np.ndarray], old: Sample, new: Sample) -> list[np.n
 
 
 def _with_units(
-    sample: Sample, as_read: Sample, draws: Draws, drawn: np.ndarray, outcome: Outcome
-) -> Sample:
+    sample: Rows, as_read: Rows, draws: Draws, drawn: np.ndarray, outcome: Outcome
+) -> Rows:
     """Place the rows that hold an observation; the others, such as counts of 0, add nothing."""
     positions = sample.of_kept(np.arange(len(drawn)))
     holds = drawn[positions] > 0
@@ -195,7 +198,7 @@ def _with_units(
     return replace(sample, units=units)
 
 
-def _people(sample: Sample, as_read: Sample, draws: Draws, outcome: Outcome) -> Labels:
+def _people(sample: Rows, as_read: Rows, draws: Draws, outcome: Outcome) -> Labels:
     """Label the person of each row as it was read, allowing for numbers that restart in groups."""
     assert draws.cluster is not None
     labels, subject = draws.cluster, draws.sampling.subject

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anofa.data.cells import number_cells, one_row_each
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows, Sample
 from anofa.design.factors import Factor, cell_text, find_axes, shape_of
-from anofa.errors import DataError, OptionError, listing, warn
+from anofa.errors import DataError, OptionError, listing
+from anofa.notes import warn
 
 # If numbers restart, nearly all those of the second largest group recur; below this they are slips.
 _SHARE_RESTARTED = 0.5
@@ -40,12 +41,14 @@ class Ids(NamedTuple):
 def named_within(within: Any) -> list[str] | None:
     """Read `within` for long data."""
     if isinstance(within, Mapping):
-        raise OptionError("With subject=, `within` is the name of a factor or a list of them.")
+        raise OptionError.of("With `subject=`, `within` is the name of a factor or a list of them.")
     if within is None:
         return None
     names = [within] if isinstance(within, str) or not np.iterable(within) else list(within)
     if not all(isinstance(name, str) for name in names):
-        raise OptionError(f"`within` is the name of a factor or a list of them, not {within!r}.")
+        raise OptionError.of(
+            "`within` is the name of a factor or a list of them, not {within!r}.", within=within
+        )
     return names
 
 
@@ -56,23 +59,26 @@ def within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
     if isinstance(within, str):
         within = {within: responses}
     if not isinstance(within, Mapping) or not within:
-        raise OptionError(
-            "With several responses, name the factor that they differ by, as in within='time', "
-            "or give a dict of factor to levels. For long data, give subject=."
+        raise OptionError.of(
+            "With several responses, name the factor that they differ by, as in `within='time'`, "
+            "or give a dict of factor to levels. For long data, give `subject=`."
         )
     factors = []
     for name, levels in within.items():
         listed = hasattr(levels, "__len__") and not isinstance(levels, str)
         if not listed or len(set(levels)) < max(len(levels), 2):
-            raise OptionError(
-                f"The within factor {name!r} needs two or more different levels, one for each "
-                "column on the left of the formula. For long data, give subject=."
+            raise OptionError.of(
+                "The within factor {name!r} needs two or more different levels, one for each "
+                "column on the left of the formula. For long data, give `subject=`.",
+                name=name,
             )
         factors.append(Factor(str(name), str(name), tuple(levels), declared=True))
     if math.prod(shape_of(factors)) != len(responses):
-        raise OptionError(
-            f"`within` has {math.prod(shape_of(factors))} cells, but the formula has "
-            f"{len(responses)} responses. List one for each cell, the last factor changing fastest."
+        raise OptionError.of(
+            "`within` has {prod} cells, but the formula has {count} responses. List one for each "
+            "cell, the last factor changing fastest.",
+            prod=math.prod(shape_of(factors)),
+            count=len(responses),
         )
     return factors
 
@@ -85,7 +91,7 @@ def cell_numbers(rows: Sample, axes: Sequence[int]) -> np.ndarray:
     return np.ravel_multi_index([rows.codes[axis] for axis in axes], shape)
 
 
-def varying_axes(rows: Sample, ids: Ids) -> list[int]:
+def varying_axes(rows: Rows, ids: Ids) -> list[int]:
     one = one_row_each(ids.codes, len(ids.labels))[ids.codes]
     return [axis for axis, codes in enumerate(rows.codes) if (codes != codes[one]).any()]
 
@@ -96,13 +102,15 @@ def named_factors(rows: Sample, within: Any) -> list[int]:
     return sorted({axis for name in names for axis in find_axes(rows.factors, name)})
 
 
-def repeated_axes(rows: Sample, ids: Ids, named: Any) -> list[int]:
+def repeated_axes(rows: Rows, ids: Ids, named: Any) -> list[int]:
     """Return the factors that are named as repeated, each of which must vary inside a subject."""
     within, varying = named_factors(rows, named), varying_axes(rows, ids)
     if steady := [rows.factors[axis].label for axis in within if axis not in varying]:
-        raise DataError(
-            f"No value of {ids.name!r} occurs under two levels of {steady[0]!r}, so it is not "
-            "a within-subject factor. Take it out of within=, or check the subjects' labels."
+        raise DataError.of(
+            "No value of {name!r} occurs under two levels of {steady!r}, so it is not a "
+            "within-subject factor. Take it out of `within=`, or check the subjects' labels.",
+            name=ids.name,
+            steady=steady[0],
         )
     return within
 
@@ -118,7 +126,7 @@ def is_crossed(ids: np.ndarray, codes: np.ndarray) -> bool:
     return 2 * pairs > subjects * max(levels, 3)
 
 
-def guess_within(rows: Sample, ids: Ids) -> list[int]:
+def guess_within(rows: Rows, ids: Ids) -> list[int]:
     """Take the factors that vary inside a subject as repeated, and say so."""
     axes = varying_axes(rows, ids)
     labels = [rows.factors[axis].label for axis in axes]
@@ -132,9 +140,11 @@ def guess_within(rows: Sample, ids: Ids) -> list[int]:
             advice = _naming_advice(labels, ids.name)
             raise DataError(f"Only some subjects appear under every level of {label!r}. {advice}")
         if 2 * pairs < size * subjects:
-            raise DataError(
-                f"Most subjects lack most levels of {label!r}. If it is a between-subject factor, "
-                f"make {ids.name!r} unique to each person, or drop subject=."
+            raise DataError.of(
+                "Most subjects lack most levels of {label!r}. If it is a between-subject factor, "
+                "make {name!r} unique to each person, or drop `subject=`.",
+                label=label,
+                name=ids.name,
             )
     if len(axes) > 1:
         advice = _naming_advice(labels, ids.name)
@@ -149,7 +159,7 @@ def guess_within(rows: Sample, ids: Ids) -> list[int]:
     return axes
 
 
-def restarting_axes(rows: Sample, ids: Ids, within: Any, kind: str) -> list[int]:
+def restarting_axes(rows: Rows, ids: Ids, within: Any, kind: str) -> list[int]:
     """Where subjects serve as clusters, return the factors in whose groups their labels restart.
 
     Different people in one cluster cost df, but leave the tests valid; one person in two clusters
@@ -174,14 +184,14 @@ def restarting_axes(rows: Sample, ids: Ids, within: Any, kind: str) -> list[int]
 
 
 def _designed_axes(
-    rows: Sample, ids: Ids, axes: Sequence[int], within: Sequence[int]
+    rows: Rows, ids: Ids, axes: Sequence[int], within: Sequence[int]
 ) -> list[int] | None:
     """In a table the answer varies inside a subject too, and must not be taken for a group.
 
     Return the fewest of `axes` that, with `within`, leave each label one observation a cell. Some
     must be left over as the answer; None if there are no such.
     """
-    if rows.response is not None and rows.response.max() > 1:
+    if rows.has_response and rows.response.max() > 1:
         return None
     sets = (chosen for size in range(len(axes)) for chosen in itertools.combinations(axes, size))
     for chosen in itertools.islice(sets, _MOST_SETS):
@@ -191,7 +201,7 @@ def _designed_axes(
 
 
 def find_people(
-    rows: Sample, ids: Ids, shared: Sequence[int], within: Sequence[int]
+    rows: Rows, ids: Ids, shared: Sequence[int], within: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's person, and one row of each; labels recur across the `shared` factors."""
     if shared:
@@ -209,27 +219,30 @@ def find_people(
     return people, one_row_each(people, count)
 
 
-def check_covariates(rows: Sample, ids: Ids, one_row: np.ndarray) -> None:
+def check_covariates(rows: Rows, ids: Ids, one_row: np.ndarray) -> None:
     """Refuse a covariate that changes inside a person; `one_row` is a row of each row's person."""
     for name, values in rows.covariates.items():
         changed = np.abs(values - values[one_row]) > _SAME_VALUE * np.ptp(values, axis=0)
         if changed.any():
-            raise DataError(
-                f"{name} is a number that varies within subjects "
-                f"({ids.of_row(changed.any(axis=1).argmax())} has several values), and a covariate "
-                "of repeated measures needs one value a subject. If it is a within-subject "
-                "factor, name it in within=. Otherwise use each subject's mean or first value; or "
-                f"keep it as it is, with cluster={ids.name!r} in place of subject= and within=."
+            raise DataError.of(
+                "{name} is a number that varies within subjects ({of_row} has several values), "
+                "and a covariate of repeated measures needs one value a subject. If it is a "
+                "within-subject factor, name it in `within=`. Otherwise use each subject's mean "
+                "or first value; or keep it as it is, with `cluster={other_name!r}` in place of "
+                "`subject=` and `within=`.",
+                name=name,
+                of_row=ids.of_row(changed.any(axis=1).argmax()),
+                other_name=ids.name,
             )
 
 
-def _people(rows: Sample, ids: Ids, axes: Sequence[int]) -> tuple[np.ndarray, int]:
+def _people(rows: Rows, ids: Ids, axes: Sequence[int]) -> tuple[np.ndarray, int]:
     codes = [*(rows.codes[axis] for axis in axes), ids.codes]
     shape = [*shape_of(rows.factors[axis] for axis in axes), len(ids.labels)]
     return number_cells(codes, shape, len(rows))
 
 
-def _check_one_group(rows: Sample, ids: Ids, axes: Sequence[int], within: Sequence[int]) -> None:
+def _check_one_group(rows: Rows, ids: Ids, axes: Sequence[int], within: Sequence[int]) -> None:
     """Refuse labels that lie in several groups, unless the numbering plainly restarts."""
     people, count = _people(rows, ids, axes)
     first = one_row_each(people, count)
@@ -249,11 +262,15 @@ def _check_one_group(rows: Sample, ids: Ids, axes: Sequence[int], within: Sequen
     factors = [rows.factors[axis] for axis in axes]
     groups = [cell_text(factors, [rows.codes[axis][row] for axis in axes]) for row in own[:2]]
     others = f", and so are {shared.sum() - 1:,} more" if shared.sum() > 1 else ""
-    raise DataError(
-        f"{ids.of_row(own[0])} is in two groups ({' and '.join(groups)}){others}. Correct the "
-        f"group, or give different people different values of {ids.name!r}. If the factor is "
-        "repeated, name it in within=; if only some people change group, use anofa.anova with "
-        f"cluster={ids.name!r} in place of subject= and within=."
+    raise DataError.of(
+        "{of_row} is in two groups ({join}){others}. Correct the group, or give different people "
+        "different values of {name!r}. If the factor is repeated, name it in `within=`; if only "
+        "some people change group, use `anofa.anova` with `cluster={name!r}` in place of "
+        "`subject=` and `within=`.",
+        of_row=ids.of_row(own[0]),
+        join=" and ".join(groups),
+        others=others,
+        name=ids.name,
     )
 
 

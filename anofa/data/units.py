@@ -197,9 +197,10 @@ def _check_design(
             "all the rows and give the others a weight of 0."
         )
     if occupied <= len(clusters):
-        raise DataError(
-            f"The rows that are left lie in one {unit} of each stratum, so the design has no "
-            "degrees of freedom. Merge some strata, or drop strata=."
+        raise DataError.of(
+            "The rows that are left lie in one {unit} of each stratum, so the design has no "
+            "degrees of freedom. Merge some strata, or drop `strata=`.",
+            unit=unit,
         )
     if occupied < FEW_CLUSTERS:
         return [

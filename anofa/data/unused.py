@@ -14,12 +14,13 @@ from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import column
 from anofa.data.dtypes import as_numbers
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.survey import Sampling
 from anofa.data.totals import total_levels
 from anofa.design.factors import Factor, shape_of
 from anofa.design.names import columns_in, quoted, words_of
-from anofa.errors import counted, warn
+from anofa.errors import counted
+from anofa.notes import warn
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _LIKE_COUNTS = re.compile(r"(?<![a-z])(counts?|freq\w*|n|num|number|total|cases|tally)(?![a-z])")
@@ -72,15 +73,14 @@ def columns_with_totals(frame: pd.DataFrame, unused: list[str]) -> list[tuple[Fa
     return found
 
 
-def unused_numbers(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> Iterator[np.ndarray]:
+def unused_numbers(sample: Rows, frame: pd.DataFrame, unused: list[str]) -> Iterator[np.ndarray]:
     for name in unused[:MOST_COLUMNS]:
         if frame[name].dtype.kind in "iuf":
             yield sample.of_kept(as_numbers(name, frame[name]))
 
 
-def spare_codes(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> dict[str, np.ndarray]:
+def spare_codes(sample: Rows, frame: pd.DataFrame, unused: list[str]) -> dict[str, np.ndarray]:
     """Code the unused columns with few levels, any of which might explain overdispersion."""
-    assert sample.response is not None
     spare: dict[str, np.ndarray] = {}
     most = min(_MOST_SPARE_LEVELS, len(sample) // 2)
     for name in unused[:MOST_COLUMNS]:
@@ -94,20 +94,19 @@ def spare_codes(sample: Sample, frame: pd.DataFrame, unused: list[str]) -> dict[
     return spare
 
 
-def _restates_response(sample: Sample, codes: np.ndarray, count: int) -> bool:
+def _restates_response(sample: Rows, codes: np.ndarray, count: int) -> bool:
     """Say whether a column only holds the successes, the failures or the rate over again."""
-    assert sample.response is not None
-    size = np.ones(len(sample)) if sample.size is None else sample.size
+    size = sample.sizes
     first = one_row_each(codes, count)[codes]
     forms = (sample.response, size - sample.response, sample.response / np.where(size, size, 1))
     return any((values == values[first]).all() for values in forms)
 
 
 def counting_notes(
-    sample: Sample, outcome: Outcome, frame: pd.DataFrame, unused: list[str]
+    sample: Rows, outcome: Outcome, frame: pd.DataFrame, unused: list[str]
 ) -> list[str]:
     """Warn of counts that are not used, and of a left side that does not hold counts."""
-    if sample.response is not None:
+    if sample.has_response:
         if not _adds_many_rows(outcome, len(sample), sample):
             return []
         others = columns_in([f.name for f in sample.factors], frame.columns) + unused
@@ -148,16 +147,14 @@ def counts_as_weights_notes(sampling: Sampling, outcome: Outcome) -> list[str]:
     return [warn(message)]
 
 
-def rating_notes(sample: Sample, outcome: Outcome, most: float) -> list[str]:
+def rating_notes(sample: Rows, outcome: Outcome, rows: int, most: float) -> list[str]:
     """The same warning for an engine's cells, which show only whether the values are small."""
-    assert sample.rows is not None
-    rows = int(sample.rows.sum())
     if most <= _TOP_OF_A_SCALE and _adds_many_rows(outcome, rows, sample):
         return [_not_counts_note(outcome, rows, sample)]
     return []
 
 
-def _adds_many_rows(outcome: Outcome, rows: int, sample: Sample) -> bool:
+def _adds_many_rows(outcome: Outcome, rows: int, sample: Rows) -> bool:
     if rows < _FEW_ROWS or _LIKE_COUNTS.search(str(outcome.response).lower()):
         return False
     cells = math.prod(shape_of(sample.factors))
@@ -174,7 +171,7 @@ def _one_row_a_cell(frame: pd.DataFrame, names: list[str]) -> bool:
     return distinct == len(first) and math.prod(shape) <= _FEW_ROWS_A_CELL * len(frame)
 
 
-def _not_counts_note(outcome: Outcome, rows: int, sample: Sample) -> str:
+def _not_counts_note(outcome: Outcome, rows: int, sample: Rows) -> str:
     cells = counted(sample.cell_numbers()[1], "cell")
     name, advice = str(outcome.response), ""
     if _LIKE_WEIGHTS.search(name.lower()):

@@ -17,7 +17,8 @@ from anofa.design.order import (
     levels_in_order,
     order_advice,
 )
-from anofa.errors import LimitError, OptionError, check_choice, listing, warn
+from anofa.errors import LimitError, OptionError, check_choice, listing
+from anofa.notes import warn
 
 Contrasts = str | Mapping[str, Sequence[float] | Mapping[Any, float]]
 

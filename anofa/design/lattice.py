@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from anofa.design.formula import Formula
 from anofa.design.terms import Generators, Term, axes_of, maximal, subterms, term_of
-from anofa.errors import LimitError, warn
+from anofa.errors import LimitError
+from anofa.notes import warn
 
 _MAX_IMPLIED = 2**17
 _ROW_NAMES = {"Total", "Residual", "Error"}

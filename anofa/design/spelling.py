@@ -94,9 +94,10 @@ def check_no_random_effects(text: str) -> None:
     masked = _masked(text)
     if error := _ERROR_TERM.search(masked):
         unit = text[error.start(1) :]
-        raise FormulaError(
-            f"Error() is not part of a formula here. Leave it out, and give "
-            f"subject={_first_name(unit)!r}; name the repeated factors in within= (anova, anopa)."
+        raise FormulaError.of(
+            "Error() is not part of a formula here. Leave it out, and give "
+            "`subject={first_name!r}`; name the repeated factors in `within=` (anova, anopa).",
+            first_name=_first_name(unit),
         )
     in_call: list[bool] = []
     for match in _BRACKET_OR_BAR.finditer(masked.replace(")(", ") ")):
@@ -107,11 +108,12 @@ def check_no_random_effects(text: str) -> None:
             del in_call[-1:]
         elif not any(in_call):
             unit = _first_name(text[match.end() :])
-            raise FormulaError(
-                f"A bar, as in (1|{unit}), asks for a random effect, which anofa does not fit. "
-                f"Leave it out, and give subject={unit!r} for repeated measures, or "
-                f"cluster={unit!r} (anofa, anova) for groups such as schools. For a logical or, "
-                "write I(a | b)."
+            raise FormulaError.of(
+                "A bar, as in (1|{unit}), asks for a random effect, which anofa does not fit. "
+                "Leave it out, and give `subject={unit!r}` for repeated measures, or "
+                "`cluster={unit!r}` (anofa, anova) for groups such as schools. For a logical or, "
+                "write I(a | b).",
+                unit=unit,
             )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from anofa.errors import counted, listing, warn
+from anofa.errors import counted, listing
 from anofa.files.numerals import looks_like_number, number_text, rough_number
+from anofa.notes import warn
 
 ERROR_CELLS = frozenset(
     {"#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!"}

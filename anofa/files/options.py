@@ -47,7 +47,9 @@ class Options:
         if self.skip is not None:
             object.__setattr__(self, "skip", _checked_skip(self.skip))
         if self.header and (self.header in self.skipped_lines or self.header < self.first_line):
-            raise OptionError(f"header={self.header} is one of the lines that skip= leaves out.")
+            raise OptionError.of(
+                "`header={header}` is one of the lines that `skip=` leaves out.", header=self.header
+            )
 
     @property
     def first_line(self) -> int:
@@ -73,7 +75,9 @@ def _check_encoding(encoding: str) -> None:
     try:
         "a".encode(encoding)  # refuses codecs that are not for text, too
     except (LookupError, TypeError, ValueError):
-        raise OptionError(f"encoding={encoding!r} is unknown; try 'utf-8' or 'cp1252'.") from None
+        raise OptionError.of(
+            "`encoding={encoding!r}` is unknown; try 'utf-8' or 'cp1252'.", encoding=encoding
+        ) from None
 
 
 def _checked_skip(skip: Any) -> int | list[int]:

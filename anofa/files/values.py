@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, listing, warn
+from anofa.errors import DataError, listing
 from anofa.files.missing import Missing
 from anofa.files.notes import KEPT_AS_TEXT
 from anofa.files.numerals import (
@@ -20,6 +20,7 @@ from anofa.files.numerals import (
     with_plain_digits,
     words_among_numbers,
 )
+from anofa.notes import warn
 
 # A float holds every whole number with up to this many digits.
 _EXACT_DIGITS = 15
@@ -223,7 +224,11 @@ class ValueReader:
                 message = f"The commas in {column.name!r} were read as thousands separators."
                 self.notes.append(warn(message))
             return "."
-        raise DataError(
-            f"In {self.name}, {marked[0]!r} in column {column.name!r} could have a decimal mark or "
-            "a thousands separator. Set decimal='.' or decimal=',' (--decimal on the command line)."
+        raise DataError.of(
+            "In {name}, {marked!r} in column {other_name!r} could have a decimal mark or a "
+            "thousands separator. Set `decimal='.'` or `decimal=','` (--decimal on the command "
+            "line).",
+            name=self.name,
+            marked=marked[0],
+            other_name=column.name,
         )

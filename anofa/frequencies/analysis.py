@@ -9,18 +9,13 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.terms import Generators
-from anofa.errors import ConvergenceWarning, OptionError, warn
+from anofa.errors import ConvergenceWarning, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import (
-    Findings,
-    ModelPair,
-    Reference,
-    Verdicts,
-    draws_notes,
-)
+from anofa.inference.references import Findings, ModelPair, Reference, Verdicts, draws_notes
 from anofa.inference.tables import adjusted, labelled
+from anofa.notes import warn
 
 
 @dataclass(frozen=True)

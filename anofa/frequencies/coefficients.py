@@ -15,7 +15,7 @@ from anofa.design.lattice import Lattice
 from anofa.design.terms import nominal_df
 from anofa.errors import FormulaError, LimitError
 from anofa.fitting.linalg import MAX_ORDER, gram_null_space, pivoted_cholesky
-from anofa.fitting.loglinear.support import chunks
+from anofa.fitting.loglinear.indicators import chunks
 from anofa.inference.survey import Scores
 
 

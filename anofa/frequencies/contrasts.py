@@ -16,7 +16,7 @@ from scipy.special import kl_div
 
 from anofa.design.contrasts import Contrast, nest_as_tree
 from anofa.design.lattice import Lattice
-from anofa.errors import LimitError, OptionError, warn
+from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import reciprocal
 from anofa.fitting.loglinear.margins import TINY
@@ -26,11 +26,12 @@ from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import Test, williams
 from anofa.frequencies.omnibus import fixed_by_design
 from anofa.frequencies.pairs import TablePair
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 from anofa.frequencies.slices import Slices, slice_notes
 from anofa.inference.followups import Comparisons
 from anofa.inference.references import Findings, Verdicts
 from anofa.inference.tables import unadjusted_note
+from anofa.notes import warn
 from anofa.progress import progress
 
 _MAX_SCORE_ENTRIES = 20_000_000
@@ -74,9 +75,10 @@ def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None)
 
 
 def _given_totals(reason: str) -> OptionError:
-    return OptionError(
-        f"{reason}, so its totals are given and cannot differ from what is expected. Compare its "
-        "levels `across` another factor, or within levels (`by`)."
+    return OptionError.of(
+        "{reason}, so its totals are given and cannot differ from what is expected. Compare its "
+        "levels `across` another factor, or within levels (`by`).",
+        reason=reason,
     )
 
 
@@ -147,7 +149,7 @@ class _Pools:
         else:
             shares = self.members @ grid.expected[number, :, 0]
             table, observed = grid.table(counts[:, 0], [shares / (shares.sum() + TINY)]), []
-        rows = Rows(
+        rows = RowTests(
             Lattice.saturated([""] * len(table.shape)), table.shape, observed, problem.family
         )
         pooling = np.kron(self.members.T, np.eye(counts.shape[1]))

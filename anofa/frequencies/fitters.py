@@ -27,10 +27,11 @@ class Fitters:
     def whole(self) -> LogLinear:
         problem = self._problem
         if not problem.data.fits_in_memory:
-            raise LimitError(
-                f"This needs the full table, which has {math.prod(problem.shape):,} cells. "
-                "typ='marginal' and family='pearson' test each term on its own margin, and so do "
-                "the follow-ups; otherwise use fewer factors."
+            raise LimitError.of(
+                "This needs the full table, which has {prod:,} cells. `typ='marginal'` and "
+                "`family='pearson'` test each term on its own margin, and so do the follow-ups; "
+                "otherwise use fewer factors.",
+                prod=math.prod(problem.shape),
             )
         return self.of(problem.counts[None], problem.margins.shares, problem.allowed)
 

@@ -44,14 +44,16 @@ def read_correction(correction: str | None, family: str, design_based: bool = Fa
         return "williams" if family == "g" and not design_based else None
     check_choice("correction", correction, ("williams", "bartlett", None))
     if correction is not None and family == "pearson":
-        raise OptionError(
-            f"correction={correction!r} is for G, and Pearson's statistic takes none. For a small "
-            "sample, use fit(robust=True)."
+        raise OptionError.of(
+            "`correction={correction!r}` is for G, and Pearson's statistic takes none. For a "
+            "small sample, use `fit(robust=True)`.",
+            correction=correction,
         )
     if correction is not None and design_based:
-        raise OptionError(
-            f"correction={correction!r} is for independent rows. With weights, clusters, strata or "
-            "subjects, F allows for the size of the sample by itself; leave correction out."
+        raise OptionError.of(
+            "`correction={correction!r}` is for independent rows. With weights, clusters, strata "
+            "or subjects, F allows for the size of the sample by itself; leave correction out.",
+            correction=correction,
         )
     return correction
 
@@ -292,10 +294,10 @@ class ClosedForm(Test):
 
     @staticmethod
     def _no_models() -> OptionError:
-        return OptionError(
-            "typ='anofa' has no null model for terms of three or more factors, so it takes "
-            "neither draws nor robust=True, the Bartlett correction, or a sampling design. Use "
-            "typ='marginal'."
+        return OptionError.of(
+            "`typ='anofa'` has no null model for terms of three or more factors, so it takes "
+            "neither draws nor `robust=True`, the Bartlett correction, or a sampling design. Use "
+            "`typ='marginal'`."
         )
 
 

@@ -16,23 +16,14 @@ from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import MAX_CROSSED, Formula, parse
 from anofa.design.names import marks_factor, plain_column, quoted
-from anofa.errors import (
-    FormulaError,
-    LimitError,
-    check_choice,
-    check_positive,
-    check_whole,
-)
+from anofa.errors import FormulaError, LimitError, check_choice, check_positive, check_whole
 from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.hypotheses import read_correction
 from anofa.frequencies.problem import TableProblem, pose
 from anofa.frequencies.results import ANOFAResults
-from anofa.frequencies.settings import (
-    MarginsArgument,
-    StructuralZeros,
-)
+from anofa.frequencies.settings import MarginsArgument, StructuralZeros
 from anofa.inference.model import Model
 from anofa.inference.references import (
     DEFAULT_DRAWS,

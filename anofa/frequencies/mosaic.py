@@ -20,7 +20,7 @@ from anofa.frequencies.hypotheses import Size, run
 from anofa.frequencies.narration import FrequencyNarrator
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 from anofa.inference.tables import labelled
 from anofa.reporting.names import TIMES
 from anofa.reporting.sentences.order import some_factors
@@ -90,7 +90,7 @@ def _test(
     problem = analysis.problem
     observed = problem.margins.observed if len(axes) > 1 else problem.margins.fixed
     places = [place for place, axis in enumerate(axes) if axis in observed]
-    rows = Rows(Lattice.saturated(names), margin.shape, places, problem.family)
+    rows = RowTests(Lattice.saturated(names), margin.shape, places, problem.family)
     whole = len(axes) == len(problem.factors)
     is_fitted = whole and set(terms) == {renumber(t, axes) for t in problem.lattice.terms}
     if not is_fitted and set(terms) == set(rows.lattice.terms) - {rows.everything}:

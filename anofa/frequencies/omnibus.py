@@ -11,7 +11,7 @@ import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
 from anofa.design.terms import Term, axes_of, union
-from anofa.errors import OptionError, listing, warn
+from anofa.errors import OptionError, listing
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.hypotheses import Size, Test, run
 from anofa.frequencies.pairs import Cut, TablePair
@@ -22,6 +22,7 @@ from anofa.inference.comparing import models_table, rows_short_of_df
 from anofa.inference.design_power import design_plan
 from anofa.inference.power import Plan
 from anofa.inference.references import Findings, Simulated, Verdicts, is_fixed_by_design
+from anofa.notes import warn
 from anofa.progress import progress
 
 
@@ -59,8 +60,9 @@ def row_pair(analysis: Analysis, row: int, typ: Typ) -> TablePair:
 def run_omnibus(analysis: Analysis, typ: Typ) -> Omnibus:
     problem = analysis.problem
     if typ == "anofa" and problem.allowed is not None:
-        raise OptionError(
-            "typ='anofa' cannot allow for structural_zeros or missing counts; use typ='marginal'."
+        raise OptionError.of(
+            "`typ='anofa'` cannot allow for `structural_zeros` or missing counts; use "
+            "`typ='marginal'`."
         )
     rows = omnibus_rows(analysis, typ)
     size = None if by_margins(problem, typ) else Size.of(analysis.table)
@@ -185,9 +187,9 @@ def models_compared(analysis: Analysis, typ: Typ) -> pd.DataFrame:
     problem = analysis.problem
     lattice, rows = problem.lattice, problem.rows
     if problem.family == "pearson" or typ == "anofa":
-        raise OptionError(
-            "Pearson's partition and typ='anofa' are formulas, not comparisons of two models. "
-            "Use family='g' with typ='marginal' for the nearest tests that are."
+        raise OptionError.of(
+            "Pearson's partition and `typ='anofa'` are formulas, not comparisons of two models. "
+            "Use `family='g'` with `typ='marginal'` for the nearest tests that are."
         )
     models, shown = [], omnibus_rows(analysis, typ)
     for row in shown:

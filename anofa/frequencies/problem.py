@@ -15,8 +15,8 @@ from anofa.design.factors import check_cells
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term
-from anofa.errors import OptionError, listing, warn
-from anofa.frequencies.rows import Rows
+from anofa.errors import OptionError, listing
+from anofa.frequencies.rows import RowTests
 from anofa.frequencies.settings import (
     MarginsArgument,
     MarginSettings,
@@ -26,6 +26,7 @@ from anofa.frequencies.settings import (
 )
 from anofa.inference.problem import Problem
 from anofa.inference.survey import few_clusters_notes
+from anofa.notes import warn
 
 # Past this many cells, with fewer than this share of them occupied, a table is mostly empty.
 _MANY_CELLS = 10_000
@@ -57,8 +58,8 @@ class TableProblem(Problem):
         return self.data.survey
 
     @cached_property
-    def rows(self) -> Rows:
-        return Rows(self.lattice, self.shape, self.margins.observed, self.family)
+    def rows(self) -> RowTests:
+        return RowTests(self.lattice, self.shape, self.margins.observed, self.family)
 
     @cached_property
     def mostly_empty(self) -> bool:
@@ -101,9 +102,10 @@ def pose(
         allowed = ~table.unknown if allowed is None else allowed & ~table.unknown
     if allowed is not None and family == "pearson":
         cause = "structural_zeros" if table.unknown is None else "a missing count"
-        raise OptionError(
-            f"Pearson's partition needs a complete table, so it cannot take {cause}. "
-            "Use family='g'."
+        raise OptionError.of(
+            "Pearson's partition needs a complete table, so it cannot take {cause}. Use "
+            "`family='g'`.",
+            cause=cause,
         )
     notes = table.notes + _unused_notes(table, allowed)
     notes += lattice.restored_notes(formula) + settings.notes

@@ -12,7 +12,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from anofa.data.columns import column
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.design.factors import Factor
 from anofa.errors import LimitError
 from anofa.frequencies.fitted import ModelFit
@@ -43,7 +43,7 @@ def to_glm(fit: ModelFit) -> Any:
         )
     problem, factors = fit.problem, fit.problem.factors
     counts = pd.Series(problem.counts.flat[cells], cell_index(factors)[cells], name="count")
-    rows = Sample(factors, list(np.unravel_index(cells, problem.shape)), None)
+    rows = Rows(factors, list(np.unravel_index(cells, problem.shape)))
     logs = None if (offset[cells] == 1).all() else np.log(offset[cells])
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
         # statsmodels takes the exact fit of a saturated model for separation.

@@ -587,7 +587,7 @@ class ANOFAResults(Results):
         """Return the analysis, with exactly `draws` simulated tables if that is given."""
         if draws is None:
             if seed is not None:
-                raise OptionError("`seed` is only for simulated p-values; give `draws` too.")
+                raise OptionError.of("`seed` is only for simulated p-values; give `draws` too.")
             return self._analysis
         self._analysis.needs_independence("`draws`", "Leave it out: F allows for the design.")
         return replace(self._analysis, reference=Simulated.seeded(draws, seed, stop_early=False))

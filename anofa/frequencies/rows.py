@@ -13,7 +13,7 @@ from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, Pears
 RESIDUAL, TOTAL = -1, -2
 
 
-class Rows:
+class RowTests:
     """The rows for one lattice, shape and family: `terms` have a row, and `fixed` ones none."""
 
     def __init__(
@@ -28,9 +28,9 @@ class Rows:
 
     def read_typ(self, typ: Typ | None) -> Typ:
         if self.family == "pearson" and typ is not None:
-            raise OptionError(
+            raise OptionError.of(
                 "Pearson's statistic has one partition, so typ does not apply. Leave it out, or "
-                "use family='g'."
+                "use `family='g'`."
             )
         return 1 if typ is None else read_typ(typ)
 

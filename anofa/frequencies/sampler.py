@@ -6,8 +6,8 @@ import numpy as np
 
 from anofa.design.terms import term_of
 from anofa.errors import OptionError
-from anofa.fitting.loglinear.fitter import LogLinear, squeeze_to
-from anofa.fitting.loglinear.margins import sum_to
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import squeeze_to, sum_to
 from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.hypotheses import Test
 from anofa.planning.conditional import draw_tables
@@ -21,9 +21,9 @@ _ROUGH_TOL = 1e-4
 
 def check_whole_counts(counts: np.ndarray) -> None:
     if (counts != np.rint(counts)).any():
-        raise OptionError(
-            "`draws` needs whole counts, as does robust=True, and this table has fractions. If "
-            "they are sums of sampling weights, give the rows with weights= instead."
+        raise OptionError.of(
+            "`draws` needs whole counts, as does `robust=True`, and this table has fractions. If "
+            "they are sums of sampling weights, give the rows with `weights=` instead."
         )
 
 

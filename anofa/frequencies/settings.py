@@ -9,7 +9,8 @@ import numpy as np
 
 from anofa.design.factors import Factor, cell_text, find_axis, shape_of
 from anofa.design.order import is_numeric
-from anofa.errors import DataError, OptionError, check_choice, is_number, listing, warn
+from anofa.errors import DataError, OptionError, check_choice, is_number, listing
+from anofa.notes import warn
 
 MarginsArgument = str | Mapping[Any, Any] | Sequence[float] | None
 StructuralZeros = Sequence[Mapping[str, Any]] | None
@@ -105,9 +106,12 @@ def _shares(factor: Factor, given: Any) -> np.ndarray:
     shares = np.full(len(factor.levels), np.nan)
     for level, share in given.items():
         if not is_number(share) or not 0 < share < np.inf:
-            raise OptionError(
-                f"{where} must lie between 0 and 1, or be positive ratios, and {level!r} has "
-                f"{share!r}. For a level that cannot occur, remove it or use structural_zeros."
+            raise OptionError.of(
+                "{where} must lie between 0 and 1, or be positive ratios, and {level!r} has "
+                "{share!r}. For a level that cannot occur, remove it or use `structural_zeros`.",
+                where=where,
+                level=level,
+                share=share,
             )
         shares[factor.position(level)] = share
     if lacking := [factor.levels[i] for i in np.flatnonzero(np.isnan(shares))]:
@@ -127,8 +131,9 @@ def read_structural_zeros(
     """Mark the cells that can occur, or return None if all can."""
     rules = [zeros] if isinstance(zeros, Mapping) else zeros
     if not isinstance(rules, list | tuple) or not all(isinstance(r, Mapping) and r for r in rules):
-        raise OptionError(
-            "structural_zeros must be a list of dicts, such as [{'Class': 'Crew', 'Age': 'Child'}]."
+        raise OptionError.of(
+            "`structural_zeros` must be a list of dicts, such as [{{'Class': 'Crew', 'Age': "
+            "'Child'}}]."
         )
     allowed = np.ones(shape_of(factors), dtype=bool)
     for rule in rules:
@@ -139,8 +144,10 @@ def read_structural_zeros(
         allowed[tuple(block)] = False
     clashes = np.argwhere(~allowed & (counts > 0))
     if len(clashes):
-        raise DataError(
-            f"The cell {cell_text(factors, clashes[0])} is a structural zero but has a count of "
-            f"{counts[tuple(clashes[0])]:g}. Correct the data or structural_zeros."
+        raise DataError.of(
+            "The cell {cell} is a structural zero but has a count of {counts:g}. Correct the data "
+            "or `structural_zeros`.",
+            cell=cell_text(factors, clashes[0]),
+            counts=counts[tuple(clashes[0])],
         )
     return None if allowed.all() else allowed

@@ -13,7 +13,7 @@ from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import run
 from anofa.frequencies.pairs import TablePair
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 from anofa.frequencies.slices import Slices, slice_notes
 from anofa.inference.followups import SimpleEffects
 from anofa.inference.references import Findings, Verdicts
@@ -28,7 +28,7 @@ def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | Non
     observed = []
     if problem.family == "pearson" and len(axes) > 1:
         observed = [place for place, axis in enumerate(axes) if axis in problem.margins.observed]
-    rows = Rows(Lattice.saturated([""] * len(axes)), slices.shape, observed, problem.family)
+    rows = RowTests(Lattice.saturated([""] * len(axes)), slices.shape, observed, problem.family)
     terms = [renumber(term, axes) for term in request.effect.terms]
     tests = [rows.test(term, "marginal") for term in terms if term in rows.terms]
     index = request.rows[np.tile(np.isin(terms, rows.terms), len(slices.counts))]

@@ -8,11 +8,11 @@ from scipy.special import chdtri
 from anofa.design.comparisons import Typ
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import run
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 
 
 def rejections(
-    rows: Rows, table: LogLinear, typ: Typ, correction: str | None, alpha: float
+    rows: RowTests, table: LogLinear, typ: Typ, correction: str | None, alpha: float
 ) -> np.ndarray:
     """Count, for each term, the tables of the batch on which it is significant."""
     counts = []

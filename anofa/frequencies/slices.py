@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from anofa.design.terms import maximal
-from anofa.errors import warn
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
 from anofa.frequencies.analysis import Analysis
@@ -16,6 +15,7 @@ from anofa.frequencies.pairs import Cut
 from anofa.frequencies.problem import TableProblem
 from anofa.inference.pvalues import chi2_pvalue
 from anofa.inference.tables import others_note
+from anofa.notes import warn
 
 
 class Slices:

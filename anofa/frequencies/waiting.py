@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from anofa.design.comparisons import Typ
-from anofa.errors import warn
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
+from anofa.notes import warn
 
 LONG_SECONDS = 60.0
 # With fewer rows times cells than this, a table of tests takes seconds, and is spared the estimate.
@@ -26,7 +26,7 @@ _MOST_SCREENED = 2000
 _FEWER_TERMS = "a formula of lower-order terms, such as '(A + B + C)**2', or of fewer factors"
 
 
-def warn_of_long_table(rows: Rows, table: LogLinear, typ: Typ) -> None:
+def warn_of_long_table(rows: RowTests, table: LogLinear, typ: Typ) -> None:
     if rows.family == "pearson" or len(rows.all) * table.counts.size < _quick_size(table):
         return
     advice = f"Quicker is {_FEWER_TERMS}."
@@ -35,7 +35,7 @@ def warn_of_long_table(rows: Rows, table: LogLinear, typ: Typ) -> None:
     _warn_if_long(_seconds(rows, table, typ), f"Testing {len(rows.terms):,} terms", table, advice)
 
 
-def warn_of_long_selection(rows: Rows, table: LogLinear, criterion: str) -> None:
+def warn_of_long_selection(rows: RowTests, table: LogLinear, criterion: str) -> None:
     """Take each step as a few rows of the Type I table, whose models are of the same sizes."""
     widest = np.bincount([0, *(term.bit_count() for term in rows.terms)]).max()
     tried = max(_TRIED_SHARE * widest, 1)
@@ -50,7 +50,7 @@ def _quick_size(table: LogLinear) -> int:
     return _QUICK_FULL if table.positive else _QUICK_SPARSE
 
 
-def _seconds(rows: Rows, table: LogLinear, typ: Typ) -> float:
+def _seconds(rows: RowTests, table: LogLinear, typ: Typ) -> float:
     count = len(rows.all)
     sampled = min(count, _SAMPLED_ROWS)
     places = [(2 * part + 1) * count // (2 * sampled) for part in range(sampled)]

@@ -73,7 +73,7 @@ class Comparisons(NamedTuple):
 def simple_effects(factors: Sequence[Factor], effect: Names, by: Names) -> SimpleEffects:
     terms, slices = find_effect(factors, effect), find_axes(factors, by)
     if not slices:
-        raise OptionError("`by` must name the factor, or factors, within whose levels to test.")
+        raise OptionError.of("`by` must name the factor, or factors, within whose levels to test.")
     axes = effect_axes(terms)
     check_apart(factors, effect=axes, by=slices)
     index = cell_index([factors[a] for a in slices], term=[terms.name(t) for t in terms.terms])

@@ -120,8 +120,8 @@ def simple_effects(tests: LinearTests, request: SimpleEffects, adjust: str | Non
 def compare_levels(tests: LinearTests, request: Comparisons, adjust: str | None) -> pd.DataFrame:
     check_adjust(adjust, SIMULTANEOUS)
     if adjust == "dunnett" and (request.across or not request.control):
-        raise OptionError(
-            "Dunnett's method needs posthoc(control=...) and no `across`; use 'holm' here."
+        raise OptionError.of(
+            "Dunnett's method needs `posthoc(control=...)` and no `across`; use 'holm' here."
         )
     if adjust == "tukey" and (request.across or not request.pairwise):
         raise OptionError("Tukey's method is for pairs of means; use 'holm' or 'scheffe' here.")
@@ -228,7 +228,7 @@ def _add_limits(
 
 def _only(table: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
     if not kept.any():
-        raise OptionError("The factors are nested so that no such pair exists; change `by`.")
+        raise OptionError.of("The factors are nested so that no such pair exists; change `by`.")
     attrs, table = table.attrs, table[kept].copy()
     table.attrs = attrs
     return table

@@ -17,7 +17,7 @@ import pandas as pd
 from anofa.data.survey import Survey
 from anofa.design.comparisons import Typ, read_typ
 from anofa.design.factors import plain_level_text
-from anofa.errors import Caveat, OptionError, counted
+from anofa.errors import OptionError, counted
 from anofa.inference.followups import Comparisons, SimpleEffects
 from anofa.inference.problem import Problem
 from anofa.inference.simultaneous import SIMULTANEOUS
@@ -57,8 +57,8 @@ class Narrator:
         return None
 
     def observed(self) -> Observed:
-        raise OptionError(
-            "points= and subjects= show single measurements, which only anofa.anova has. Leave "
+        raise OptionError.of(
+            "points= and subjects= show single measurements, which only `anofa.anova` has. Leave "
             "them out."
         )
 
@@ -84,7 +84,7 @@ class Narrator:
     def any_table(self, table: pd.DataFrame) -> None:
         table.attrs = {"nobs": float(self.nobs)} | self.measured() | table.attrs
         # What changes the meaning of the data does so in every table.
-        lasting = [note for note in self.problem.notes if isinstance(note, Caveat)]
+        lasting = [note for note in self.problem.notes if getattr(note, "caveat", "")]
         notes = take_caveats(table, [*table.attrs.get("notes", ()), *lasting])
         table.attrs |= {"names": self.names, "notes": notes}
 

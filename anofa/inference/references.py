@@ -14,10 +14,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from anofa.errors import OptionError, check_flag, check_whole, warn
+from anofa.errors import OptionError, check_flag, check_whole
 from anofa.inference.draws import NullSampler, simulated_pvalues
 from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import named_rows
+from anofa.notes import warn
 from anofa.planning.generators import Seed, generator
 from anofa.progress import progress
 
@@ -179,7 +180,7 @@ def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Sim
     check_flag("robust", robust)
     simulated = Simulated.seeded(draws, seed)
     if not robust and (draws != DEFAULT_DRAWS or seed != DEFAULT_SEED):
-        raise OptionError("`draws` and `seed` are for robust p-values; give robust=True too.")
+        raise OptionError.of("`draws` and `seed` are for robust p-values; give `robust=True` too.")
     if robust and design_based:
         warn(
             "robust=True is not needed, and changes nothing: with weights, clusters, strata or "

@@ -14,7 +14,7 @@ import pandas as pd
 import patsy
 from statsmodels.base.data import PandasData
 
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.design.factors import Factor
 from anofa.errors import FormulaError
 from anofa.inference.problem import Problem
@@ -26,7 +26,7 @@ class Evaluator(Protocol):
 
 
 def regression(
-    kind: Any, problem: Problem, rows: Sample, predictors: Evaluator, response: Any, **options: Any
+    kind: Any, problem: Problem, rows: Rows, predictors: Evaluator, response: Any, **options: Any
 ) -> Any:
     """Return an unfitted statsmodels model of the class `kind`."""
     factors = {factor.name: factor for factor in rows.factors}
@@ -54,12 +54,12 @@ class _Variable:
         return 0
 
     def eval(self, state: Any, data: Any) -> Any:
-        values = self._fitted(data) if isinstance(data, Sample) else self._new(data)
+        values = self._fitted(data) if isinstance(data, Rows) else self._new(data)
         if self.factor is None:
             return values
         return patsy.builtins.C(values, self.factor.coding, list(self.factor.levels))
 
-    def _fitted(self, rows: Sample) -> Any:
+    def _fitted(self, rows: Rows) -> Any:
         if self.factor is None:
             matrix = rows.covariates[self.code]
             return matrix if matrix.shape[1] > 1 else matrix[:, 0]
@@ -83,9 +83,9 @@ class _Recipe(NamedTuple):
 
     variables: list[_Variable]
     terms: list[tuple[int, ...]]
-    example: Sample
+    example: Rows
 
-    def design(self, rows: Sample) -> pd.DataFrame:
+    def design(self, rows: Rows) -> pd.DataFrame:
         terms = [patsy.Term([self.variables[i] for i in axes]) for axes in self.terms]
         data = rows if self.variables else pd.DataFrame(index=range(len(rows)))
         try:

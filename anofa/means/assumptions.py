@@ -29,7 +29,7 @@ def assumptions(fit: GaussianFit, center: str) -> pd.DataFrame:
             "variances nor normal residuals. summary() checks for equal slopes."
         )
     problem, residuals = fit.problem, fit.fitted_and_residuals("assumptions()")[1]
-    tests, notes = check(problem.rows, residuals, center)
+    tests, notes = check(problem.coded, residuals, center)
     for name, larger in slope_models(problem.columns, problem.cells).items():
         tests[name] = _test_larger(fit, larger)
     failed = [name for name, (*_, pvalue) in tests.items() if pvalue < ALPHA]
@@ -68,8 +68,7 @@ def slope_notes(fit: GaussianFit) -> list[str]:
 
 
 def _normality_advice(fit: GaussianFit, residuals: np.ndarray) -> str:
-    rows, name = fit.problem.rows, str(fit.problem.outcome.response)
-    assert rows.response is not None
+    rows, name = fit.problem.coded, str(fit.problem.outcome.response)
     values = rows.response + rows.origin
     if np.isin(values, (0, 1)).all():
         return "The response is 0 or 1, so use family='binomial'."

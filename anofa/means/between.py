@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.design.comparisons import Typ
-from anofa.errors import OptionError, warn
+from anofa.errors import OptionError
 from anofa.inference.doubts import Doubt
 from anofa.inference.followups import Averaging
 from anofa.inference.intervals import Intervals, Wanted
@@ -27,6 +27,7 @@ from anofa.means.gaussian import GaussianFit
 from anofa.means.generalized import GeneralizedFit
 from anofa.means.narration import MeansNarrator
 from anofa.means.problem import MeansProblem
+from anofa.notes import warn
 from anofa.reporting.summary import Summary
 
 
@@ -110,7 +111,7 @@ class Between(Analysis):
             return "use the residuals of to_glm()"
         return "set estimates() beside describe() to check the fit"
 
-    def _independent_rows(self, verb: str) -> Sample:
+    def _independent_rows(self, verb: str) -> Rows:
         if self.fit.survey is not None:
             raise OptionError(
                 f"{verb} would take the rows as independent and equally weighted, and they are "

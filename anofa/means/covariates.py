@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.loading import as_frame
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.variables import evaluate
 from anofa.design.names import columns_in, plain_column
 from anofa.errors import AnofaError, Caveat, OptionError, is_number, listing, suggestion
@@ -31,7 +31,7 @@ Values = dict[str, np.ndarray]
 class Covariates:
     """`means` has each covariate's mean, and `sources` the columns that each is made from."""
 
-    def __init__(self, rows: Sample, mass: np.ndarray, data: Any) -> None:
+    def __init__(self, rows: Rows, mass: np.ndarray, data: Any) -> None:
         self.means = {name: mean_of(values, mass) for name, values in rows.covariates.items()}
         self._predictors = rows.predictors
         self.sources: dict[str, list[str]] = {name: [] for name in self.means}

@@ -16,7 +16,6 @@ from anofa.means.problem import MeansProblem
 
 def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
     cells, outcome, factors = problem.cells, problem.outcome, [problem.factors[a] for a in axes]
-    assert cells.response is not None and cells.size is not None and cells.within is not None
     shape = shape_of(factors)
     check_cells([factor.label for factor in factors], shape)
 
@@ -38,7 +37,7 @@ def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
     elif outcome.kind == "binomial":
         if not weighted:
             count = sizes
-        elif problem.has_rows:
+        elif problem.rows is not None:
             count = total(problem.rows.size, problem.rows)
         elif outcome.grouped:
             said.append("n counts rows, since the engine brought back only weighted trials.")

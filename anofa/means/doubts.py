@@ -92,7 +92,6 @@ def _few_events(fit: GeneralizedFit, steps: list[Step] | None, pvalues: np.ndarr
 def _unequal_variances(fit: Fit, steps: list[Step] | None, tested: np.ndarray) -> Doubt | None:
     reason = "the dispersions are unequal" if fit.problem.quasi else "the variances are unequal"
     cells = fit.problem.cells
-    assert cells.rows is not None
     groups = cells.cell_numbers()[0]
     if steps is None:
         sizes = np.bincount(groups, cells.rows)
@@ -193,9 +192,8 @@ def _distinct(tilts: np.ndarray) -> float:
 def _heaviness(fit: Fit) -> float:
     """Return how many times noisier a variance is than with normal tails; 1 without the rows."""
     problem, rows = fit.problem, fit.problem.rows
-    if not problem.has_rows:
+    if rows is None:
         return 1.0
-    assert rows.response is not None and problem.cells.size is not None
     cell, sizes = problem.cell_of_rows(), 1 if rows.size is None else rows.size
     variances = (fit.weights / problem.cells.size)[cell] * sizes
     squares = (rows.response - sizes * fit.rates[cell]) ** 2 / np.where(

@@ -29,9 +29,10 @@ _MOST_EXACT_DF, _LARGEST_EXACT_T = 10_000, 30
 
 def effect_sizes(fit: Fit, typ: Typ, level: float) -> pd.DataFrame:
     if fit.simulated:
-        raise OptionError(
-            "The limits of V rest on large samples, so they cannot follow robust=True. Use fit() "
-            "without it; or posthoc() here, whose ratios have limits that hold with few events."
+        raise OptionError.of(
+            "The limits of V rest on large samples, so they cannot follow `robust=True`. Use "
+            "`fit()` without it; or `posthoc()` here, whose ratios have limits that hold with few "
+            "events."
         )
     tested = fit.term_tests(typ).columns
     drop, df = tested[fit.statistic], np.where(np.isnan(tested["pvalue"]), np.nan, tested["df"])

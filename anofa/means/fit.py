@@ -164,7 +164,6 @@ class Fit(ABC):
     def pearson(self) -> np.ndarray:
         """The sum of the squared Pearson residuals of each cell's rows."""
         cells = self.problem.cells
-        assert cells.response is not None and cells.size is not None and cells.within is not None
         squares = (cells.response - cells.size * self.rates) ** 2 + cells.within * cells.size
         return squares / np.where(self.weights > 0, self.weights, np.inf)
 
@@ -179,12 +178,11 @@ class Fit(ABC):
 
     def make_sandwich(self) -> Sandwich:
         problem, cells = self.problem, self.problem.cells
-        assert cells.rows is not None and cells.size is not None
         cell, shares, df_each = np.arange(len(cells)), 1 / cells.rows, cells.rows - 1
         squares = self.pearson * shares
         if problem.outcome.grouped and not cells.covariates:  # the rows of a cell differ in size
             rows, cell = problem.observations("robust=True"), problem.cell_of_rows()
-            assert rows.response is not None and rows.size is not None
+            assert rows.has_response and rows.size is not None
             shares = rows.size / cells.size[cell]
             squares = (rows.response - rows.size * self.rates[cell]) ** 2 / self.weights[cell]
             df_each = np.maximum(1 / np.bincount(cell, shares**2) - 1, 1)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from anofa.errors import DataError, warn
+from anofa.errors import DataError
 from anofa.fitting.leastsquares.solution import triangular
 from anofa.inference.survey import Scores
 from anofa.means.fit import Fit
 from anofa.means.problem import MeansProblem
 from anofa.means.space import Space, Step
+from anofa.notes import warn
 from anofa.progress import progress
 
 _BLOCK_ENTRIES = 1 << 21
@@ -30,7 +31,6 @@ class GaussianFit(Fit):
     def __init__(self, problem: MeansProblem, scale: float | None, robust: bool) -> None:
         super().__init__(problem, robust)
         cells = problem.cells
-        assert cells.response is not None and cells.size is not None and cells.within is not None
         self._sizes, means = cells.size, cells.response / cells.size
         self.nobs = float(cells.size.sum()) if self.survey is None else self.survey.nobs
         reduced = triangular(
@@ -122,12 +122,14 @@ class GaussianFit(Fit):
     def fitted_and_residuals(self, verb: str) -> tuple[np.ndarray, np.ndarray]:
         """Return one of each for every observation."""
         rows = self.problem.observations(verb)
-        assert rows.response is not None
         fitted = self.rates[self.problem.cell_of_rows()]
         return fitted + rows.origin, rows.response - fitted
 
     def standardized_residuals(self, verb: str) -> np.ndarray:
-        residuals, weights = self.fitted_and_residuals(verb)[1], self.problem.rows.weights
+        residuals, weights = (
+            self.fitted_and_residuals(verb)[1],
+            self.problem.observations(verb).weights,
+        )
         parts = [((design @ self.space.root) ** 2).sum(1) for _, design in self._blocks_of_rows()]
         leverage = np.concatenate(parts)[self.problem.cell_of_rows()]
         if weights is not None:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
-from anofa.errors import ConvergenceWarning, DataError, counted, warn
+from anofa.errors import ConvergenceWarning, DataError, counted
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_columns
 from anofa.inference.references import Simulated
 from anofa.inference.survey import Scores, tested_columns
@@ -23,6 +23,7 @@ from anofa.means.fit import Fit, check_entries
 from anofa.means.problem import MeansProblem
 from anofa.means.sandwich import NoVariance, Sandwich
 from anofa.means.space import Space, Step
+from anofa.notes import warn
 
 # Fits of smaller models keep their predictors, for later checks, up to this many cells.
 _MOST_CELLS_KEPT = 100_000
@@ -40,7 +41,6 @@ class GeneralizedFit(Fit):
     def __init__(self, problem: MeansProblem, simulated: Simulated | None) -> None:
         super().__init__(problem, simulated is not None)
         cells, binomial = problem.cells, problem.outcome.kind == "binomial"
-        assert cells.response is not None and cells.size is not None and cells.rows is not None
         check_entries(len(cells), problem.columns.width)
         self.data = Counts(cells.response, cells.size, binomial)
         self.space = Space(
@@ -68,10 +68,10 @@ class GeneralizedFit(Fit):
 
     def _estimate_scale(self) -> None:
         if not self.dispersion > 1e-12:
-            raise DataError(
-                f"The dispersion cannot be estimated, so use family={self.problem.outcome.kind!r}. "
-                "It needs more rows than parameters, some scatter, and (if binomial) trials "
-                "above 1."
+            raise DataError.of(
+                "The dispersion cannot be estimated, so use `family={kind!r}`. It needs more rows "
+                "than parameters, some scatter, and (if binomial) trials above 1.",
+                kind=self.problem.outcome.kind,
             )
         self.scale, self.error_df = self.dispersion, self.dispersion_df
         if self.robust:
@@ -79,17 +79,16 @@ class GeneralizedFit(Fit):
 
     def _check_whole(self) -> None:
         if not self.data.whole:
-            raise DataError(
-                "robust=True simulates counts, so it needs whole numbers, and these have "
-                f"fractions. Use family='quasi{self.problem.outcome.kind}', or give sampling "
-                "weights as weights=."
+            raise DataError.of(
+                "`robust=True` simulates counts, so it needs whole numbers, and these have "
+                "fractions. Use `family='quasi{kind}'`, or give sampling weights as `weights=`.",
+                kind=self.problem.outcome.kind,
             )
 
     @cached_property
     def dispersion(self) -> float:
         """Pearson's statistic of the rows over its df; NaN where that means nothing."""
         cells = self.problem.cells
-        assert cells.rows is not None
         single = self.data.binomial and self.nobs <= cells.rows.sum()
         if self.dispersion_df <= 0 or single or self.survey is not None:
             return math.nan

@@ -10,7 +10,7 @@ from anofa.data.outcomes import Outcome
 from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
-from anofa.errors import FormulaError, OptionError, check_choice, check_positive, warn
+from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.inference.model import Model
 from anofa.inference.problem import Problem
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
@@ -21,6 +21,7 @@ from anofa.means.problem import MeansProblem, pose
 from anofa.means.repeated.analysis import Repeated
 from anofa.means.repeated.problem import RepeatedProblem, pose_repeated
 from anofa.means.results import ANOVAResults
+from anofa.notes import warn
 from anofa.planning.generators import Seed
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
@@ -65,7 +66,12 @@ class ANOVA(Model):
             ("exposure", exposure, "poisson"),
         ):
             if value is not None and kind != needs:
-                raise OptionError(f"{name}= is for family={needs!r}, and the family is {family!r}.")
+                raise OptionError.of(
+                    "{name}= is for `family={needs!r}`, and the family is {family!r}.",
+                    name=name,
+                    needs=needs,
+                    family=family,
+                )
         sampling = Sampling(weights, cluster, strata, subject, within)
         parsed, data = read_formula(
             formula, data, (trials, exposure, *sampling.columns.values()), within
@@ -73,10 +79,10 @@ class ANOVA(Model):
         problem: Any
         if kind == "gaussian" and (subject is not None or within is not None):
             if Sampling(weights, cluster, strata).given:
-                raise OptionError(
+                raise OptionError.of(
                     "A repeated-measures ANOVA takes no weights, cluster or strata. With those, "
-                    "give long data and drop subject= and within=: name the subjects, or the "
-                    "groups that they were sampled in, as cluster=."
+                    "give long data and drop `subject=` and `within=`: name the subjects, or the "
+                    "groups that they were sampled in, as `cluster=`."
                 )
             problem = pose_repeated(parsed, data, subject, within, caller_scope(), missing)
         else:
@@ -167,9 +173,10 @@ class ANOVA(Model):
 
 def _check_one_row_each(formula: Formula, kind: str, subject: Any, within: Within) -> None:
     if within is not None and subject is None:
-        raise OptionError(
-            f"With family={kind!r}, repeated measures go in long form, with subject=. For one 0/1 "
-            "column a measure, use anofa.anopa with within=."
+        raise OptionError.of(
+            "With `family={kind!r}`, repeated measures go in long form, with `subject=`. For one "
+            "0/1 column a measure, use `anofa.anopa` with `within=`.",
+            kind=kind,
         )
     if len(formula.responses) != 1:
         several = "For successes and failures, write cbind(successes, failures)."

@@ -63,7 +63,6 @@ class MeansNarrator(Narrator):
 
     def observed(self) -> Observed:
         rows = self.problem.observations("Showing single observations")
-        assert rows.response is not None
         values = rows.response + rows.origin
         if rows.size is not None:
             values = values / np.where(rows.size > 0, rows.size, np.nan)

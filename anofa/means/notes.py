@@ -84,9 +84,8 @@ def dispersion_notes(fit: GeneralizedFit) -> list[str]:
     remedy = f"Use family='quasi{problem.outcome.kind}'."
     notes = [] if problem.quasi else dispersion_note(fit.dispersion * df, df, remedy)
     rows = problem.rows
-    if not notes or not rows.spare:
+    if not notes or rows is None or not rows.spare:
         return notes
-    assert rows.response is not None
     sizes = np.ones(len(rows)) if rows.size is None else rows.size
     fitted, cells = sizes * fit.rates[problem.cell_of_rows()], rows.cell_numbers()[0]
     data = rows.response, sizes, fitted, df, cells, rows.spare

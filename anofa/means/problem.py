@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import Sample, without_unused_levels
+from anofa.data.sample import Cells, Rows, Sample, without_unused_levels
 from anofa.data.subjects import named_factors
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
@@ -26,7 +26,7 @@ _FEW_VALUES = 10
 
 @dataclass(frozen=True)
 class MeansProblem(Problem):
-    """`rows` are the data as read, and `cells` the same pooled as far as the model allows.
+    """`rows` are the data as read (None from an engine), and `cells` the same once pooled.
 
     `mass` is the number of observations in each of `cells`, with their sampling weights; or
     their exposure, where only that tells the sizes of the cells apart.
@@ -34,8 +34,8 @@ class MeansProblem(Problem):
 
     family: str
     outcome: Outcome
-    rows: Sample
-    cells: Sample
+    rows: Rows | None
+    cells: Cells
     columns: Columns
     mass: np.ndarray
     covariates: Covariates
@@ -55,11 +55,12 @@ class MeansProblem(Problem):
         return term_index(self.lattice)
 
     @property
-    def has_rows(self) -> bool:
-        return self.rows.rows is None
+    def coded(self) -> Sample:
+        """The factors and covariates of the rows or, from an engine, of the cells."""
+        return self.rows or self.cells
 
-    def observations(self, verb: str) -> Sample:
-        if not self.has_rows:
+    def observations(self, verb: str) -> Rows:
+        if self.rows is None:
             raise DataError(
                 f"{verb} needs the rows, and only cell totals were brought back from the engine. "
                 "Fit on a pandas frame, or a sample of it, to use it."
@@ -68,28 +69,29 @@ class MeansProblem(Problem):
 
     def cell_of_rows(self) -> np.ndarray:
         """Return the place of each of `rows` among `cells`."""
-        return np.arange(len(self.rows)) if self.rows.covariates else self.rows.cell_numbers()[0]
+        rows = self.observations("This")
+        return np.arange(len(rows)) if rows.covariates else rows.cell_numbers()[0]
 
 
 def pose(
     formula: Formula,
     family: str,
     outcome: Outcome,
-    rows: Sample,
+    sample: Rows | Cells,
     data: Any = None,
     within: Any = None,
 ) -> MeansProblem:
-    if rows.size is not None and not rows.size.all():
-        if not rows.size.any():
+    if sample.size is not None and not sample.size.all():
+        if not sample.size.any():
             raise DataError(f"{outcome.size_name} is 0 in every row.")
-        rows = without_unused_levels(rows.take(rows.size > 0))
-    cells = rows.pooled(outcome.kind)
+        sample = without_unused_levels(sample.take(sample.size > 0))
+    rows, cells = sample if isinstance(sample, Rows) else None, sample.pooled(outcome.kind)
     _check_response_varies(cells, outcome)
     lattice = Lattice(formula.variables, formula.terms)
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
     notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns)
     notes += few_clusters_notes(cells.survey, cells.factors, cells.codes)
-    own = family, outcome, rows, cells, columns, mass, Covariates(rows, mass, data)
+    own = family, outcome, rows, cells, columns, mass, Covariates(rows or Rows([], []), mass, data)
     within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
     return MeansProblem(formula.text, cells.factors, lattice, notes, *own, within_labels)
 
@@ -106,13 +108,12 @@ def columns_of(lattice: Lattice, cells: Sample) -> Columns:
         return Columns(*variables, find_nests(lattice, cells, by_labels=False), centre=True)
 
 
-def _mass(rows: Sample, cells: Sample, outcome: Outcome) -> np.ndarray:
-    assert cells.size is not None and cells.rows is not None
+def _mass(rows: Rows | None, cells: Cells, outcome: Outcome) -> np.ndarray:
     if outcome.kind != "poisson" or not outcome.grouped:
         return cells.size
     if not cells.covariates and np.ptp(cells.rows) == 0:  # as in a table of totals
         return cells.size
-    if rows.weights is not None:
+    if rows is not None and rows.weights is not None:
         return (
             rows.weights if rows.covariates else np.bincount(rows.cell_numbers()[0], rows.weights)
         )
@@ -120,8 +121,7 @@ def _mass(rows: Sample, cells: Sample, outcome: Outcome) -> np.ndarray:
     return cells.rows if cells.survey is None or cells.survey.weights_name is None else cells.size
 
 
-def _check_response_varies(cells: Sample, outcome: Outcome) -> None:
-    assert cells.response is not None and cells.size is not None and cells.within is not None
+def _check_response_varies(cells: Cells, outcome: Outcome) -> None:
     rates = cells.response / cells.size
     constant = rates.min() == rates.max() and not cells.within.any()
     if outcome.grouped:  # equal rates in grouped data are a fair result

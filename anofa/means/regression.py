@@ -12,17 +12,17 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.inference.regression import regression
 from anofa.means.problem import MeansProblem
 
 
-def to_ols(problem: MeansProblem, rows: Sample, robust: bool) -> Any:
+def to_ols(problem: MeansProblem, rows: Rows, robust: bool) -> Any:
     model = _regression(OLS, problem, rows, _response(problem, rows))
     return model.fit(cov_type="HC3", use_t=True) if robust else model.fit()
 
 
-def to_glm(problem: MeansProblem, rows: Sample, scale: float) -> Any:
+def to_glm(problem: MeansProblem, rows: Rows, scale: float) -> Any:
     response: Any = _response(problem, rows)
     options = {"family": getattr(families, problem.outcome.kind.capitalize())()}
     if problem.outcome.kind == "poisson":
@@ -37,12 +37,10 @@ def to_glm(problem: MeansProblem, rows: Sample, scale: float) -> Any:
         return glm.fit(scale=float(scale), use_t=True) if problem.quasi else glm.fit()
 
 
-def _response(problem: MeansProblem, rows: Sample) -> pd.Series:
+def _response(problem: MeansProblem, rows: Rows) -> pd.Series:
     return pd.Series(rows.response, rows.index, name=problem.outcome.response) + rows.origin
 
 
-def _regression(
-    kind: Any, problem: MeansProblem, rows: Sample, response: Any, **options: Any
-) -> Any:
+def _regression(kind: Any, problem: MeansProblem, rows: Rows, response: Any, **options: Any) -> Any:
     assert rows.predictors is not None
     return regression(kind, problem, rows, rows.predictors, response, **options)

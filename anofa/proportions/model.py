@@ -13,17 +13,10 @@ from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
-from anofa.errors import (
-    DataError,
-    FormulaError,
-    OptionError,
-    check_choice,
-    check_flag,
-    is_number,
-    warn,
-)
+from anofa.errors import DataError, FormulaError, OptionError, check_choice, check_flag, is_number
 from anofa.inference.model import Model
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
+from anofa.notes import warn
 from anofa.planning.generators import Seed
 from anofa.proportions.analysis import Analysis
 from anofa.proportions.arcsine import CORRECTIONS, COVARIANCES, Method
@@ -240,14 +233,20 @@ def _refuse_sampling(formula: Formula, wide: bool, trials: Any, sampling: Sampli
         opening += " Melt the data to one row a measure, with the columns y, time and id."
         text = f"y ~ {'*'.join([*formula.variables, 'time'])}"
         arguments += ", subject='id'"
-    raise OptionError(f"{opening} Use anofa.anova({text!r}, data, family='binomial'{arguments}).")
+    raise OptionError.of(
+        "{opening} Use `anofa.anova({text!r}, data, family='binomial'{arguments})`.",
+        opening=opening,
+        text=text,
+        arguments=arguments,
+    )
 
 
 def _check_no_lone_subject(problem: ProportionsProblem) -> None:
     if problem.within and (lone := problem.sizes < 2).any():
-        raise DataError(
-            "robust=True estimates each group's error from its own subjects, and there is only one "
-            f"in {named_groups(problem.between, lone)}. Drop that group, or merge it with another."
+        raise DataError.of(
+            "`robust=True` estimates each group's error from its own subjects, and there is only "
+            "one in {named_groups}. Drop that group, or merge it with another.",
+            named_groups=named_groups(problem.between, lone),
         )
 
 
@@ -255,9 +254,11 @@ def _check_arguments(formula: Formula, wide: bool, trials: Any, subject: str | N
     if not formula.responses or not (wide or formula.variables):
         raise FormulaError(f"{formula.text!r} needs a response and a factor, as in 's ~ A*B'.")
     if subject is not None and len(formula.responses) > 1:
-        raise OptionError("In wide form each row is a subject: drop subject=, and give within=.")
+        raise OptionError.of(
+            "In wide form each row is a subject: drop `subject=`, and give `within=`."
+        )
     if trials is not None and (wide or subject is not None):
-        raise OptionError(
+        raise OptionError.of(
             "Repeated measures need each subject's own 0/1 values to estimate their correlation, "
-            "so trials= does not go with subject= or within=."
+            "so `trials=` does not go with `subject=` or `within=`."
         )

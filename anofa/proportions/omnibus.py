@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.terms import axes_of
-from anofa.errors import counted, listing, warn
+from anofa.errors import counted, listing
 from anofa.inference.doubts import Doubt, add_doubt
 from anofa.inference.linear import COSTLY_WEIGHTS
 from anofa.inference.power import Plan
 from anofa.inference.tables import adjusted, labelled
+from anofa.notes import warn
 from anofa.planning.effects import sufficient_nobs
 from anofa.planning.equations import f_power
 from anofa.proportions.analysis import Analysis

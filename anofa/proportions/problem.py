@@ -10,12 +10,13 @@ import numpy as np
 
 from anofa.data.counts import cell_sums
 from anofa.data.repeated import Subjects
-from anofa.data.sample import Sample
+from anofa.data.sample import Cells, Rows
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.design.lattice import Lattice
-from anofa.errors import DataError, LimitError, listing, warn
+from anofa.errors import DataError, LimitError, listing
 from anofa.inference.dispersion import dispersion_note, overdispersion_note
 from anofa.inference.problem import Problem
+from anofa.notes import warn
 from anofa.proportions.correlation import covariance_of, unitary_alpha
 from anofa.proportions.layout import Layout
 from anofa.proportions.margins import NEGLIGIBLE
@@ -58,7 +59,7 @@ class ProportionsProblem(Problem):
         return unitary_alpha(self.covariance)
 
 
-def from_sample(formula: str, lattice: Lattice, sample: Sample) -> ProportionsProblem:
+def from_sample(formula: str, lattice: Lattice, sample: Rows | Cells) -> ProportionsProblem:
     successes, trials = cell_sums(sample, sample.response), cell_sums(sample, sample.size)
     _check_filled(sample.factors, trials)
     scatter = _scatter_notes(sample, successes / trials)
@@ -81,9 +82,10 @@ def from_subjects(formula: str, lattice: Lattice, subjects: Subjects) -> Proport
     sizes = np.bincount(subjects.groups, minlength=math.prod(shape_of(between)))
     _check_filled(between, sizes.reshape(shape_of(between)))
     if len(sizes) * measures**2 > _MOST_COVARIANCES:
-        raise LimitError(
-            f"{measures:,} repeated measures are too many to correlate. Name fewer within-subject "
-            'factors, and use anofa.anova(..., family="binomial", subject=...).'
+        raise LimitError.of(
+            "{measures:,} repeated measures are too many to correlate. Name fewer within-subject "
+            'factors, and use `anofa.anova(..., family="binomial", subject=...)`.',
+            measures=measures,
         )
     order = np.argsort(subjects.groups, kind="stable")
     groups = np.split(subjects.measures[order], sizes.cumsum()[:-1])
@@ -109,14 +111,14 @@ def named_groups(between: Sequence[Factor], marked: np.ndarray) -> str:
     return listing([cell_text(between, cell) or "the sample" for cell in cells], 4, False)
 
 
-def _scatter_notes(sample: Sample, rates: np.ndarray) -> list[str]:
+def _scatter_notes(sample: Rows | Cells, rates: np.ndarray) -> list[str]:
     """Check that the rows which are added up in each cell agree, as binomial counts would."""
-    if sample.size is None or sample.response is None:
+    if sample.size is None:
         return []
     cells = np.ravel_multi_index(sample.codes, rates.shape)
     rate = rates.ravel()[cells]
     varying = (rate > 0) & (rate < 1)
-    if sample.rows is not None and sample.within is not None:  # an engine has pooled the rows
+    if isinstance(sample, Cells):  # an engine has pooled the rows
         if (sample.size == sample.rows).all():
             return []
         pearson = (sample.within[varying] / (rate * (1 - rate))[varying]).sum()
@@ -144,7 +146,9 @@ def _check_filled(factors: Sequence[Factor], sizes: np.ndarray) -> None:
     if not sizes.all():
         empty = np.argwhere(sizes == 0)
         more = f" (and {len(empty) - 1:,} more)" if len(empty) > 1 else ""
-        raise DataError(
-            f"The cell {cell_text(factors, empty[0])}{more} is empty, and ANOPA needs observations "
-            'in every cell. anofa.anova(..., family="binomial") allows for empty cells.'
+        raise DataError.of(
+            "The cell {cell}{more} is empty, and ANOPA needs observations in every cell. "
+            '`anofa.anova(..., family="binomial")` allows for empty cells.',
+            cell=cell_text(factors, empty[0]),
+            more=more,
         )

@@ -136,17 +136,17 @@ class ANOPAResults(Results):
     @narrated
     def slopes(self, *arguments: Any, **options: Any) -> pd.DataFrame:
         """Not available: ANOPA has factors only."""
-        raise OptionError(
+        raise OptionError.of(
             "ANOPA has factors only, and so no slopes. For a trend over a factor's levels, use "
-            'contrasts(factor, "poly"); for a covariate, anofa.anova(..., family="binomial").'
+            'contrasts(factor, "poly"); for a covariate, `anofa.anova(..., family="binomial")`.'
         )
 
     @narrated
     def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
         """Not available: ANOPA tests contrasts of transformed cells, and compares no models."""
-        raise OptionError(
+        raise OptionError.of(
             "ANOPA tests contrasts of transformed proportions, and compares no models. For tests "
-            'that do, use anofa.anova(..., family="binomial").'
+            'that do, use `anofa.anova(..., family="binomial")`.'
         )
 
     def _narrator(self) -> ProportionsNarrator:
@@ -175,7 +175,7 @@ class ANOPAResults(Results):
 
 def _check_no_typ(typ: Typ | None) -> None:
     if typ is not None:
-        raise OptionError(
+        raise OptionError.of(
             "ANOPA has one kind of test, so typ does not apply. Leave it out, or use "
-            'anofa.anova(..., family="binomial").'
+            '`anofa.anova(..., family="binomial")`.'
         )

@@ -79,8 +79,6 @@ from typing import Any
 
 import pandas as pd
 
-from anofa.errors import Caveat
-
 # These methods estimate the share of true nulls at one alpha, so their p-values hold for no other.
 TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 # Columns that show the rows to be levels or cells, even of a factor that is called "term".
@@ -110,9 +108,9 @@ def add_caveat(table: pd.DataFrame, label: Any, clause: str) -> None:
 def take_caveats(table: pd.DataFrame, notes: Sequence[str]) -> list[str]:
     """Give every sentence of the table the clause of each `Caveat`; return plain notes."""
     for note in notes:
-        if isinstance(note, Caveat):
-            add_caveat(table, None, note.clause)
-    return list(dict.fromkeys(map(str, notes)))
+        if clause := getattr(note, "caveat", ""):
+            add_caveat(table, None, clause)
+    return list(dict.fromkeys(notes))
 
 
 def add_values(table: pd.DataFrame, label: Any, values: Mapping[str, Any]) -> None:

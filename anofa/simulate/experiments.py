@@ -13,15 +13,16 @@ from anofa.design.comparisons import Typ, comparison
 from anofa.design.factors import Factor
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, closure
-from anofa.errors import ConvergenceWarning, OptionError, warn
+from anofa.errors import ConvergenceWarning, OptionError
 from anofa.fitting.leastsquares.glm import fit_glm, matrix_rank, moments
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import read_correction, run, term_columns
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 from anofa.frequencies.settings import MarginsArgument, read_margins
 from anofa.frequencies.simulation import rejections
 from anofa.inference.pvalues import f_pvalue
 from anofa.means.columns import Blocks, Columns
+from anofa.notes import warn
 from anofa.planning.clusters import Clustering, cluster_means, effect_scales
 from anofa.planning.conditional import draw_tables
 from anofa.planning.effects import read_probabilities, read_shares
@@ -56,7 +57,7 @@ def frequencies(
 ) -> Experiment:
     chances = read_probabilities("The probabilities in population", setting.population)
     settings = read_margins(margins, setting.factors, setting.family)
-    tests = Rows(setting.lattice, chances.shape, settings.observed, setting.family)
+    tests = RowTests(setting.lattice, chances.shape, settings.observed, setting.family)
     kind = tests.read_typ(typ)
     method = read_correction(correction, setting.family, setting.clustering is not None)
     if setting.clustering:
@@ -178,7 +179,7 @@ def _members(sizes: np.ndarray, clustering: Clustering | None) -> np.ndarray:
 
 
 def _clustered_tables(
-    setting: Setting, tests: Rows, typ: Typ, shares: Sequence[np.ndarray | None]
+    setting: Setting, tests: RowTests, typ: Typ, shares: Sequence[np.ndarray | None]
 ) -> Experiment:
     clustering, chances = setting.clustering, setting.population
     assert clustering is not None

@@ -18,7 +18,7 @@ from scipy.special import expit, logit, xlogy
 import anofa
 from anofa.data.loading import load_sample
 from anofa.data.outcomes import Outcome
-from anofa.data.sample import Sample
+from anofa.data.sample import Rows
 from anofa.data.survey import Sampling
 from anofa.design.factors import Factor
 from anofa.design.formula import parse
@@ -63,7 +63,9 @@ def problem_of(formula, data, options):
     factors = [Factor(name, name, tuple(range(data[name].max() + 1))) for name in names]
     sizes = np.array(data["n"], float) if "n" in data else None
     covariates = {"x": data["x"][:, None]} if "x" in formula.variables else {}
-    rows = Sample(factors, [data[name] for name in names], 1.0 * data["y"], sizes, covariates)
+    rows = Rows(
+        factors, [data[name] for name in names], 1.0 * data["y"], size=sizes, covariates=covariates
+    )
     return pose(formula, family, outcome, rows)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -25,7 +24,7 @@ from anofa.data.people import (
     repeat_notes,
 )
 from anofa.data.percentages import percentage_notes
-from anofa.data.sample import Sample
+from anofa.data.sample import Cells, Rows
 from anofa.data.screening import factor_gaps, screen
 from anofa.data.survey import Sampling, Squares
 from anofa.data.units import Draws, Labels, check_weights, read_labels
@@ -49,7 +48,7 @@ def pooled_sample(
     missing: str,
     crossed: bool,
     sampling: Sampling,
-) -> Sample:
+) -> Cells:
     source = Source(data)
     columns = {name: _factor_column(source, name, crossed) for name in variables}
     design = {role: source.column(given, role) for role, given in sampling.columns.items()}
@@ -77,7 +76,7 @@ def pooled_sample(
     if outcome.response is None:
         sample.notes += unused_counts_notes(unused)
     elif outcome.kind == "count" and not sampling.clustered:
-        sample.notes += rating_notes(sample, outcome, sums["most"].max())
+        sample.notes += rating_notes(sample, outcome, int(sums["rows"].sum()), sums["most"].max())
     if not sampling.clustered:
         sample.notes += id_factor_notes(sample, outcome, crossed) or _people_notes(
             source, unused, list(columns.values()), outcome, crossed
@@ -121,10 +120,10 @@ def _band(sums: Sums) -> float | None:
 
 def _as_rows(
     source: Source, groups: Groups, columns: dict[str, str], outcome: Outcome, scope: Scope
-) -> tuple[Sample, dict[str, np.ndarray]]:
+) -> tuple[Rows, dict[str, np.ndarray]]:
     """Return the groups as unweighted rows, and their gaps by column."""
     sums = groups.sums
-    sample = Sample([], [], sums.get("total", sums["rows"]), sums.get("size"), rows=sums["rows"])
+    sample = Rows([], [], sums.get("total", sums["rows"]), size=sums.get("size"), rows=sums["rows"])
     for code, name in columns.items():
         distinct, which = source.labels(name, groups.labels[name])
         variable = evaluate(code, pd.DataFrame({name: distinct}), scope)
@@ -177,7 +176,7 @@ def _check(sums: Sums, outcome: Outcome) -> list[str]:
     return percentage_notes(outcome, sums["total"], sums.get("size"))
 
 
-def _merged(sample: Sample, sums: Sums, kind: str, each_row: bool) -> Sample:
+def _merged(sample: Rows, sums: Sums, kind: str, each_row: bool) -> Cells:
     """Scale the weights to a mean of 1, and merge the groups of each cell."""
     scale = 1.0
     if "wy" in sums:
@@ -188,21 +187,21 @@ def _merged(sample: Sample, sums: Sums, kind: str, each_row: bool) -> Sample:
     if each_row:
         names = ["wwy"] * 3 if kind == "count" else ["wwyy", "wwyn", "wwnn"]
         squares = Squares(0.0, *(sums.get(name, sums["rows"]) * scale**2 for name in names))
-    sample = replace(sample, response=response, size=size, rows=sums["rows"] - sums.get("empty", 0))
+    rows = sums["rows"] - sums.get("empty", 0)
     if kind == "count":
-        return sample.merged(kind, squares)
+        return sample.merged(kind, response, size, rows, squares)
     rate = response / np.where(size > 0, size, 1)
     varies = (sums["most"] > sums["least"]) | ("size" in sums)
-    sample.within = np.maximum(sums["squares"] * scale - response * rate, 0) * varies
+    within, deviance = np.maximum(sums["squares"] * scale - response * rate, 0) * varies, 0.0
     if kind == "poisson":
-        sample.within_deviance = max(2 * (sums["entropy"] * scale - xlogy(response, rate)).sum(), 0)
+        deviance = max(2 * (sums["entropy"] * scale - xlogy(response, rate)).sum(), 0)
     if "origin" in sums:
         sample.origin = float(np.median(sums["origin"]))
         shift = sums["origin"] - sample.origin
-        sample.response = response + shift * size
+        response = response + shift * size
         if squares is not None:
             squares = squares._replace(centre=shift)
-    return sample.merged(kind, squares)
+    return sample.merged(kind, response, size, rows, squares, within, deviance)
 
 
 def _people_notes(

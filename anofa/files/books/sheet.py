@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.errors import listing, warn
+from anofa.errors import listing
 from anofa.files.books.calamine import Merge, Page, read_page, read_plain_page
 from anofa.files.books.ods import read_ods_page
 from anofa.files.books.xlsx import Patches, vet_sheet
@@ -21,6 +21,7 @@ from anofa.files.limits import check_unpacked
 from anofa.files.options import Options
 from anofa.files.sources import File, guarded, require
 from anofa.files.values import Cells, ValueReader
+from anofa.notes import warn
 
 
 class Worksheet:

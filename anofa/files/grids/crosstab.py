@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, LimitError, listing, warn
+from anofa.errors import DataError, LimitError, listing
 from anofa.files.grids import doubts, framing, pivots
 from anofa.files.grids.cells import count_in, has_unmarked_brackets, is_figure, is_percentage
 from anofa.files.grids.sides import Side
@@ -18,6 +18,7 @@ from anofa.files.missing import UNSTORED_FORMULA
 from anofa.files.numerals import looks_like_number
 from anofa.files.options import Options
 from anofa.files.values import Column, ValueReader
+from anofa.notes import warn
 
 _MOST_HEADER_ROWS = 10
 
@@ -192,9 +193,10 @@ def _counts(body: list[Line], reader: ValueReader) -> np.ndarray:
     try:
         return pd.to_numeric(values).to_numpy(float).reshape(len(body), -1)
     except ValueError:
-        raise DataError(
-            f"The counts in {reader.name} are not all written in one way. Check their decimal "
-            "marks and thousands separators, or set decimal= or thousands=."
+        raise DataError.of(
+            "The counts in {name} are not all written in one way. Check their decimal marks and "
+            "thousands separators, or set `decimal=` or `thousands=`.",
+            name=reader.name,
         ) from None
 
 
@@ -204,7 +206,11 @@ def _not_a_count(cell: str, line: int, name: str) -> DataError:
             f"Line {line} of {name} has {cell}. Open it in a spreadsheet program, and save it."
         )
     found = repr(cell[:60]) if cell else "a blank"
-    return DataError(
-        f"Line {line} of {name} has {found} where a count belongs. Type 0 for an empty cell, leave "
-        f"out a line of notes with skip=[{line}], or name the factors with `rows` and `columns`."
+    return DataError.of(
+        "Line {line} of {name} has {found} where a count belongs. Type 0 for an empty cell, leave "
+        "out a line of notes with `skip=[{line}]`, or name the factors with `rows` and "
+        "`columns`.",
+        line=line,
+        name=name,
+        found=found,
     )

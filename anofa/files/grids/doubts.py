@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anofa.errors import warn
+from anofa.notes import warn
 
 _LABEL_NAME = re.compile(
     r"(age|year|dose|dosage|id|code|time|week|month|day|wave|visit|grade|level|group|class|trial|"

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 
-from anofa.errors import DataError, warn
+from anofa.errors import DataError
 from anofa.files.layout.lines import Line, first_block, left_margin, quote, without_blank_end
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
+from anofa.notes import warn
 
 HEADER_SEARCH = 100
 
@@ -93,9 +94,11 @@ def check_header(header: Line, body: list[Line], name: str) -> list[str]:
     cells = without_blank_end(header.cells)
     advice = "Add a header line, or, if this is one, set header="
     if all(map(looks_like_number, filter(None, cells))):
-        raise DataError(
-            f"Line {header.number} of {name} holds numbers, not column names. Add a header "
-            "line, or set header= or sep=."
+        raise DataError.of(
+            "Line {number} of {name} holds numbers, not column names. Add a header line, or set "
+            "`header=` or `sep=`.",
+            number=header.number,
+            name=name,
         )
     body = first_block(body)
     others = [line for line in body if without_blank_end(line.cells) != cells]

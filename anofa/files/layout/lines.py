@@ -112,13 +112,17 @@ def rows_from_end(skipped: Sequence[int]) -> int:
 def without_last_skipped(lines: list[Line], skipped: Sequence[int], name: str) -> list[Line]:
     """Leave out the rows that `skip=` counts from the end."""
     if rows_from_end(skipped) > len(lines):
-        raise OptionError(f"skip= has {min(skipped)}, but {name} has fewer rows than that.")
+        raise OptionError.of(
+            "`skip=` has {min}, but {name} has fewer rows than that.", min=min(skipped), name=name
+        )
     return [line for place, line in enumerate(lines, -len(lines)) if place not in skipped]
 
 
 def check_skipped(skipped: Sequence[int], last_line: int, name: str) -> None:
     if skipped and max(skipped) > last_line:
-        raise OptionError(f"skip= has line {max(skipped)}, which is past the end of {name}.")
+        raise OptionError.of(
+            "`skip=` has line {max}, which is past the end of {name}.", max=max(skipped), name=name
+        )
 
 
 def quote(line: Line) -> str:
@@ -133,8 +137,13 @@ def wrong_width(line: Line, width: int, name: str) -> DataError:
         if len(line.cells) < width
         else "A value may hold the separator without quotes"
     )
-    return DataError(
-        f"Line {line.number} of {name} has {counted(len(line.cells), 'cell')} ({quote(line)}) "
-        f"where the header has {width}. {cause}; correct it, leave it out with "
-        f"skip=[{line.number}] (--skip), or set sep= or header=."
+    return DataError.of(
+        "Line {number} of {name} has {count} ({quote}) where the header has {width}. {cause}; "
+        "correct it, leave it out with `skip=[{number}]` (--skip), or set `sep=` or `header=`.",
+        number=line.number,
+        name=name,
+        count=counted(len(line.cells), "cell"),
+        quote=quote(line),
+        width=width,
+        cause=cause,
     )

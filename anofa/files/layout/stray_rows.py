@@ -11,10 +11,11 @@ import re
 import statistics
 from collections import Counter
 
-from anofa.errors import listing, warn
+from anofa.errors import listing
 from anofa.files.layout.lines import Line, first_block, is_rule, quote
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
+from anofa.notes import warn
 
 _MOST_TOP_ROWS = 3
 _MOST_FOOT_ROWS = 15

@@ -14,10 +14,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from anofa.errors import listing, warn
+from anofa.errors import listing
 from anofa.files.layout.lines import Line
 from anofa.files.numerals import looks_like_number
 from anofa.files.values import Cells
+from anofa.notes import warn
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 _QUALTRICS_PAIRS = {

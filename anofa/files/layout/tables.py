@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from anofa.errors import DataError, OptionError, counted, warn
+from anofa.errors import DataError, OptionError, counted
 from anofa.files.layout import headers, stray_rows, surveys
 from anofa.files.layout.lines import (
     Layout,
@@ -22,6 +22,7 @@ from anofa.files.missing import UNSTORED_FORMULA
 from anofa.files.notes import frame_of
 from anofa.files.options import Options, Picked, Selection
 from anofa.files.values import Column, ValueReader
+from anofa.notes import warn
 
 # The layout is worked out from this many lines, or from fewer if they have this many cells.
 _SAMPLE_LINES = 150
@@ -73,9 +74,13 @@ def first_lines(sheet: Sheet, options: Options, name: str, most: int, cells: int
         if len(lines) >= most or (cells < 0 and len(lines) >= _LEAST_SAMPLE_LINES):
             break
     if not lines and options.header:
-        raise OptionError(f"header={options.header} is past the end of {name}.")
+        raise OptionError.of(
+            "`header={header}` is past the end of {name}.", header=options.header, name=name
+        )
     if not lines and options.skip:
-        raise OptionError(f"skip={options.skip} leaves nothing of {name}.")
+        raise OptionError.of(
+            "`skip={skip}` leaves nothing of {name}.", skip=options.skip, name=name
+        )
     if not lines:
         raise DataError(f"{name} is empty.")
     return lines

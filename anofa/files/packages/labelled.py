@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, warn
+from anofa.errors import DataError
 from anofa.files.cells import cell_text
 from anofa.files.isolation import isolated
 from anofa.files.missing import Missing
@@ -17,6 +17,7 @@ from anofa.files.options import Options, Selection
 from anofa.files.packages import r_data, readstat
 from anofa.files.packages.stored import Stored, StoredTable
 from anofa.files.sources import File, guarded, require
+from anofa.notes import warn
 
 PACKAGES = {
     "sav": "SPSS",

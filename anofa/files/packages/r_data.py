@@ -161,7 +161,9 @@ class _Tree:
                 return cell_text(node.value.decode(encoding))
             except (UnicodeError, LookupError):
                 continue
-        raise DataError(f"{self._name} does not state its encoding; set encoding=, as in 'cp1252'.")
+        raise DataError.of(
+            "{name} does not state its encoding; set `encoding=`, as in 'cp1252'.", name=self._name
+        )
 
 
 def _stored(name: str, values: Any, labels: Any = (), kind: str = "") -> Stored:

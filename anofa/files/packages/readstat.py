@@ -32,9 +32,10 @@ def read_stored(
         data, about = ({}, whole) if wanted == [] else read(path, usecols=wanted, **options)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error):
-            raise DataError(
-                f"The text in {name} is damaged, or not in the encoding that the file states. Set "
-                "encoding=, as in 'cp1252'."
+            raise DataError.of(
+                "The text in {name} is damaged, or not in the encoding that the file states. Set "
+                "`encoding=`, as in 'cp1252'.",
+                name=name,
             ) from None
         raise
     lengths = {len(values) for values in data.values()}

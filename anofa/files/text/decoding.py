@@ -9,10 +9,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from anofa.errors import DataError, listing, warn
+from anofa.errors import DataError, listing
 from anofa.files.limits import MOST_ROW_BYTES
 from anofa.files.sources import File
 from anofa.files.text.code_pages import Guess, guess_code_page
+from anofa.notes import warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -69,9 +70,11 @@ class Decoder:
                 f"{raw.decode(codec, 'replace')!r} with encoding={codec!r}"
                 for codec in (best, *rivals)
             ]
-            raise DataError(
-                f"{name} is not UTF-8, and its encoding cannot be told: it reads "
-                f"{listing(readings, quote=False)}. Set encoding= (--encoding)."
+            raise DataError.of(
+                "{name} is not UTF-8, and its encoding cannot be told: it reads {names}. Set "
+                "`encoding=` (--encoding).",
+                name=name,
+                names=listing(readings, quote=False),
             )
         message = f"{name} is not UTF-8 and was read as {best}."
         return [warn(f"{message} If {example!r} looks wrong, set encoding=.")]
@@ -93,9 +96,12 @@ class Decoder:
                     yield decoder.decode(piece, final=not piece).encode()
                 except UnicodeError as error:
                     start = stream.tell() - len(piece) - len(held) + getattr(error, "start", 0)
-                    raise DataError(
-                        f"{self._file.name} is not valid {self._encoding} at byte {start}: it is "
-                        "cut off, damaged, binary, or in another encoding (set encoding=)."
+                    raise DataError.of(
+                        "{name} is not valid {encoding} at byte {start}: it is cut off, damaged, "
+                        "binary, or in another encoding (set `encoding=`).",
+                        name=self._file.name,
+                        encoding=self._encoding,
+                        start=start,
                     ) from None
                 if not piece:
                     return

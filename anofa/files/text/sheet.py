@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from anofa.errors import warn
 from anofa.files.layout.lines import TAIL_ROWS, Layout, Line, check_skipped, rows_from_end
 from anofa.files.options import Options
 from anofa.files.sources import File
@@ -20,6 +19,7 @@ from anofa.files.text.dialects import find_dialect
 from anofa.files.text.parsing import parse
 from anofa.files.text.rows import Rows, measured
 from anofa.files.values import Cells, ValueReader
+from anofa.notes import warn
 
 # Up to this size every column is read as text, so that the notes can quote any cell.
 _QUOTABLE_BYTES = 1_000_000

@@ -86,10 +86,12 @@ def dense_shift(design: np.ndarray, fitted: np.ndarray) -> np.ndarray:
 
 def check_bartlett_size(cells: int) -> None:
     if cells > _MAX_BARTLETT_CELLS:
-        raise LimitError(
-            f"The Bartlett correction of a model with no closed form is limited to "
-            f"{_MAX_BARTLETT_CELLS:,} cells, and this one has {cells:,}. Use "
-            "correction='williams', or anova_table(draws=...)."
+        raise LimitError.of(
+            "The Bartlett correction of a model with no closed form is limited to "
+            "{max_bartlett_cells:,} cells, and this one has {cells:,}. Use "
+            "`correction='williams'`, or `anova_table(draws=...)`.",
+            max_bartlett_cells=_MAX_BARTLETT_CELLS,
+            cells=cells,
         )
 
 

@@ -50,9 +50,11 @@ class SumCoded:
         """Return orthonormal columns that span the model, with a row for every cell."""
         entries = self._allowed.size * self._parameters
         if entries > _MAX_DENSE:
-            raise LimitError(
-                f"With empty cells or the Bartlett correction, typ=3 needs a design matrix of "
-                f"{entries:,} entries, and the limit is {_MAX_DENSE:,}. Use typ=2."
+            raise LimitError.of(
+                "With empty cells or the Bartlett correction, `typ=3` needs a design matrix of "
+                "{entries:,} entries, and the limit is {max_dense:,}. Use `typ=2`.",
+                entries=entries,
+                max_dense=_MAX_DENSE,
             )
         return self._basis.design(np.flatnonzero(self._basis.columns(self._indicator)))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from anofa.design.factors import Factor, Names, find_axis, level_text
 from anofa.design.order import is_arbitrary, is_numeric, order_advice
 from anofa.design.terms import maximal
-from anofa.errors import Caveat, LimitError, OptionError, is_number, listing, warn
+from anofa.errors import Caveat, LimitError, OptionError, is_number, listing
 from anofa.fitting.linalg import complement
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
@@ -22,6 +22,7 @@ from anofa.frequencies.designed import Designed
 from anofa.frequencies.hypotheses import Test, run, term_columns
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import Findings, ModelPair
+from anofa.notes import warn
 from anofa.reporting.attrs import add_values
 
 Scores = Mapping[str, Sequence[float] | Mapping[Any, float]]

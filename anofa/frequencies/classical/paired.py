@@ -9,7 +9,7 @@ import pandas as pd
 
 from anofa.design.factors import Names, level_text
 from anofa.design.terms import Term
-from anofa.errors import Caveat, LimitError, OptionError, listing, warn
+from anofa.errors import Caveat, LimitError, OptionError, listing
 from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
@@ -19,6 +19,7 @@ from anofa.frequencies.classical.matching import Matching
 from anofa.frequencies.classical.twoway import TwoWay, by_stratum, judge, with_exact_row
 from anofa.frequencies.hypotheses import Matrices, Nested, Test
 from anofa.frequencies.pairs import TablePair
+from anofa.notes import warn
 
 # Quasi-symmetry is a dense fit of a row for each two levels and a column for each level; and a
 # design-based test has a row and a column for each cell. Either takes seconds at its limit.

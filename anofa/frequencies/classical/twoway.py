@@ -10,7 +10,7 @@ import pandas as pd
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.design.order import is_arbitrary, levels_in_order, order_advice
-from anofa.errors import OptionError, counted, listing, warn
+from anofa.errors import OptionError, counted, listing
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.hypotheses import Nested, Test, run
@@ -18,6 +18,7 @@ from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.inference.references import Findings, Simulated, Verdicts
 from anofa.inference.tables import labelled, others_note
+from anofa.notes import warn
 
 UNDECLARED_ORDER = "the order of the levels was not declared"
 

@@ -46,7 +46,7 @@ def assumptions_table(fit: RepeatedFit, center: str) -> pd.DataFrame:
         )
         if math.isnan(tests["Levene"][0]) and fit.strata[0].error_sum_sq:
             notes.append("Levene's test needs a group of three or more subjects.")
-    normal, own_notes = assumptions.check(Sample([], [], None), whitened(fit.whole).ravel(), center)
+    normal, own_notes = assumptions.check(Sample([], []), whitened(fit.whole).ravel(), center)
     tests |= normal
     for label, each in _slope_tests(fit, each_factor=True).items():
         tests |= {label + suffix[term]: [*test, test.pvalue] for term, test in each.items()}

@@ -29,7 +29,7 @@ class Design:
     """`basis` has a row for each subject, and orthonormal columns that span the model."""
 
     def __init__(self, problem: MeansProblem, columns: Columns | None = None) -> None:
-        rows, self.columns = problem.rows, columns or problem.columns
+        rows, self.columns = problem.coded, columns or problem.columns
         matrix = self.columns.matrix(rows.codes, rows.covariates, len(rows))
         self._space = Space(self.columns, matrix)
         self.basis = self._space.frame

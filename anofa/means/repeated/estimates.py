@@ -76,7 +76,7 @@ def describe(problem: RepeatedProblem, axes: list[int]) -> pd.DataFrame:
     columns = cells_within(repeated, problem.within, shape)
     values = pd.DataFrame(problem.measures.T).groupby(columns).mean().T
     places = [problem.between_axes.index(axis) for axis in others]
-    grouped = values.groupby(cell_numbers(problem.between.rows, places))
+    grouped = values.groupby(cell_numbers(problem.between.coded, places))
     group, column = (cells_within(part, axes, shape) for part in (others, repeated))
     found = {
         name: own.reindex(range(group.max() + 1)).to_numpy()[group, column]

@@ -10,12 +10,13 @@ from anofa.design.coding import term_rows
 from anofa.design.comparisons import Typ
 from anofa.design.factors import cell_text, shape_of
 from anofa.design.terms import Term, renumber
-from anofa.errors import DataError, counted, listing, warn
+from anofa.errors import DataError, counted, listing
 from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.means.repeated.design import Design
 from anofa.means.repeated.hypotheses import crossed
 from anofa.means.repeated.measures import Measures
 from anofa.means.repeated.problem import RepeatedProblem
+from anofa.notes import warn
 
 
 class TermTest(NamedTuple):
@@ -47,13 +48,14 @@ class RepeatedFit:
         self.problem, self.robust = problem, robust
         self.design = Design(problem.between)
         self.origin = float(problem.measures.mean())
-        groups, _ = problem.between.rows.cell_numbers()
+        groups, _ = problem.between.coded.cell_numbers()
         self.whole = Measures.fit(self.design.basis, problem.measures, self.origin, groups)
         if not self.whole.error_df:
-            raise DataError(
-                f"There are no degrees of freedom for error: {counted(len(groups), 'subject')}, "
-                "and as many between-subject parameters. Fit fewer between-subject terms, or check "
-                "that subject= names the people."
+            raise DataError.of(
+                "There are no degrees of freedom for error: {count}, and as many between-subject "
+                "parameters. Fit fewer between-subject terms, or check that `subject=` names the "
+                "people.",
+                count=counted(len(groups), "subject"),
             )
         shape = shape_of(problem.factors[axis] for axis in problem.within)
         self.contrasts = {
@@ -64,9 +66,11 @@ class RepeatedFit:
         self.notes = self._no_error_notes()
         self._tests: dict[Typ, list[TermTest]] = {}
         if robust and (obstacle := self.robust_obstacle()):
-            raise DataError(
-                f"robust=True takes each group's variances from its own subjects, and {obstacle}. "
-                "Merge that group with another or leave it out, or fit without robust=True."
+            raise DataError.of(
+                "`robust=True` takes each group's variances from its own subjects, and "
+                "{obstacle}. Merge that group with another or leave it out, or fit without "
+                "`robust=True`.",
+                obstacle=obstacle,
             )
 
     def tests(self, typ: Typ) -> list[TermTest]:
@@ -94,7 +98,7 @@ class RepeatedFit:
         return ""
 
     def _group_of(self, subject: int) -> str:
-        rows = self.problem.between.rows
+        rows = self.problem.between.coded
         return cell_text(rows.factors, [codes[subject] for codes in rows.codes]) or "the sample"
 
     def _no_error_notes(self) -> list[str]:

@@ -192,9 +192,11 @@ def robust_spread(fit: Measures, weights: np.ndarray) -> Spread:
 
 def _scores(fit: Measures, weights: np.ndarray, power: float) -> np.ndarray:
     if fit.subjects * len(weights) > _MOST_SCORES:
-        raise LimitError(
-            f"A robust test of {len(weights):,} df on {fit.subjects:,} subjects is too large. "
-            "Merge levels, or use robust=False."
+        raise LimitError.of(
+            "A robust test of {count:,} df on {subjects:,} subjects is too large. Merge levels, "
+            "or use `robust=False`.",
+            count=len(weights),
+            subjects=fit.subjects,
         )
     return fit.scores(weights) / (fit.freedom**power)[:, None]
 

@@ -54,6 +54,6 @@ class RepeatedNarrator(Narrator):
         subject, cell = np.indices(problem.measures.shape).reshape(2, -1)
         shape = shape_of(problem.factors[axis] for axis in problem.within)
         codes = dict(zip(problem.within, np.unravel_index(cell, shape or 1), strict=False))
-        for axis, coded in zip(problem.between_axes, problem.between.rows.codes, strict=True):
+        for axis, coded in zip(problem.between_axes, problem.between.coded.codes, strict=True):
             codes[axis] = coded[subject]
         return Observed(problem.measures.ravel(), [codes[axis] for axis in sorted(codes)], subject)

@@ -16,9 +16,10 @@ from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.design.names import STRING, bound_columns
 from anofa.design.terms import Term, term_of
-from anofa.errors import DataError, FormulaError, LimitError, OptionError, listing, warn
+from anofa.errors import DataError, FormulaError, LimitError, OptionError, listing
 from anofa.inference.problem import Problem
 from anofa.means.problem import MeansProblem, pose
+from anofa.notes import warn
 
 # The covariance of the measures then takes 32 MB, and a second to decompose.
 MAX_WITHIN_CELLS = 2000
@@ -112,7 +113,9 @@ def _read(
     if subject is None:
         return wide_subjects(variables, responses, within, data, scope, missing, "gaussian")
     if len(responses) > 1:
-        raise OptionError("In wide form each row is a subject: drop subject=, and give within=.")
+        raise OptionError.of(
+            "In wide form each row is a subject: drop `subject=`, and give `within=`."
+        )
     return long_subjects(variables, responses[0], subject, within, data, scope, missing, "gaussian")
 
 
@@ -123,9 +126,9 @@ def _check_measures(found: Subjects, formula: Formula) -> None:
             f"{MAX_WITHIN_CELLS:,}. Merge levels, or leave out a factor to average over it."
         )
     if len(found.measures) == 1:
-        raise DataError(
+        raise DataError.of(
             "Only one subject has every measure, and the error comes from how subjects differ. "
-            "Check that subject= names the people."
+            "Check that `subject=` names the people."
         )
     if found.measures.min() == found.measures.max():
         raise DataError(
