@@ -12,22 +12,25 @@ from anofa.data.dtypes import as_numbers, plain
 from anofa.design.names import quoted
 from anofa.errors import DataError, listing, suggestion
 from anofa.files.notes import FILE_COLUMNS, VALUE_CODES
+from anofa.messages import Text
 
 # Grids typed by hand are small, and looking at a larger frame would take time.
 _MOST_GRID_ROWS = 200
 
 
 def unknown_column(name: Any, columns: Iterable[Any], role: str = "", hint: str = "") -> DataError:
-    """Return the error for a name that is not there; `hint` is for when no column is like it."""
+    """Return the error for a name that is not there; `hint` is for when no column is like it.
+
+    `role` is the argument that gave the name, or else words to put before it.
+    """
     known = list(columns)
     if near := suggestion(name, known):
         hint = near
         meant = next(str(column) for column in known if near == suggestion(column, [column]))
         if quoted(meant) != meant and not role:
             hint += f" In a formula, write it as {quoted(meant)}."
-    return DataError(
-        f"{role}{name!r} is not a column of the data, which has {listing(known, 12)}.{hint}"
-    )
+    named = argument_name(role, name) if role.isidentifier() else f"{role}{name!r}"
+    return DataError(named + f" is not a column of the data, which has {listing(known, 12)}.{hint}")
 
 
 def absent_column(name: Any, frame: pd.DataFrame, role: str = "") -> DataError:
@@ -95,17 +98,17 @@ def aligned(name: str, values: Any, frame: pd.DataFrame) -> Any:
 
 def argument_name(role: str, given: Any) -> str:
     """Name an argument in a message: trials='n' for a column, and trials for an array."""
-    return f"{role}={given!r}" if np.isscalar(given) else role
+    return Text("`{role}={given!r}`", role=role, given=given) if np.isscalar(given) else role
 
 
 def argument_values(role: str, given: Any, frame: pd.DataFrame) -> pd.Series:
     """Read an argument such as cluster=, which names a column or has a value for each row."""
     if isinstance(given, str):
-        return column(frame, given, f"{role}=")
+        return column(frame, given, role)
     if np.ndim(given) != 1 or len(given) != len(frame):
         raise DataError(
-            f"{role}= must name one column, or give one value for each of the {len(frame):,} "
-            "rows of the data."
+            Text("`{role}=` must name one column, ", role=role)
+            + f"or give one value for each of the {len(frame):,} rows of the data."
         )
     return aligned(role, given, frame)
 

@@ -13,6 +13,7 @@ from anofa.data.cells import OccupiedCells, full_table
 from anofa.data.survey import Survey
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError
+from anofa.notes import Note
 
 
 class CountTable:
@@ -33,7 +34,7 @@ class CountTable:
         self,
         counts: np.ndarray | OccupiedCells,
         factors: list[Factor],
-        notes: list[str],
+        notes: list[Note],
         listed: list[np.ndarray] | None = None,
         unknown: list[np.ndarray] | None = None,
         survey: Survey | None = None,

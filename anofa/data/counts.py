@@ -24,7 +24,7 @@ from anofa.data.totals import is_half, total_levels
 from anofa.data.variables import Scope
 from anofa.design.factors import MAX_CELLS, Factor, check_cells, shape_of
 from anofa.errors import DataError, OptionError, counted, listing
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 # With fewer rows, a level for each may be a small table rather than an ID.
 _FEWEST_IDS = 30
@@ -49,7 +49,7 @@ def table_from_rows(
     for factor in table.factors:
         if _FEWEST_IDS <= len(factor.levels) == len(sample) == table.total:
             message = f"{factor.label!r} has a level for every row; if it is an ID, leave it out."
-            table.notes.append(warn(message))
+            table.notes.append(warn(Note("id-as-factor", message)))
     return _checked(table)
 
 

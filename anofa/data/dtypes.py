@@ -97,4 +97,4 @@ def holds_numbers(values: pd.Series) -> bool:
 
 def not_numbers(name: str, found: str, advice: str = "") -> DataError:
     advice = advice or "Correct or convert the column."
-    return DataError(f"{name} must hold numbers, but it holds {found}. {advice}")
+    return DataError(name + f" must hold numbers, but it holds {found}. " + advice)

@@ -231,7 +231,7 @@ def _check_complete(frame: pd.DataFrame, names: Sequence[str]) -> None:
 
 
 def _counts(frame: pd.DataFrame, count: str) -> np.ndarray:
-    counts = as_numbers(repr(count), column(frame, count, "count="))
+    counts = as_numbers(repr(count), column(frame, count, "count"))
     _check_complete(frame, [count])
     outcome = Outcome("count", count)
     check_outcome(outcome, Extremes.of(outcome, counts, None)._replace(fraction=0))

@@ -14,9 +14,9 @@ from anofa.data.variables import Variable
 from anofa.design.factors import Factor, check_cells
 from anofa.design.names import marks_factor
 from anofa.errors import DataError, listing
-from anofa.files.notes import KEPT_AS_TEXT
 from anofa.files.numerals import words_among_numbers
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _MOST_LEVELS_COMPARED = 10_000
 
@@ -67,7 +67,7 @@ def drop_unused(factor: Factor, codes: np.ndarray) -> tuple[Factor, np.ndarray, 
     return factor._replace(levels=kept), (used.cumsum() - 1)[codes], unused
 
 
-def check_levels(factor: Factor) -> list[str]:
+def check_levels(factor: Factor) -> list[Note]:
     """Refuse a factor that does not vary, and warn of levels that look like one typed two ways."""
     if len(factor.levels) < 2:
         raise DataError(
@@ -91,25 +91,28 @@ def check_levels(factor: Factor) -> list[str]:
             f"Levels of {factor.label!r} differ only by {how}: {listing(groups, quote=False)}. "
             "They are kept apart; if they are one, recode them."
         )
-        notes.append(warn(message))
+        notes.append(warn(Note("level-spelling", message)))
     if any(isinstance(level, str) and not level.strip() for level in factor.levels):
-        notes.append(f"{factor.label} has a blank level. If it means missing, replace it by None.")
+        message = f"{factor.label} has a blank level. If it means missing, replace it by None."
+        notes.append(Note("level-spelling", message))
     return notes
 
 
-def text_number_notes(factor: Factor, notes: Sequence[str]) -> list[str]:
+def text_number_notes(factor: Factor, notes: Sequence[Note]) -> list[Note]:
     """Warn of measurements that became a factor since they are text, unless `notes` say so."""
-    start = f"{factor.label!r} {KEPT_AS_TEXT}"
+    label, size = factor.label, len(factor.levels)
     odd = words_among_numbers(factor.levels[:_MOST_LEVELS_COMPARED])
-    if odd is None or marks_factor(factor.name) or any(n.startswith(start) for n in notes):
+    noted = any(note.code == "numbers-as-text" and note.rows == (label,) for note in notes)
+    if odd is None or marks_factor(factor.name) or noted:
         return []
-    fix = f"correct {listing(odd, 3)} and " if odd else ""
-    return [
-        warn(
-            f"{start}, and so is a factor with {len(factor.levels):,} levels. For a covariate, "
-            f"{fix}convert it with pandas.to_numeric; for a factor, write C({factor.name})."
-        )
-    ]
+    finding = f"{label!r} is taken as text, and so is a factor with {size:,} levels."
+    advice = Text(
+        "For a covariate, {fix}convert it with `pandas.to_numeric`; for a factor, write "
+        "`C({name})`.",
+        fix=f"correct {listing(odd, 3)} and " if odd else "",
+        name=factor.name,
+    )
+    return [warn(Note("numbers-as-text", finding, advice, rows=[label]))]
 
 
 def _factorize(variable: Variable) -> tuple[np.ndarray, Any, bool]:

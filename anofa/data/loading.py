@@ -14,6 +14,7 @@ from anofa.data.outcomes import Outcome
 from anofa.data.people import names_people
 from anofa.data.rows import read_rows
 from anofa.data.sample import Cells, Rows, without_unused_levels
+from anofa.data.subjects import check_not_in_formula
 from anofa.data.survey import Sampling
 from anofa.data.unused import COUNT_NAMES, counts_as_weights_notes
 from anofa.data.variables import Scope
@@ -119,15 +120,11 @@ def load_sample(
     """Read and check the rows. With `crossed`, numbers are factors too."""
     check_choice("missing", missing, ("drop", "raise"))
     sampling = Sampling() if sampling is None else sampling
-    subject = sampling.subject
-    if sampling.within is not None and subject is None:
+    if sampling.within is not None and sampling.subject is None:
         raise OptionError.of(
             "`within=` names the factors that a subject repeats; give `subject=` too."
         )
-    if isinstance(subject, str) and subject in [
-        plain_column(name, [subject]) for name in variables
-    ]:
-        raise OptionError(f"{subject!r} names the subjects, so it cannot be in the formula too.")
+    check_not_in_formula(sampling.subject, variables)
     frame = as_frame(data, variables)
     sample: Rows | Cells
     if frame is None:

@@ -10,7 +10,8 @@ import numpy as np
 from anofa.data.columns import argument_name
 from anofa.design.names import bound_columns, quoted, words_of
 from anofa.errors import DataError, is_number
-from anofa.notes import warn
+from anofa.messages import Text, term_name
+from anofa.notes import Note, warn
 
 # A count worked out as a share times its trials misses a whole number by about this much.
 _ROUNDING = 1e-9
@@ -26,6 +27,11 @@ class Outcome(NamedTuple):
     kind: str
     response: str | None
     size: Any = None
+
+    @property
+    def name(self) -> Text:
+        """The response as a message quotes it."""
+        return term_name(str(self.response), repr(self.response))
 
     @property
     def size_role(self) -> str:
@@ -47,7 +53,7 @@ class Outcome(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """All that the checks need to know of the rows, so that an engine can supply it too."""
+    """The summary statistics that the checks of a response use, which an engine can compute too."""
 
     least: float
     most: float
@@ -78,31 +84,30 @@ def _fraction(values: np.ndarray) -> float:
 
 
 def text_advice(outcome: Outcome) -> str:
-    return {
-        "count": "Correct the column; or, if it holds answers, make it a factor and leave the left "
-        f"side empty: '~ {outcome.response}*...'.",
-        "binomial": "With trials, the left side counts successes; for yes/no rows, drop trials=.",
-    }.get(
-        outcome.kind,
-        "Correct the column; or for a categorical response use anofa.anofa or, with two levels, "
-        "family='binomial'.",
+    if outcome.kind == "count":
+        return (
+            "Correct the column; or, if it holds answers, make it a factor and leave the left "
+            f"side empty: '~ {outcome.response}*...'."
+        )
+    if outcome.kind == "binomial":
+        return Text("With trials, the left side counts successes; for yes/no rows, drop `trials=`.")
+    return Text(
+        "Correct the column; or for a categorical response use `anofa.anofa` or, with two levels, "
+        "`family='binomial'`."
     )
 
 
-def check_outcome(outcome: Outcome, seen: Extremes) -> list[str]:
-    name, kind = repr(outcome.response), outcome.kind
+def check_outcome(outcome: Outcome, seen: Extremes) -> list[Note]:
+    name, kind = outcome.name, outcome.kind
     if not np.isfinite([seen.least, seen.most]).all():
         raise DataError(f"{name} holds an infinite value; correct or remove those rows.")
     if kind == "gaussian":
         return []
     if kind == "binomial" and not outcome.grouped:
         if seen.least < 0 or seen.most > 1 or seen.fraction:
-            raise DataError.of(
-                "{name} is not binary: it runs from {least:g} to {most:g} with values other than "
-                "0 and 1. Code it 0/1, or give `trials=` if it counts successes.",
-                name=name,
-                least=seen.least,
-                most=seen.most,
+            raise DataError(
+                f"{name} is not binary: it runs from {seen.least:g} to {seen.most:g} with values "
+                + Text("other than 0 and 1. Code it 0/1, or give `trials=` if it counts successes.")
             )
         return []
     if seen.least < 0:
@@ -113,47 +118,46 @@ def check_outcome(outcome: Outcome, seen: Extremes) -> list[str]:
     too_low = seen.least_size < 0 or (kind == "poisson" and seen.least_size == 0)
     if too_low or not np.isfinite(seen.most_size):
         worst = seen.least_size if too_low else seen.most_size
-        raise DataError(f"{outcome.size_name} holds {worst:g}; it must be finite and {bound}.")
+        raise DataError(outcome.size_name + f" holds {worst:g}; it must be finite and {bound}.")
     fractional = seen.fraction > _ROUNDING * min(seen.most, 1)
     notes = _check_successes(outcome, seen, fractional) if kind == "binomial" else []
     if fractional and not notes:
-        message = (
-            f"{name} holds fractional counts. They are used as given, but the p-values hold only "
-            "for real counts, not for percentages or proportions. Sampling weights go in weights=."
+        finding = name + (
+            " holds fractional counts. They are used as given, but the p-values hold only for real "
+            "counts, not for percentages or proportions."
         )
-        notes.append(warn(message))
+        notes.append(warn(Note("not-counts", finding, Text("Sampling weights go in `weights=`."))))
     return notes
 
 
-def _check_successes(outcome: Outcome, seen: Extremes, fractional: bool) -> list[str]:
+def _check_successes(outcome: Outcome, seen: Extremes, fractional: bool) -> list[Note]:
     """Refuse more successes than trials, and shares or percentages in the place of successes."""
     if outcome.size is None:
         return []
-    name = repr(outcome.response)
+    name, trials = outcome.name, outcome.size_name
     if fractional and seen.most <= 1 < seen.most_size:
-        raise DataError(
-            f"{name} lies between 0 and 1, so it holds shares, and {outcome.size_name} needs "
-            f"numbers of successes. Write I(round({_times_trials(outcome)})) on the left."
-        )
+        finding = f"{name} lies between 0 and 1, so it holds shares, and " + trials
+        advice = Text("Write `I(round({code}))` on the left.", code=_times_trials(outcome))
+        raise DataError(finding + " needs numbers of successes. " + advice)
     could_be = seen.most <= 100 and not seen.least_size == seen.most_size == 100
     advice = percentage_advice(outcome)
     if seen.excess > _ROUNDING:
-        message = (
-            f"{name} has more successes than {outcome.size_name} has trials, by up to "
-            f"{seen.excess:g}. `trials` is successes plus failures."
-        )
-        raise DataError(f"{message} {advice}" if could_be else message)
+        finding = f"{name} has more successes than " + trials + " has trials, "
+        finding += Text("by up to {most:g}. `trials` is successes plus failures.", most=seen.excess)
+        raise DataError(finding + " " + advice if could_be else finding)
     named = "*" not in name and ("%" in name or _PERCENTAGE.search(words_of(name)))
     if could_be and named and fractional:
-        raise DataError(f"{name} has fractions, so it does not count successes. {advice}")
+        raise DataError(name + " has fractions, so it does not count successes. " + advice)
     if could_be and (named or fractional):
         what = "holds fractional counts, which are" if fractional else "is"
-        return [warn(f"{name} {what} taken as the number of successes. {advice}")]
+        finding = name + f" {what} taken as the number of successes."
+        return [warn(Note("not-counts", finding, advice))]
     return []
 
 
-def percentage_advice(outcome: Outcome) -> str:
-    return f"If it holds percentages, write I(round({_times_trials(outcome)} / 100)) on the left."
+def percentage_advice(outcome: Outcome) -> Text:
+    code = _times_trials(outcome)
+    return Text("If it holds percentages, write `I(round({code} / 100))` on the left.", code=code)
 
 
 def _times_trials(outcome: Outcome) -> str:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.cells import number_cells, one_row_each
-from anofa.data.columns import column
+from anofa.data.columns import argument_name, column
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Rows
 from anofa.data.unused import FIRST_ROWS, MOST_COLUMNS, codes_of
 from anofa.design.names import words_of
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _PEOPLE = (
     "subject|subj|sub|participant|ppt|person|patient|respondent|user|child|student|pupil|"
@@ -24,7 +25,7 @@ _PEOPLE = (
 _NUMBER = "id|ids|no|nr|num|number|code"
 _PERSON = re.compile(rf"({_PEOPLE})s? ?({_NUMBER})?|(case|resp|[psu])? ?id|usubjid|seqn")
 _ANY_ID = re.compile(r".+ id|id .+")
-# Columns that are crossed with the factors by design, and name nobody.
+# Counters, such as a trial number, are crossed with the factors by design but are not IDs.
 _COUNTER = re.compile(
     r"(.* )?(rep\w*|trial|run|obs\w*|row|index|sample|draw|item|question|[ijknx]|order|"
     r"year|month|week|day|date|hour|time|wave|age|dose|level)( .*|\d*)"
@@ -52,7 +53,7 @@ def names_an_id(name: Any) -> bool:
 
 def people_notes(
     sample: Rows, outcome: Outcome, crossed: bool, frame: pd.DataFrame, unused: list[str]
-) -> list[str]:
+) -> list[Note]:
     """Look for an ID among the factors, and then among the unused columns."""
     if notes := id_factor_notes(sample, outcome, crossed):
         return notes
@@ -89,24 +90,24 @@ def _rows_of_first(ids: pd.Series) -> Any:
     return np.flatnonzero(ids.isin(first[:FOLLOWED]))[:MOST_FOLLOWED_ROWS]
 
 
-def id_factor_notes(sample: Rows, outcome: Outcome, crossed: bool) -> list[str]:
+def id_factor_notes(sample: Rows, outcome: Outcome, crossed: bool) -> list[Note]:
     for factor, codes in zip(sample.factors, sample.codes, strict=True):
         if len(sample.factors) > 1 and names_people(factor.label) and _like_ids(factor.levels):
             others = zip(sample.factors, sample.codes, strict=True)
             if _most_varied(codes, {f.label: c for f, c in others if f is not factor}):
-                advice = _advice(factor.label, True, outcome, crossed)
-                message = (
+                finding = (
                     f"{factor.label!r} looks like an ID, and is fitted as a factor. If it names "
-                    "people, differences between their groups are tested against the wrong error: "
-                    f"take it out of the formula, and {advice}."
+                    "people, differences between their groups are tested against the wrong error."
                 )
-                return [warn(message)]
+                remedy = _remedy(factor.label, True, outcome, crossed)
+                advice = "Take it out of the formula, and " + remedy
+                return [warn(Note("id-as-factor", finding, advice))]
     return []
 
 
 def repeat_notes(
     name: str, ids: pd.Series, factors: Mapping[str, np.ndarray], outcome: Outcome, crossed: bool
-) -> list[str]:
+) -> list[Note]:
     """Return a note if an unused ID has several rows; `factors` has the codes of the same rows."""
     present = ids.notna().to_numpy()
     codes, count = codes_of(ids[present])
@@ -121,19 +122,18 @@ def repeat_notes(
     if not varied and count <= _cells(factors, len(codes))[1]:
         return []  # only another name for the groups
     where = f", under different levels of {varied}" if varied else ""
-    message = (
-        f"Rows share their value of {name!r}{where}, but are taken as independent. If they are "
-        f"the same people or units, {_advice(name, bool(varied), outcome, crossed)}."
-    )
-    return [warn(message) if names_people(name) else message]
+    finding = f"Rows share their value of {name!r}{where}, but are taken as independent."
+    remedy = _remedy(name, bool(varied), outcome, crossed)
+    note = Note("repeated-ids", finding, "If they are the same people or units, " + remedy)
+    return [warn(note) if names_people(name) else note]
 
 
-def _advice(name: str, varies: bool, outcome: Outcome, crossed: bool) -> str:
-    argument = f"subject={name!r}" if varies else f"cluster={name!r}"
+def _remedy(name: str, varies: bool, outcome: Outcome, crossed: bool) -> Text:
+    argument = argument_name("subject" if varies else "cluster", name)
     in_anopa = crossed and outcome.kind == "binomial"
     if in_anopa and (outcome.grouped or not varies):
-        return f"use anofa.anova with family='binomial' and {argument}"
-    return f"give {argument}"
+        return Text("use `anofa.anova` with `family='binomial'` and {argument}.", argument=argument)
+    return Text("give {argument}.", argument=argument)
 
 
 def _like_ids(labels: Any) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from anofa.data.outcomes import Outcome, percentage_advice
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 # True counts show a sign by chance less often than this.
 _CHANCE = 1e-4
@@ -29,7 +29,7 @@ def percentage_notes(
     values: np.ndarray,
     trials: np.ndarray | None,
     others: Iterable[np.ndarray] = (),
-) -> list[str]:
+) -> list[Note]:
     """Warn if the values look like percentages; `others` are the unused columns of numbers."""
     if outcome.kind != "binomial" or outcome.size is None or trials is None:
         return []
@@ -43,12 +43,15 @@ def percentage_notes(
         sign = "it does not grow with the trials"
     else:
         return []
-    start = f"{outcome.response!r} is taken as the number of successes, but {sign}."
-    return [warn(f"{start} {percentage_advice(outcome)}")]
+    finding = outcome.name + f" is taken as the number of successes, but {sign}."
+    return [warn(Note("not-counts", finding, percentage_advice(outcome)))]
 
 
 def _fit_their_trials(values: np.ndarray, trials: np.ndarray) -> bool:
-    """Of n < 100 trials only n whole percentages can occur; a count is one with chance n / 100."""
+    """Say whether every value is a rounded percentage of its trials, beyond chance.
+
+    With n < 100 trials, an arbitrary count is such a percentage with probability about n / 100.
+    """
     values, trials = np.unique([values, trials], axis=1)
     values, trials = values[trials > 0], trials[trials > 0]
     nearest = 100 * np.rint(values * trials / 100) / trials
@@ -62,7 +65,7 @@ def _fit_their_trials(values: np.ndarray, trials: np.ndarray) -> bool:
 
 
 def _ignore_their_trials(values: np.ndarray, trials: np.ndarray) -> bool:
-    """Counts grow with their trials. Equal values may be a design that stops at so many."""
+    """Say whether the values stay level as trials grow; constant ones may be a stopping rule."""
     if len(values) < _FEWEST_ROWS or values.min() < 10 or len(np.unique(values)) < 3:
         return False
     steady = np.log(values).std() < _STEADIER * np.log(values / trials).std()

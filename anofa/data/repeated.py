@@ -28,6 +28,8 @@ from anofa.data.variables import Scope, Variable, evaluate
 from anofa.design.factors import Factor, cell_text, check_cells, shape_of
 from anofa.design.names import plain_column, quoted
 from anofa.errors import DataError, LimitError, OptionError, check_choice, counted, listing
+from anofa.messages import Text, joined
+from anofa.notes import Note
 
 # Subjects by cells, as floats, take 8 bytes each.
 _MOST_MEASURES = 200_000_000
@@ -44,7 +46,7 @@ class Subjects(NamedTuple):
     within: list[int]
     groups: np.ndarray
     measures: np.ndarray
-    notes: list[str]
+    notes: list[Note]
     between: Rows
     used: np.ndarray
 
@@ -72,8 +74,7 @@ def long_subjects(
     variables = [*variables, *outside]
     reading = _Reading(_frame(data, variables, [response], subject, missing), scope, missing, kind)
     name = subject if isinstance(subject, str) else "subject"
-    if isinstance(subject, str) and name in [plain_column(code, [name]) for code in variables]:
-        raise OptionError(f"{name!r} names the subjects, so it cannot be in the formula too.")
+    subjects.check_not_in_formula(subject, variables)
     labels = argument_values("subject", subject, reading.frame)
     (people,), (codes,) = read_factors([Variable(name, name, labels)], crossed=False)
     ids = Ids(codes.astype(np.int64), people.levels, name)
@@ -122,7 +123,7 @@ def wide_subjects(
 
 
 def _learning_from_used(read: Callable[[Any], tuple[Subjects, bool]]) -> Subjects:
-    """Only a first reading shows which rows center(), poly() and the like may learn from."""
+    """Read again if rows were dropped, so that center() and poly() use only the rows analysed."""
     found, learns = read(None)
     return read(found.used)[0] if learns and not found.used.all() else found
 
@@ -203,11 +204,9 @@ def _from_long(rows: Rows, ids: Ids, named: list[str] | None, reading: _Reading)
     subjects.check_covariates(rows, ids, first[people])
     size = math.prod(shape_of(rows.factors[axis] for axis in within))
     if len(first) * size > _MOST_MEASURES:
-        raise LimitError.of(
-            "{count:,} subjects by {size:,} within-subject cells are too many measures. Check "
-            "`subject=` and `within=`, or merge levels.",
-            count=len(first),
-            size=size,
+        raise LimitError(
+            f"{len(first):,} subjects by {size:,} within-subject cells are too many measures. "
+            + Text("Check `subject=` and `within=`, or merge levels.")
         )
     slots, values = people * size + cell_numbers(rows, within), rows.response[:, 0]
     present = ~np.isnan(values)
@@ -218,28 +217,33 @@ def _from_long(rows: Rows, ids: Ids, named: list[str] | None, reading: _Reading)
     measures = (sums / np.where(counts > 0, counts, np.nan)).reshape(len(first), size)
     if spared := int(np.count_nonzero(counts[slots[~present]])):
         what = f"{counted(spared, 'row')} with a missing response"
-        if reading.missing == "raise":
-            raise DataError.of(
-                "The data have {what}. Fill them, or use `missing='drop'`.", what=what
-            )
-        rows.notes.append(f"Dropped {what}, in cells that have other rows.")
+        rows.notes.append(_dropped_note(what, "in cells that have other rows", reading))
     return _complete(rows, rows.factors, within, measures, people, first, reading)
 
 
-def _replicates_note(rows: Rows, ids: Ids, counts: np.ndarray, slots: np.ndarray, kind: str) -> str:
+def _dropped_note(what: str, detail: str, reading: _Reading) -> Note:
+    if reading.missing == "raise":
+        raise DataError.of("The data have {what}. Fill them, or use `missing='drop'`.", what=what)
+    return Note("missing-dropped", f"Dropped {what}, {detail}.")
+
+
+def _replicates_note(
+    rows: Rows, ids: Ids, counts: np.ndarray, slots: np.ndarray, kind: str
+) -> Note:
     if kind == "gaussian":
-        return (
+        return Note(
+            "replicates-averaged",
             f"Rows of one subject and cell are averaged: up to {counts.max():,}, in "
             f"{np.count_nonzero(counts > 1):,} of {np.count_nonzero(counts):,} such cells. If "
-            f"they are different people, make {ids.name} unique to each."
+            f"they are different people, make {ids.name} unique to each.",
         )
     row = int(np.argmax(counts[slots] > 1))
     raise DataError.of(
-        "{of_row} is measured twice in the cell {cell}. Remove the duplicate, or add the factor "
+        "{person} is measured twice in the cell {cell}. Remove the duplicate, or add the factor "
         "that tells the rows apart; if subject numbers restart in each group, add the group to "
         "the formula and name the repeated factors in `within=`. For many trials a subject, use "
         "`anofa.anova` with `family='binomial'` and `subject=`.",
-        of_row=ids.of_row(row),
+        person=ids.of_row(row),
         cell=cell_text(rows.factors, [codes[row] for codes in rows.codes]),
     )
 
@@ -278,23 +282,22 @@ def _complete(
 
 def _incomplete_note(
     within: list[Factor], measures: np.ndarray, rows: Rows, reading: _Reading
-) -> str:
+) -> Note:
     lacking = np.isnan(measures)
     partial = lacking.any(axis=1)
     what = f"{counted(partial.sum(), 'subject')} with missing measures"
-    if reading.missing == "raise":
-        raise DataError.of("The data have {what}. Fill them, or use `missing='drop'`.", what=what)
+    note = _dropped_note(what, f"of {len(partial):,}", reading)
     if not partial.all():
-        return f"Dropped {what}, of {len(partial):,}."
+        return note
     worst = int(lacking.sum(axis=0).argmax())
     cell = cell_text(within, list(np.ndindex(shape_of(within)))[worst])
-    dropped = "".join(f" {note}" for note in rows.notes if note.startswith("Dropped"))
-    raise DataError.of(
-        "No subject has a measure in every cell of the within-subject factors: {sum:,} of "
-        "{count:,} lack {cell}.{dropped} Leave out the levels that are lacking; or use every row, "
-        "by `anofa.anova` on long data with `cluster=` in place of `subject=` and `within=`.",
-        sum=lacking[:, worst].sum(),
-        count=len(partial),
-        cell=cell,
-        dropped=dropped,
+    finding = (
+        "No subject has a measure in every cell of the within-subject factors: "
+        f"{lacking[:, worst].sum():,} of {len(partial):,} lack {cell}."
     )
+    dropped = [earlier for earlier in rows.notes if earlier.code == "missing-dropped"]
+    advice = Text(
+        "Leave out the levels that are lacking; or use every row, by `anofa.anova` on long data "
+        "with `cluster=` in place of `subject=` and `within=`."
+    )
+    raise DataError(joined([finding, *dropped, advice]))

@@ -15,7 +15,9 @@ from anofa.data.outcomes import Outcome, text_advice
 from anofa.data.variables import Scope, Variable, evaluate
 from anofa.design.factors import Factor
 from anofa.design.names import bound_columns, quoted
-from anofa.errors import Caveat, DataError, FormulaError, OptionError, listing
+from anofa.errors import DataError, FormulaError, OptionError, listing
+from anofa.messages import Text
+from anofa.notes import Note
 
 # Where one of two labels is among these it is the failure, whatever their order.
 _FAILURES = {"no", "n", "false", "0", "fail", "failed", "failure", "incorrect", "wrong", "absent"}
@@ -27,7 +29,7 @@ class Responses(NamedTuple):
     values: np.ndarray
     size: np.ndarray | None
     labels: list[str]
-    notes: list[str]
+    notes: list[Note]
     learns: bool = False
 
 
@@ -50,7 +52,7 @@ def read_responses(
     for variable in variables:
         if isinstance(variable.values, np.ndarray):
             raise DataError(f"The response {variable.name} gives several columns; it needs one.")
-    notes: list[str] = []
+    notes: list[Note] = []
     if kind == "binomial" and not parts and size is None:
         variables = _as_binary(variables, frame, notes)
     columns = [_numbers(v, Outcome(kind, v.name, size), frame, notes) for v in variables]
@@ -75,7 +77,7 @@ def successes_and_failures(outcome: Outcome) -> list[str]:
     return parts
 
 
-def success_level(factor: Factor, name: str, each: bool = False) -> tuple[Any, str]:
+def success_level(factor: Factor, name: str, each: bool = False) -> tuple[Any, Note]:
     """Choose the success of two levels, as R does: the second. Return it with its note.
 
     `each` says that the levels are those of several columns, of which `name` is the first.
@@ -83,31 +85,31 @@ def success_level(factor: Factor, name: str, each: bool = False) -> tuple[Any, s
     levels = list(factor.levels)
     if len(levels) != 2:
         raise DataError.of(
-            "{label!r} must hold numbers or two levels, but it holds {names}. To count one level "
-            "as the success, write I({name} == {levels!r}); to keep them all, use `anofa.anofa` "
-            "with the response on the right.",
+            "{label!r} must hold numbers or two levels, but it holds {levels}. To count one level "
+            "as the success, write `I({name} == {last!r})`; to keep them all, use "
+            "`anofa.anofa` with the response on the right.",
             label=factor.label,
-            names=listing(levels),
+            levels=listing(levels),
             name=name,
-            levels=levels[-1],
+            last=levels[-1],
         )
     if not factor.order_chosen:
         levels.sort(key=lambda level: str(level).casefold())
     failure, success = levels
     if _means_failure(success) and not _means_failure(failure):
         failure, success = success, failure
-    note = (
-        f"{factor.label}={success!r} is counted as the success. For the other way round, write "
-        f"I({name} == {failure!r}){', and likewise for each column' if each else ''}."
-    )
-    return success, Caveat.of(note, f"{factor.label} = {success} counts as the success")
+    finding = f"{factor.label}={success!r} is counted as the success."
+    advice = Text("For the other way round, write `I({y} == {level!r})`", y=name, level=failure)
+    advice += ", and likewise for each column." if each else "."
+    caveat = f"{factor.label} = {success} counts as the success"
+    return success, Note("success-level", finding, advice, caveat)
 
 
 def _means_failure(level: Any) -> bool:
     return str(level).strip().casefold() in _FAILURES
 
 
-def _as_binary(variables: list[Variable], frame: pd.DataFrame, notes: list[str]) -> list[Variable]:
+def _as_binary(variables: list[Variable], frame: pd.DataFrame, notes: list[Note]) -> list[Variable]:
     """Turn the responses that hold text into 0 and 1; labelled numbers keep their own meaning."""
     texts = [v for v in variables if _is_text(v, frame)]
     if not texts:
@@ -139,13 +141,14 @@ def _is_text(variable: Variable, frame: pd.DataFrame) -> bool:
 
 
 def _numbers(
-    variable: Variable, outcome: Outcome, frame: pd.DataFrame, notes: list[str]
+    variable: Variable, outcome: Outcome, frame: pd.DataFrame, notes: list[Note]
 ) -> np.ndarray:
     values = variable.values
     if (codes := value_codes(frame, variable.label, values)) is not None:
         pairs = pd.DataFrame({"code": codes, "label": values}).dropna().drop_duplicates()
         shown = [f"{code:g} = {label}" for code, label in pairs.sort_values("code").to_numpy()]
-        notes.append(f"{variable.label} is analysed by its codes: {listing(shown, 12, False)}.")
+        finding = f"{variable.label} is analysed by its codes: {listing(shown, 12, False)}."
+        notes.append(Note("response-codes", finding))
         values = codes
     numbers = as_numbers(repr(variable.label), values, text_advice(outcome))
     if variable.missing is not None:

@@ -30,6 +30,7 @@ from anofa.data.unused import (
 from anofa.data.variables import Scope, Variable, evaluate
 from anofa.errors import DataError, is_number
 from anofa.files.notes import FILE_NOTES
+from anofa.notes import Note, as_note
 
 
 def read_rows(
@@ -44,7 +45,7 @@ def read_rows(
     draws = read_draws(sampling, frame) if sampling.given else None
     sample, gaps, learns = _evaluated(names, outcome, frame, scope, crossed, None)
     if learns:
-        # Only now is it known which rows center(), poly() and the like may learn from.
+        # Transforms such as center() and poly() must be computed from the complete rows only.
         marks = [*gaps.values(), *(draws.gaps().values() if draws else ())]
         if draws is not None and draws.weights is not None:
             marks.append(draws.weights == 0)
@@ -77,7 +78,7 @@ def read_rows(
     return sample
 
 
-def check_counts(outcome: Outcome, counts: np.ndarray, gaps: dict[str, np.ndarray]) -> list[str]:
+def check_counts(outcome: Outcome, counts: np.ndarray, gaps: dict[str, np.ndarray]) -> list[Note]:
     """Check the counts that are present, in the rows that are complete."""
     usable = ~np.logical_or.reduce([np.isnan(counts), *gaps.values()])
     if not usable.any():
@@ -91,7 +92,7 @@ def coded_rows(
 ) -> tuple[Rows, dict[str, np.ndarray]]:
     """Return the factors and covariates of all the rows, and their gaps by column."""
     factors, codes = read_factors(list(itertools.compress(variables, categorical)), crossed)
-    sample = Rows(factors, codes, notes=list(frame.attrs.get(FILE_NOTES, ())))
+    sample = Rows(factors, codes, notes=list(map(as_note, frame.attrs.get(FILE_NOTES, ()))))
     sample.predictors = Predictors(variables, frame)
     gaps = factor_gaps(sample)
     for variable, is_categorical in zip(variables, categorical, strict=True):
@@ -136,7 +137,7 @@ def _evaluated(
 
 
 def _units_a_row(sample: Rows, outcome: Outcome) -> np.ndarray:
-    """In a table a row stands for its count; in a model for itself, unless it has no trials."""
+    """Return the number of sampling units in each row: its count, or 1 (0 if it has no trials)."""
     if outcome.kind == "count" and sample.has_response:
         return np.nan_to_num(sample.response, posinf=0).clip(min=0)
     if outcome.kind == "binomial" and sample.size is not None:

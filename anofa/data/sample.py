@@ -16,7 +16,7 @@ from anofa.data.survey import Squares, Survey
 from anofa.data.units import Units
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import listing
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 # The response of rows that are only counted.
 NO_RESPONSE = np.empty(0)
@@ -35,7 +35,7 @@ class Sample:
     response: np.ndarray = field(default_factory=lambda: NO_RESPONSE)
     _: KW_ONLY
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     origin: float = 0.0
     unknown: list[np.ndarray] | None = None
 
@@ -199,5 +199,5 @@ def without_unused_levels(sample: SampleT) -> SampleT:
         sample.codes[axis] = codes.copy()  # a categorical's codes are still the caller's
         if unused:
             message = f"{factor.label!r} has no observations of {listing(unused)}, left out here."
-            sample.notes.append(warn(message))
+            sample.notes.append(warn(Note("unused-levels", message)))
     return sample

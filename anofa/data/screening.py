@@ -15,8 +15,9 @@ from anofa.data.subjects import Ids, named_factors, restarting_axes
 from anofa.data.totals import find_totals
 from anofa.data.units import Draws, Labels, place_units
 from anofa.design.factors import Factor, cell_text, shape_of
-from anofa.errors import DataError, counted, listing
-from anofa.notes import warn
+from anofa.errors import DataError, counted
+from anofa.messages import Text, listed
+from anofa.notes import Note, warn
 
 Gaps = Mapping[str, np.ndarray]
 
@@ -101,20 +102,18 @@ def _without_gaps(sample: Rows, gaps: Gaps, missing: str, outcome: Outcome) -> R
     if not gaps:
         return sample
     dropped = np.logical_or.reduce(list(gaps.values()))
-    rows, where = _count_rows(sample, dropped), listing(gaps, quote=False)
+    rows, where = _count_rows(sample, dropped), listed(gaps)
     if missing == "raise":
-        raise DataError.of(
-            "Missing values in {where} ({rows}). Fill them, or use `missing='drop'`.",
-            where=where,
-            rows=rows,
-        )
+        advice = Text("Fill them, or use `missing='drop'`.")
+        raise DataError("Missing values in " + where + f" ({rows}). " + advice)
+    where = "with missing values in " + where
     if dropped.all():
-        raise DataError(f"No rows are left after dropping those with missing values in {where}.")
-    note = f"Dropped {rows} with missing values in {where}"
+        raise DataError("No rows are left after dropping those " + where + ".")
+    finding = f"Dropped {rows} " + where
     if outcome.kind == "count" and outcome.response and sample.has_response:
         held = np.nansum(sample.response[dropped])
-        note += f", holding a count of {held:,.15g}" if held else ""
-    sample.notes.append(f"{note}.")
+        finding += f", holding a count of {held:,.15g}" if held else ""
+    sample.notes.append(Note("missing-dropped", finding + "."))
     return _keeping(sample, ~dropped)
 
 
@@ -122,26 +121,26 @@ def _without_zero_weights(sample: Rows, zero: np.ndarray, draws: Draws) -> Rows:
     if not zero.any():
         return sample
     if zero.all():
-        raise DataError(f"{draws.name('weights')} is 0 in every complete row.")
-    sample.notes.append(f"Left out {_count_rows(sample, zero)} with a weight of 0.")
+        raise DataError(draws.name("weights") + " is 0 in every complete row.")
+    finding = f"Left out {_count_rows(sample, zero)} with a weight of 0."
+    sample.notes.append(Note("rows-left-out", finding))
     return _keeping(sample, ~zero, declared_too=True)
 
 
 def _without_unexposed(sample: Rows, outcome: Outcome) -> Rows:
-    """No events in no time say nothing about a rate."""
+    """Leave out the rows with zero exposure and no events, which add nothing to the likelihood."""
     idle = (sample.sizes == 0) & (sample.response == 0)
     if not idle.any():
         return sample
     if idle.all():
-        raise DataError(f"{outcome.size_name} is 0 in every row.")
-    sample.notes.append(
-        f"Left out {_count_rows(sample, idle)} with an exposure of 0 and no events."
-    )
+        raise DataError(outcome.size_name + " is 0 in every row.")
+    finding = f"Left out {_count_rows(sample, idle)} with an exposure of 0 and no events."
+    sample.notes.append(Note("rows-left-out", finding))
     return _keeping(sample, ~idle)
 
 
 def _without_unknown_cells(sample: Rows, outcome: Outcome) -> Rows:
-    """A cell with a missing count in any of its rows is unknown, which is not to say empty."""
+    """Leave out each cell that has a missing count in any row: its total is unknown, not zero."""
     blank = np.isnan(sample.response)
     if not blank.any():
         return sample
@@ -161,7 +160,7 @@ def _without_unknown_cells(sample: Rows, outcome: Outcome) -> Rows:
         f"Left out {counted(len(codes[0]), 'cell')} with a missing count, as unknown: "
         f"{'; '.join(named)}{more}. If none were observed there, fill in 0."
     )
-    sample.notes.append(warn(message))
+    sample.notes.append(warn(Note("unknown-cells", message)))
     known = _keeping(sample, ~unknown[cell], declared_too=True)
     return replace(known, unknown=_recoded(codes, sample, known))
 
@@ -183,11 +182,13 @@ def _with_units(
     positions = sample.of_kept(np.arange(len(drawn)))
     holds = drawn[positions] > 0
     if not holds.any():
-        raise DataError(f"The data hold no observations: {outcome.size_name} is 0 in every row.")
+        raise DataError(
+            "The data hold no observations: " + outcome.size_name + " is 0 in every row."
+        )
     if draws.sampling.cluster_role == "subject":
         held = sample if holds.all() else sample.take(holds)
         draws = draws._replace(cluster=_people(held, as_read, draws, outcome))
-    else:  # larger clusters hold each subject whole, so only the names can be wrong
+    else:  # subjects are nested in the clusters, so only the names in `within` need a check
         named_factors(sample, draws.sampling.within)
     nobs = float(sample.observations(outcome.kind).sum())
     units, notes = place_units(draws, drawn, positions[holds], nobs)

@@ -16,8 +16,10 @@ import numpy as np
 from anofa.data.cells import number_cells, one_row_each
 from anofa.data.sample import Rows, Sample
 from anofa.design.factors import Factor, cell_text, find_axes, shape_of
+from anofa.design.names import plain_column
 from anofa.errors import DataError, OptionError, listing
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 # If numbers restart, nearly all those of the second largest group recur; below this they are slips.
 _SHARE_RESTARTED = 0.5
@@ -36,6 +38,11 @@ class Ids(NamedTuple):
 
     def of_row(self, row: int) -> str:
         return f"Subject {self.labels[self.codes[row]]}"
+
+
+def check_not_in_formula(subject: Any, variables: Sequence[str]) -> None:
+    if isinstance(subject, str) and any(plain_column(v, [subject]) == subject for v in variables):
+        raise OptionError(f"{subject!r} names the subjects, so it cannot be in the formula too.")
 
 
 def named_within(within: Any) -> list[str] | None:
@@ -74,11 +81,10 @@ def within_factors(within: Any, responses: Sequence[str]) -> list[Factor]:
             )
         factors.append(Factor(str(name), str(name), tuple(levels), declared=True))
     if math.prod(shape_of(factors)) != len(responses):
-        raise OptionError.of(
-            "`within` has {prod} cells, but the formula has {count} responses. List one for each "
-            "cell, the last factor changing fastest.",
-            prod=math.prod(shape_of(factors)),
-            count=len(responses),
+        raise OptionError(
+            Text("`within` has {cells} cells, ", cells=math.prod(shape_of(factors)))
+            + f"but the formula has {len(responses)} responses. List one for each cell, the last "
+            "factor changing fastest."
         )
     return factors
 
@@ -106,11 +112,10 @@ def repeated_axes(rows: Rows, ids: Ids, named: Any) -> list[int]:
     """Return the factors that are named as repeated, each of which must vary inside a subject."""
     within, varying = named_factors(rows, named), varying_axes(rows, ids)
     if steady := [rows.factors[axis].label for axis in within if axis not in varying]:
-        raise DataError.of(
-            "No value of {name!r} occurs under two levels of {steady!r}, so it is not a "
-            "within-subject factor. Take it out of `within=`, or check the subjects' labels.",
-            name=ids.name,
-            steady=steady[0],
+        raise DataError(
+            f"No value of {ids.name!r} occurs under two levels of {steady[0]!r}, so it is not a "
+            "within-subject factor. "
+            + Text("Take it out of `within=`, or check the subjects' labels.")
         )
     return within
 
@@ -137,33 +142,30 @@ def guess_within(rows: Rows, ids: Ids) -> list[int]:
         if 2 * pairs < 3 * subjects:
             _check_one_group(rows, ids, [axis], [other for other in axes if other != axis])
         if len(axes) > 1 and pairs < size * subjects:
-            advice = _naming_advice(labels, ids.name)
-            raise DataError(f"Only some subjects appear under every level of {label!r}. {advice}")
+            finding = f"Only some subjects appear under every level of {label!r}. "
+            raise DataError(finding + _naming_advice(labels, ids.name))
         if 2 * pairs < size * subjects:
-            raise DataError.of(
-                "Most subjects lack most levels of {label!r}. If it is a between-subject factor, "
-                "make {name!r} unique to each person, or drop `subject=`.",
-                label=label,
-                name=ids.name,
+            raise DataError(
+                f"Most subjects lack most levels of {label!r}. If it is a between-subject factor, "
+                + Text("make {name!r} unique to each person, or drop `subject=`.", name=ids.name)
             )
     if len(axes) > 1:
-        advice = _naming_advice(labels, ids.name)
-        rows.notes.append(
-            warn(f"{listing(labels)} were all taken as within-subject factors. {advice}")
-        )
+        rows.notes.append(warn(_all_within_note(labels, ids.name)))
     elif axes:
-        rows.notes.append(
+        finding = (
             f"{labels[0]} varies inside {ids.name}, so it is taken as repeated measures of the "
-            f"same people. If {ids.name} restarts in each group, drop subject=."
+            "same people."
         )
+        advice = Text("If {name} restarts in each group, drop `subject=`.", name=ids.name)
+        rows.notes.append(Note("within-factors", finding, advice))
     return axes
 
 
 def restarting_axes(rows: Rows, ids: Ids, within: Any, kind: str) -> list[int]:
-    """Where subjects serve as clusters, return the factors in whose groups their labels restart.
+    """Return the factors in whose groups the subject labels restart, when subjects are clusters.
 
-    Different people in one cluster cost df, but leave the tests valid; one person in two clusters
-    does not. So only `within` can part the rows of a label.
+    Merging different people into one cluster loses df but keeps the tests valid, whereas splitting
+    one person does not. So the rows of a label are split only if `within` is given.
     """
     repeated = [] if within is None else repeated_axes(rows, ids, within)
     others = [axis for axis in varying_axes(rows, ids) if axis not in repeated]
@@ -172,24 +174,23 @@ def restarting_axes(rows: Rows, ids: Ids, within: Any, kind: str) -> list[int]:
         find_people(rows, ids, groups, repeated)
         return groups
     if within is not None and len(others) > 1:
-        rows.notes.append(
+        finding = (
             f"A subject gives several answers in a cell, so all rows with one {ids.name} are taken "
             f"as one person's. If {ids.name} restarts in each group, make it unique to each person."
         )
+        rows.notes.append(Note("subject-labels", finding))
     elif groups is not None and len(groups) > 1:
-        labels = [rows.factors[axis].label for axis in groups]
-        advice = _naming_advice(labels, ids.name)
-        rows.notes.append(f"{listing(labels)} were all taken as within-subject factors. {advice}")
+        rows.notes.append(_all_within_note([rows.factors[axis].label for axis in groups], ids.name))
     return []
 
 
 def _designed_axes(
     rows: Rows, ids: Ids, axes: Sequence[int], within: Sequence[int]
 ) -> list[int] | None:
-    """In a table the answer varies inside a subject too, and must not be taken for a group.
+    """Return the fewest of `axes` that, with `within`, give each label one observation a cell.
 
-    Return the fewest of `axes` that, with `within`, leave each label one observation a cell. Some
-    must be left over as the answer; None if there are no such.
+    In a table of counts the response is a factor too, and must not be taken for a group. So at
+    least one axis must be left over; otherwise return None.
     """
     if rows.has_response and rows.response.max() > 1:
         return None
@@ -207,10 +208,12 @@ def find_people(
     if shared:
         _check_one_group(rows, ids, shared, within)
         labels = listing([rows.factors[axis].label for axis in shared], quote=False)
-        note = (
+        finding = (
             f"{ids.name} repeats across {labels}; the same number in different groups is taken "
-            f"for different people. If they are the same people, name {labels} in within= too."
+            "for different people."
         )
+        advice = Text("If they are the same people, name {labels} in `within=` too.", labels=labels)
+        note = Note("subject-labels", finding, advice)
         # Different people who share a number would seldom share their sex or their age too.
         one = one_row_each(ids.codes, len(ids.labels))[ids.codes]
         traits = [*rows.codes, *rows.covariates.values()]
@@ -225,14 +228,14 @@ def check_covariates(rows: Rows, ids: Ids, one_row: np.ndarray) -> None:
         changed = np.abs(values - values[one_row]) > _SAME_VALUE * np.ptp(values, axis=0)
         if changed.any():
             raise DataError.of(
-                "{name} is a number that varies within subjects ({of_row} has several values), "
+                "{name} is a number that varies within subjects ({person} has several values), "
                 "and a covariate of repeated measures needs one value a subject. If it is a "
                 "within-subject factor, name it in `within=`. Otherwise use each subject's mean "
-                "or first value; or keep it as it is, with `cluster={other_name!r}` in place of "
+                "or first value; or keep it as it is, with `cluster={subject!r}` in place of "
                 "`subject=` and `within=`.",
                 name=name,
-                of_row=ids.of_row(changed.any(axis=1).argmax()),
-                other_name=ids.name,
+                person=ids.of_row(changed.any(axis=1).argmax()),
+                subject=ids.name,
             )
 
 
@@ -251,7 +254,7 @@ def _check_one_group(rows: Rows, ids: Ids, axes: Sequence[int], within: Sequence
     second_largest = np.sort(np.bincount(cell_numbers(rows, axes)[first]))[-2]
     restarts = shared.sum() >= max(_SHARE_RESTARTED * second_largest, 2)
     if restarts and within:
-        # Different people meet in some cell; one who changes group has each cell only once.
+        # A label that two people share repeats a cell; a person who changes group does not.
         once_in_group = one_row_each(*_people(rows, ids, [*axes, *within]))
         once = one_row_each(*_people(rows, ids, within))
         cells = [np.bincount(ids.codes[r], minlength=len(shared)) for r in (once_in_group, once)]
@@ -263,19 +266,27 @@ def _check_one_group(rows: Rows, ids: Ids, axes: Sequence[int], within: Sequence
     groups = [cell_text(factors, [rows.codes[axis][row] for axis in axes]) for row in own[:2]]
     others = f", and so are {shared.sum() - 1:,} more" if shared.sum() > 1 else ""
     raise DataError.of(
-        "{of_row} is in two groups ({join}){others}. Correct the group, or give different people "
-        "different values of {name!r}. If the factor is repeated, name it in `within=`; if only "
-        "some people change group, use `anofa.anova` with `cluster={name!r}` in place of "
+        "{person} is in two groups ({groups}){others}. Correct the group, or give different "
+        "people different values of {name!r}. If the factor is repeated, name it in `within=`; "
+        "if only some people change group, use `anofa.anova` with `cluster={name!r}` in place of "
         "`subject=` and `within=`.",
-        of_row=ids.of_row(own[0]),
-        join=" and ".join(groups),
+        person=ids.of_row(own[0]),
+        groups=" and ".join(groups),
         others=others,
         name=ids.name,
     )
 
 
-def _naming_advice(labels: list[str], subject: str) -> str:
-    return (
-        f"If {subject!r} restarts in each group, name only the repeated factors, as in "
-        f"within={labels[-1]!r}; if they are the same people, say within={labels!r}."
+def _all_within_note(labels: list[str], subject: str) -> Note:
+    finding = f"{listing(labels)} were all taken as within-subject factors."
+    return Note("within-factors", finding, _naming_advice(labels, subject))
+
+
+def _naming_advice(labels: list[str], subject: str) -> Text:
+    return Text(
+        "If {subject!r} restarts in each group, name only the repeated factors, as in "
+        "`within={last!r}`; if they are the same people, say `within={labels!r}`.",
+        subject=subject,
+        last=labels[-1],
+        labels=labels,
     )

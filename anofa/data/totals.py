@@ -15,6 +15,7 @@ import numpy as np
 
 from anofa.data.cells import number_cells, one_row_each
 from anofa.design.factors import Factor, shape_of
+from anofa.notes import Note
 
 # A factor with more levels than this is an ID, and reading all its labels would take time.
 _MOST_LEVELS = 10_000
@@ -51,8 +52,8 @@ class Totals(NamedTuple):
     """The rows that are totals, a note on each level left out, and doubts to warn of."""
 
     rows: np.ndarray | None
-    left_out: list[str]
-    doubts: list[str]
+    left_out: list[Note]
+    doubts: list[Note]
 
 
 def total_levels(factor: Factor) -> list[int]:
@@ -84,18 +85,20 @@ def find_totals(
             continue
         if amounts and table.adds_up(own, axis, surely):
             table.kept &= ~own
-            left_out.append(
+            finding = (
                 f"{name} is the sum of the other levels, so it is left out as a total. If it is a "
                 "real level, rename it."
             )
+            left_out.append(Note("totals-left-out", finding))
         elif surely or (amounts and not _is_a_scale(factors[axis]) and table.is_near_sum(own)):
             why = " does not equal the sum of the others, so it" if amounts else ""
-            doubts.append(f"{name}{why} is kept as a group. If it is a total, remove it.")
+            finding = f"{name}{why} is kept as a group. If it is a total, remove it."
+            doubts.append(Note("totals-kept", finding))
     return Totals(~table.kept[cell] if left_out else None, left_out, doubts)
 
 
 def _is_a_scale(factor: Factor) -> bool:
-    """Beside None or Some, All is an answer."""
+    """Say whether the levels form a scale such as None, Some, All, where All is not a total."""
     return any(str(level).lower() in ("none", "some", "most") for level in factor.levels)
 
 
@@ -148,8 +151,8 @@ class _Table:
 
 def _unnamed_totals(
     factors: Sequence[Factor], codes: Sequence[np.ndarray], amounts: Sequence[np.ndarray]
-) -> list[str]:
-    """Doubt a last level that adds up, under whatever name."""
+) -> list[Note]:
+    """Note each last level that equals the sum of the others, whatever its name."""
     doubts = []
     for axis, factor in enumerate(factors):
         if not (amounts and factor.declared and len(factor.levels) > 2 and len(factors) > 1):
@@ -164,10 +167,11 @@ def _unnamed_totals(
         # Groups of planned sizes, such as 10, 10 and 20 throughout, are no totals.
         varied = len(np.unique(parts[0][0][parts[0][0] > 0])) > 1
         if varied and all(is_half(own, whole) for own, whole in parts):
-            doubts.append(
+            finding = (
                 f"{factor.label}={factor.levels[-1]!r} equals the sum of the others, but is kept "
                 "as a level. If it is a total, remove it or name it Total."
             )
+            doubts.append(Note("totals-kept", finding))
     return doubts
 
 

@@ -17,6 +17,7 @@ from anofa.data.cells import number_cells, one_row_each
 from anofa.data.columns import argument_name, argument_numbers, argument_values
 from anofa.data.survey import Sampling, Squares, Survey
 from anofa.errors import DataError, counted, listing
+from anofa.notes import Note
 
 # With fewer clusters, the design-based F rejects a true null too often (.074 with 10).
 FEW_CLUSTERS = 20
@@ -133,7 +134,9 @@ def read_labels(role: str, values: pd.Series) -> Labels:
         # Engines list their groups in any order, and the strata should not follow it.
         codes, levels = pd.factorize(values, sort=role == "strata")
     except TypeError:
-        raise DataError(f"{role}= holds lists or other values that cannot be labels.") from None
+        raise DataError.of(
+            "`{role}=` holds lists or other values that cannot be labels.", role=role
+        ) from None
     if levels.dtype.kind in "OU" and (blank := levels.isin(["", " "])).any():
         codes = np.where(blank[codes], -1, codes)  # SPSS and R write a missing text as a blank
     return Labels(codes, levels)
@@ -142,14 +145,15 @@ def read_labels(role: str, values: pd.Series) -> Labels:
 def check_weights(sampling: Sampling, least: float, most: float) -> None:
     if least < 0 or np.isinf(most):
         raise DataError(
-            f"{argument_name('weights', sampling.weights)} holds {least if least < 0 else most:g}; "
+            argument_name("weights", sampling.weights)
+            + f" holds {least if least < 0 else most:g}; "
             "a weight must be finite, and 0 or more. Correct those rows, or make them missing."
         )
 
 
 def place_units(
     draws: Draws, drawn: np.ndarray, kept: np.ndarray, nobs: float
-) -> tuple[Units, list[str]]:
+) -> tuple[Units, list[Note]]:
     """Lay out and check the design.
 
     `drawn` is the number of units that each row as read stands for, and `kept` has the positions
@@ -180,19 +184,20 @@ def place_units(
 
 def _check_design(
     draws: Draws, clusters: np.ndarray, occupied: int, strata: np.ndarray
-) -> list[str]:
+) -> list[Note]:
     role = draws.sampling.cluster_role
     unit = "observation" if draws.cluster is None else role
     if occupied < 2:
-        where = "" if draws.cluster is None else f" of {draws.name(role)}"
-        raise DataError(
-            f"The data hold a single {unit}{where}, and a test needs the variation between "
-            f"{unit}s. Check the column, and any filter on the rows."
+        raise DataError.of(
+            "The data hold a single {unit}{where}, and a test needs the variation between "
+            "{unit}s. Check the column, and any filter on the rows.",
+            unit=unit,
+            where="" if draws.cluster is None else " of " + draws.name(role),
         )
     if draws.strata is not None and (clusters < 2).any():
         lonely = pd.Index(draws.strata.levels)[strata[clusters < 2]].tolist()
         raise DataError(
-            f"{draws.name('strata')} has only one {unit} in {listing(lonely)}, so the variance "
+            draws.name("strata") + f" has only one {unit} in {listing(lonely)}, so the variance "
             "there is unknown. Merge such a stratum with a similar one. To study a subgroup, keep "
             "all the rows and give the others a weight of 0."
         )
@@ -203,8 +208,9 @@ def _check_design(
             unit=unit,
         )
     if occupied < FEW_CLUSTERS:
-        return [
+        finding = (
             f"There are only {counted(occupied, unit)}. With fewer than {FEW_CLUSTERS}, p-values "
             "tend to be too small and intervals too narrow."
-        ]
+        )
+        return [Note("few-clusters", finding)]
     return []

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from anofa.data.cells import number_cells, one_row_each
-from anofa.data.columns import column
+from anofa.data.columns import argument_name, column
 from anofa.data.dtypes import as_numbers
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Rows
@@ -20,17 +20,18 @@ from anofa.data.totals import total_levels
 from anofa.design.factors import Factor, shape_of
 from anofa.design.names import columns_in, quoted, words_of
 from anofa.errors import counted
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _LIKE_COUNTS = re.compile(r"(?<![a-z])(counts?|freq\w*|n|num|number|total|cases|tally)(?![a-z])")
 _LIKE_WEIGHTS = re.compile(r"weight|wgt|wght|^wt|wt\d*$|^p?w$")
-# A table summed over other factors has several rows a cell too, so this many are no sign.
+# A table that is summed over other factors may well have up to this many rows a cell.
 _FEW_ROWS_A_CELL = 4
 _FEW_ROWS = 30
 _TOP_OF_A_SCALE = 10
 
-# These bound the cost of looking at columns that nobody asked about.
+# These limit the time spent on columns that the analysis does not use.
 FIRST_ROWS = 2000
 MOST_COLUMNS = 50
 _MOST_ROWS_WITH_TOTALS = 20_000
@@ -41,7 +42,7 @@ _MOST_SPARE_VALUES = 5_000_000
 def unused_columns(
     frame: pd.DataFrame, variables: Sequence[str], outcome: Outcome, sampling: Sampling
 ) -> list[str]:
-    """Return the columns that nothing names, without those whose name is not their own."""
+    """Return the columns that the analysis does not use, except those with a duplicated name."""
     codes = [code for code in (*variables, outcome.response) if code is not None]
     used = {*columns_in(codes, frame.columns)}
     used |= {name for name in (outcome.size, *sampling.columns.values()) if isinstance(name, str)}
@@ -104,7 +105,7 @@ def _restates_response(sample: Rows, codes: np.ndarray, count: int) -> bool:
 
 def counting_notes(
     sample: Rows, outcome: Outcome, frame: pd.DataFrame, unused: list[str]
-) -> list[str]:
+) -> list[Note]:
     """Warn of counts that are not used, and of a left side that does not hold counts."""
     if sample.has_response:
         if not _adds_many_rows(outcome, len(sample), sample):
@@ -120,35 +121,33 @@ def counting_notes(
     return unused_counts_notes(unused, numbers)
 
 
-def unused_counts_notes(unused: Sequence[Any], likely: Sequence[str] = ()) -> list[str]:
+def unused_counts_notes(unused: Sequence[Any], likely: Sequence[str] = ()) -> list[Note]:
     for name in [*(name for name in unused if str(name).lower() in COUNT_NAMES), *likely]:
-        message = (
-            f"Each row is counted once, and the column {name!r} is not used. If it holds the "
-            f"counts, write '{quoted(name)} ~ ...'."
-        )
-        return [warn(message)]
+        finding = f"Each row is counted once, and the column {name!r} is not used."
+        advice = Text("If it holds the counts, write '`{code} ~ ...`'.", code=quoted(name))
+        return [warn(Note("unused-counts", finding, advice))]
     return []
 
 
-def counts_as_weights_notes(sampling: Sampling, outcome: Outcome) -> list[str]:
-    """R's glm and SPSS's WEIGHT BY take counts as weights; here that would lose nearly all of N."""
+def counts_as_weights_notes(sampling: Sampling, outcome: Outcome) -> list[Note]:
+    """Warn of frequency weights, as in SPSS's WEIGHT BY: as sampling weights they understate N."""
     name = sampling.weights
     if not isinstance(name, str) or not _LIKE_COUNTS.search(words_of(name)):
         return []
     if _LIKE_WEIGHTS.search(name.lower()) and "freq" not in name.lower():
         return []
-    advice = f"expand the rows with anofa.layouts.to_rows(data, {name!r})"
+    remedy = Text("expand the rows with `anofa.layouts.to_rows(data, {name!r})`", name=name)
     if outcome.response is None:
-        advice = f"write '{quoted(name)} ~ ...'"
-    message = (
-        f"weights={name!r} is taken as sampling weights, so a row is one observation whatever its "
-        f"weight. If it holds counts, drop weights= and {advice}."
+        remedy = Text("write '`{code} ~ ...`'", code=quoted(name))
+    finding = argument_name("weights", name) + (
+        " is taken as sampling weights, so a row is one observation whatever its weight."
     )
-    return [warn(message)]
+    advice = Text("If it holds counts, drop `weights=` and {remedy}.", remedy=remedy)
+    return [warn(Note("unused-counts", finding, advice))]
 
 
-def rating_notes(sample: Rows, outcome: Outcome, rows: int, most: float) -> list[str]:
-    """The same warning for an engine's cells, which show only whether the values are small."""
+def rating_notes(sample: Rows, outcome: Outcome, rows: int, most: float) -> list[Note]:
+    """Warn that an engine's counts may be ratings, judging only by their largest value."""
     if most <= _TOP_OF_A_SCALE and _adds_many_rows(outcome, rows, sample):
         return [_not_counts_note(outcome, rows, sample)]
     return []
@@ -171,13 +170,14 @@ def _one_row_a_cell(frame: pd.DataFrame, names: list[str]) -> bool:
     return distinct == len(first) and math.prod(shape) <= _FEW_ROWS_A_CELL * len(frame)
 
 
-def _not_counts_note(outcome: Outcome, rows: int, sample: Rows) -> str:
+def _not_counts_note(outcome: Outcome, rows: int, sample: Rows) -> Note:
     cells = counted(sample.cell_numbers()[1], "cell")
-    name, advice = str(outcome.response), ""
-    if _LIKE_WEIGHTS.search(name.lower()):
-        advice = f"If it holds sampling weights, empty the left side and give weights={name!r}. "
-    return warn(
-        f"{name!r} is taken as counts, and its {rows:,} rows are added up into {cells}. {advice}"
-        "If it is a rating or a measurement, use anofa.anova, or move it to the right of the ~. "
+    finding = f" is taken as counts, and its {rows:,} rows are added up into {cells}."
+    advice = Text(
+        "If it is a rating or a measurement, use `anofa.anova`, or move it to the right of the ~. "
         "If it does hold counts, name the column count."
     )
+    if _LIKE_WEIGHTS.search(str(outcome.response).lower()):
+        remedy = Text("empty the left side and give `weights={name!r}`. ", name=outcome.response)
+        advice = "If it holds sampling weights, " + remedy + advice
+    return warn(Note("not-counts", outcome.name + finding, advice))

@@ -19,12 +19,13 @@ from anofa.data.syntax import CALLED, Syntax, study
 from anofa.data.transforms import FROM_R, Lesson, Memory
 from anofa.design.names import FACTOR_CALLS, expression, plain_column
 from anofa.errors import AnofaError, DataError, FormulaError
+from anofa.messages import Text
 
 Scope = Mapping[str, Any]
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _INSTEAD = {
-    "offset": "exposure=",
+    "offset": Text("`exposure=`"),
     "cbind": "it only on the left, as cbind(successes, failures) with the binomial family",
     "relevel": "C(x, Treatment('level'))",
     "ordered": "C(x, levels=[...])",
@@ -187,4 +188,4 @@ class _Names(dict[str, Any]):
             if callable(source.get(name)):
                 return source[name]
         advice = _INSTEAD.get(name, f"np.{name}()" if hasattr(np, name) else "a function in scope")
-        raise FormulaError(f"The formula calls {name}(), which is not defined; use {advice}.")
+        raise FormulaError(f"The formula calls {name}(), which is not defined; use " + advice + ".")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, subterms
 from anofa.errors import OptionError, listing, suggestion
+from anofa.messages import Text
 
 Typ = int | str
 
@@ -38,7 +39,8 @@ def read_typ(typ: Any, allowed: Sequence[Typ] = tuple(DESCRIPTIONS)) -> Typ:
     known = _SPELLINGS.get(spelt, spelt)
     if known not in allowed:
         raise OptionError(
-            f"typ={typ!r} is not available here; choose from {listing(allowed)}."
+            Text("`typ={typ!r}` is not available here; ", typ=typ)
+            + f"choose from {listing(allowed)}."
             + suggestion(typ, [name for name in allowed if isinstance(name, str)])
         )
     return known

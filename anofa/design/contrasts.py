@@ -10,6 +10,7 @@ import numpy as np
 
 from anofa.design.factors import Factor, level_text
 from anofa.design.order import (
+    UNDECLARED_ORDER,
     is_arbitrary,
     is_lettered,
     is_misordered,
@@ -18,7 +19,8 @@ from anofa.design.order import (
     order_advice,
 )
 from anofa.errors import LimitError, OptionError, check_choice, listing
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 Contrasts = str | Mapping[str, Sequence[float] | Mapping[Any, float]]
 
@@ -36,7 +38,7 @@ class Contrast(NamedTuple):
     pools: bool = True
 
 
-def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast], list[str]]:
+def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast], list[Note]]:
     """Return the contrasts, and notes on them."""
     if isinstance(contrasts, str):
         check_choice("contrasts", contrasts, NAMED_SETS)
@@ -44,10 +46,9 @@ def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast]
             return _trend(factor)
         notes = []
         if contrasts in _IN_SEQUENCE and len(factor.levels) > 2 and is_misordered(factor):
-            order = (
-                f"The levels of {factor.label} are taken in the order {levels_in_order(factor)}."
-            )
-            notes.append(warn(f"{order} {order_advice(factor)}"))
+            order = levels_in_order(factor)
+            finding = f"The levels of {factor.label} are taken in the order {order}."
+            notes.append(_order_warning(finding, order_advice(factor)))
         return _named_set(contrasts, factor), notes
     if not isinstance(contrasts, Mapping) or not contrasts:
         raise OptionError(
@@ -65,7 +66,7 @@ def pairs(factor: Factor) -> list[Contrast]:
     if size > _MAX_PAIRED_LEVELS:
         raise LimitError(
             f"{factor.label!r} has {size:,} levels, and all pairs are tested for up to "
-            f"{_MAX_PAIRED_LEVELS}. Name the comparisons that matter with contrasts()."
+            f"{_MAX_PAIRED_LEVELS}. " + Text("Name the comparisons that matter with `contrasts()`.")
         )
     return [
         Contrast((factor.levels[i], factor.levels[j]), _against(size, [i], [j]))
@@ -128,35 +129,41 @@ def _polynomials(size: int) -> list[Contrast]:
     return [Contrast(_DEGREES.get(d, f"degree {d}"), basis[d], False) for d in range(1, size)]
 
 
-def _trend(factor: Factor) -> tuple[list[Contrast], list[str]]:
-    """Numbers that an engine listed as it met them are taken in rising order."""
+def _trend(factor: Factor) -> tuple[list[Contrast], list[Note]]:
+    """Return orthogonal polynomials; numeric levels with no declared order are sorted first."""
     contrasts = _polynomials(len(factor.levels))
     if is_numeric(factor) and not factor.order_chosen:
         rank = np.argsort(np.argsort(factor.levels))
         contrasts = [contrast._replace(weights=contrast.weights[rank]) for contrast in contrasts]
         factor = factor._replace(levels=tuple(sorted(factor.levels)))
-    note = (
+    finding = (
         f"The trend takes the levels of {factor.label} as equally spaced, in the order "
         f"{levels_in_order(factor)}."
     )
     if is_numeric(factor):
         steps = np.diff(np.array(factor.levels, dtype=float))
         if not np.allclose(steps, steps[0]):
-            note = warn(f"{note} To use their values, pass the centred values as weights.")
+            finding += " To use their values, pass the centred values as weights."
+            caveat = "the levels were taken as equally spaced"
+            return contrasts, [warn(Note("level-spacing", finding, caveat=caveat))]
     elif is_arbitrary(factor):
-        note = warn(f"{note} {order_advice(factor)}")
-    return contrasts, [note]
+        return contrasts, [_order_warning(finding, order_advice(factor))]
+    return contrasts, [Note("level-order", finding)]
 
 
-def _list_note(factor: Factor) -> str:
-    """Weights in a list meet the levels by position, so show which they met."""
-    note = (
-        f"The weights follow the levels of {factor.label} in the order {levels_in_order(factor)}."
-    )
+def _list_note(factor: Factor) -> Note:
+    """Show the order of the levels, since weights in a list are matched to them by position."""
+    order = levels_in_order(factor)
+    finding = f"The weights follow the levels of {factor.label} in the order {order}."
     unordered = factor.accidental and is_arbitrary(factor) and not is_lettered(factor)
     if len(factor.levels) > 2 and (unordered or is_misordered(factor)):
-        return warn(f"{note} {order_advice(factor)} Or give the weights as {{level: weight}}.")
-    return note
+        advice = order_advice(factor) + " Or give the weights as {level: weight}."
+        return _order_warning(finding, advice)
+    return Note("level-order", finding)
+
+
+def _order_warning(finding: str, advice: Text) -> Note:
+    return warn(Note("level-order", finding, advice, caveat=UNDECLARED_ORDER))
 
 
 def _reference(factor: Factor) -> int:

@@ -14,6 +14,7 @@ from anofa.design.lattice import Lattice
 from anofa.design.names import plain_column
 from anofa.design.spelling import with_names_quoted, without_backticks
 from anofa.errors import FormulaError, LimitError, OptionError, listing, suggestion
+from anofa.messages import Code, from_parts
 
 Names = str | Sequence[str]
 
@@ -117,9 +118,8 @@ def effect_axes(effect: Lattice) -> list[int]:
 def check_apart(factors: Sequence[Factor], /, **roles: Sequence[int]) -> None:
     for (first, ours), (second, theirs) in itertools.combinations(roles.items(), 2):
         for axis in set(ours) & set(theirs):
-            raise OptionError(
-                f"{factors[axis].label!r} is in both `{first}` and `{second}`; keep it in one."
-            )
+            both = from_parts([Code(first, {}), " and ", Code(second, {})])
+            raise OptionError(f"{factors[axis].label!r} is in both " + both + "; keep it in one.")
 
 
 def cells(factors: Iterable[Factor]) -> list[tuple[Any, ...]]:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from anofa.design.formula import Formula
 from anofa.design.terms import Generators, Term, axes_of, maximal, subterms, term_of
 from anofa.errors import LimitError
-from anofa.notes import warn
+from anofa.messages import Text, term_name
+from anofa.notes import Note, warn
 
 _MAX_IMPLIED = 2**17
 _ROW_NAMES = {"Total", "Residual", "Error"}
@@ -86,17 +87,19 @@ class Lattice:
             names = [self.name(term) for term in self.terms if term in wanted]
         return " + ".join(names) or "1"
 
-    def restored_notes(self, formula: Formula) -> list[str]:
+    def restored_notes(self, formula: Formula) -> list[Note]:
         """Warn of terms that the formula subtracts but that a higher term brings back."""
         if not formula.subtracted:
             return []
         explicit = set(map(term_of, formula.terms))
-        return [
-            warn(
-                f"The formula removes {self.name(term)}, but a higher term implies it, so it "
-                "stays in the model. Remove the terms that contain it too."
-            )
-            for term, axes in self.written.items()
-            if term not in explicit
-            and frozenset(self.variables[axis] for axis in axes) in formula.subtracted
-        ]
+        notes = []
+        for term, axes in self.written.items():
+            variables = frozenset(self.variables[axis] for axis in axes)
+            if term not in explicit and variables in formula.subtracted:
+                finding = Text(
+                    "The formula removes {term}, but a higher term implies it, so it stays in the "
+                    "model. Remove the terms that contain it too.",
+                    term=term_name(self.name(term)),
+                )
+                notes.append(warn(Note("term-restored", finding)))
+        return notes

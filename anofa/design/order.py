@@ -7,6 +7,9 @@ import re
 from anofa.design.factors import Factor, level_text
 from anofa.design.names import quoted
 from anofa.errors import is_number, listing
+from anofa.messages import Text
+
+UNDECLARED_ORDER = "the order of the levels was not declared"
 
 # Words that have an order of their own, which the alphabet does not respect.
 _SCALES = (
@@ -55,12 +58,13 @@ def is_lettered(factor: Factor) -> bool:
     return all(len(text) == 1 for text in texts) and texts == sorted(texts)
 
 
-def order_advice(factor: Factor) -> str:
+def order_advice(factor: Factor) -> Text:
     texts = [str(level) for level in factor.levels]
-    how = "only alphabetical" if texts == sorted(texts) else "accidental"
-    return (
-        f"That order is {how}: declare the real one with an ordered Categorical or "
-        f"C({quoted(factor.label)}, levels=[...])."
+    return Text(
+        "That order is {how}: declare the real one with an ordered Categorical or "
+        "`C({name}, levels=[...])`.",
+        how="only alphabetical" if texts == sorted(texts) else "accidental",
+        name=quoted(factor.label),
     )
 
 

@@ -85,7 +85,7 @@ def check_odd_names(text: str, columns: Iterable[Any]) -> None:
 
 
 def _read_whole(name: str) -> bool:
-    """Say whether a bare name is no name at all, or survives parsing, as Solar.R and log(x) do."""
+    """Say whether a name needs no quotes: it has no letters, or parses whole, as Solar.R does."""
     return not re.search(r"[^\W\d]", name) or bool(re.fullmatch(r"[\w.]+(\([\w.]*\))?", name))
 
 
@@ -93,11 +93,10 @@ def check_no_random_effects(text: str) -> None:
     """Refuse lme4's (1|id) and aov's Error(id); Python would read the first as a bitwise or."""
     masked = _masked(text)
     if error := _ERROR_TERM.search(masked):
-        unit = text[error.start(1) :]
         raise FormulaError.of(
-            "Error() is not part of a formula here. Leave it out, and give "
-            "`subject={first_name!r}`; name the repeated factors in `within=` (anova, anopa).",
-            first_name=_first_name(unit),
+            "Error() is not part of a formula here. Leave it out, and give `subject={unit!r}`; "
+            "name the repeated factors in `within=` (anova, anopa).",
+            unit=_first_name(text[error.start(1) :]),
         )
     in_call: list[bool] = []
     for match in _BRACKET_OR_BAR.finditer(masked.replace(")(", ") ")):

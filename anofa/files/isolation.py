@@ -21,6 +21,7 @@ from typing import Any
 
 from anofa import errors
 from anofa.files.sources import File, damaged, guarded
+from anofa.messages import Code, Part, from_parts, parts_of
 
 # A sound file needs a small part of these allowances; the slowest reader, R's, does 1 MB a second.
 _SECONDS, _SECONDS_PER_MB = 10, 10
@@ -60,7 +61,7 @@ def isolated(read: Callable[..., Any], file: File, kind: str, /, **arguments: An
             )
         except subprocess.TimeoutExpired:
             raise damaged(file, kind, "its reader did not finish") from None
-        if b"memory allocation" in run.stderr:  # Rust's last words
+        if b"memory allocation" in run.stderr:  # what Rust prints when it runs out of memory
             raise MemoryError
         if run.returncode:
             last_words = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
@@ -74,9 +75,10 @@ def isolated(read: Callable[..., Any], file: File, kind: str, /, **arguments: An
         return answer["value"]
     if answer["error"] == "MemoryError":
         raise MemoryError
+    message = from_parts(map(_from_json, answer["parts"]))
     if answer["error"] in ("DataError", "OptionError", "LimitError"):
-        raise getattr(errors, answer["error"])(answer["message"])
-    raise damaged(file, kind, answer["message"])
+        raise getattr(errors, answer["error"])(message)
+    raise damaged(file, kind, message)
 
 
 def serve(folder: str) -> None:
@@ -90,7 +92,8 @@ def serve(folder: str) -> None:
         answer = {"value": read(**request["arguments"])}
     except Exception as error:  # each reader has its own errors for a damaged file
         kind = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
-        answer = {"error": kind, "message": str(error) or kind}
+        message = error.args[0] if isinstance(error, errors.AnofaError) else str(error) or kind
+        answer = {"error": kind, "parts": list(map(_to_json, parts_of(message)))}
     with Path(folder, "arrays").open("wb") as arrays:
 
         def set_aside(array: Any) -> dict[str, Any]:
@@ -100,6 +103,15 @@ def serve(folder: str) -> None:
             return {}
 
         Path(folder, "answer").write_text(json.dumps(answer, default=set_aside))
+
+
+def _to_json(part: Part) -> Any:
+    # The values go as pairs, since an empty object would be taken for an array.
+    return [part.template, list(part.values.items())] if isinstance(part, Code) else str(part)
+
+
+def _from_json(part: Any) -> Part:
+    return part if isinstance(part, str) else Code(part[0], dict(part[1]))
 
 
 def _limit(seconds: int, size: int) -> None:

@@ -50,7 +50,8 @@ def row_too_long(line: int, name: str) -> LimitError:
 
 
 def out_of_memory(name: str) -> LimitError:
-    return LimitError(
-        f"There is not enough memory to read {name}. Read fewer columns with columns=. If the "
-        "file is small, it is damaged or has a stray cell far from the table; save it again."
+    return LimitError.of(
+        "There is not enough memory to read {name}. Read fewer columns with `columns=`. If the "
+        "file is small, it is damaged or has a stray cell far from the table; save it again.",
+        name=name,
     )

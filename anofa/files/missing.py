@@ -8,7 +8,8 @@ import numpy as np
 
 from anofa.errors import counted, listing
 from anofa.files.numerals import looks_like_number, number_text, rough_number
-from anofa.notes import warn
+from anofa.messages import Text, listed
+from anofa.notes import Note, warn
 
 ERROR_CELLS = frozenset(
     {"#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!"}
@@ -63,26 +64,24 @@ class Missing:
         if self._look_for_codes and (codes := _far_codes(values)):
             self._codes[column] = codes
 
-    def notes(self, name: str, advise: bool = True) -> list[str]:
+    def notes(self, name: str, advise: bool = True) -> list[Note]:
         notes = []
-        if self._gaps:
-            gaps = listing(self._gaps, 12, quote=False)
-            advice = " To choose what is missing, set na_values=; [] leaves only blanks."
-            notes.append(
-                f"Taken as missing in {name}: {gaps}.{advice}"
-                if advise
-                else f"Missing in {name}: {gaps}."
-            )
+        gaps = listing(self._gaps, 12, quote=False)
+        if gaps and advise:
+            advice = Text("To choose what is missing, set `na_values=`; `[]` leaves only blanks.")
+            notes.append(Note("missing-marks", f"Taken as missing in {name}: {gaps}.", advice))
+        elif gaps:
+            notes.append(Note("missing-marks", f"Missing in {name}: {gaps}."))
         if self._codes:
-            found = [
+            found = listed(
                 f"{' and '.join(map(number_text, codes))} in {column!r}"
                 for column, codes in self._codes.items()
-            ]
-            codes = sorted({int(code) for codes in self._codes.values() for code in codes})
-            notes.append(
-                f"Far from all other values, and kept as numbers: {listing(found, quote=False)}. "
-                f"If these mean missing, set na_values={[*codes, *self._marks]}."
             )
+            codes = sorted({int(code) for codes in self._codes.values() for code in codes})
+            marks = [*codes, *self._marks]
+            finding = f"Far from all other values, and kept as numbers: {found}."
+            advice = Text("If these mean missing, set `na_values={marks}`.", marks=marks)
+            notes.append(Note("missing-codes", finding, advice))
         return [warn(note) for note in notes]
 
 
@@ -90,7 +89,7 @@ def _far_codes(values: np.ndarray) -> list[float]:
     """Return the extreme values that are customary codes, and lie far from the rest."""
     codes, rest = list[float](), values
     if len(values) > _GLANCE_VALUES:
-        # What is near some of the values is near all of them, and those few are quick to look at.
+        # A code that is not far from a subsample is not far from the whole, so try that first.
         glance = values[:: 2 * len(values) // _GLANCE_VALUES + 1]
         glance = np.append(glance, [np.fmin.reduce(values), np.fmax.reduce(values)])
         if len(np.unique(glance[np.isfinite(glance)])) > len(_HIGH_CODES) and not _far_codes(

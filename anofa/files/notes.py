@@ -1,4 +1,4 @@
-"""What a reader has to say travels in its frame's `attrs`, under these keys."""
+"""The keys under which a reader stores its notes and metadata in a frame's `attrs`."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-# A list of sentences, which the summary repeats.
+from anofa.notes import Note
+
+# A list of notes, which the summary repeats. After a trip through Parquet they are plain strings.
 FILE_NOTES = "anofa_file_notes"
 # A list of all the file's column names; there only if some of the columns were not read.
 FILE_COLUMNS = "anofa_file_columns"
 # {column: {level: number}}, for the categorical columns that the file stores as labelled codes.
 VALUE_CODES = "anofa_value_codes"
-# Follows a name in a note. The reader and the analysis both look, and only one need say it.
-KEPT_AS_TEXT = "is taken as text"
 
 
 def frame_of(columns: Sequence[tuple[str, pd.Series]], all_names: Sequence[str]) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def frame_of(columns: Sequence[tuple[str, pd.Series]], all_names: Sequence[str])
     return frame
 
 
-def with_notes(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def with_notes(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Put the notes before any that the frame has."""
     if notes:
         frame.attrs[FILE_NOTES] = notes + frame.attrs.get(FILE_NOTES, [])

@@ -8,6 +8,8 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from anofa.errors import OptionError, check_choice, check_whole, listing, suggestion
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ class Options:
     def allow(self, allowed: Collection[str], what: str) -> None:
         for option in fields(self):
             if getattr(self, option.name) is not None and option.name not in allowed:
-                raise OptionError(f"{option.name}= does not apply to {what}.")
+                raise OptionError.of(
+                    "`{role}=` does not apply to {what}.", role=option.name, what=what
+                )
 
 
 def as_list(given: Any) -> list[Any]:
@@ -128,3 +132,11 @@ def choose_sheet(names: Sequence[str], sheet: str | int | None, file: str) -> in
             f"{file} has no sheet {sheet!r}, only {listing(names)}." + suggestion(sheet, names)
         )
     return int(sheet or 0)
+
+
+def first_sheet_notes(what: str, names: Sequence[str], sheet: str | int | None) -> list[Note]:
+    """Warn if a file has several worksheets, or R objects, and `sheet=` chose none of them."""
+    if sheet is not None or len(names) < 2:
+        return []
+    finding = f"Read the first of the {what} {listing(names)}."
+    return [warn(Note("first-table", finding, Text("Choose with `sheet=`.")))]

@@ -21,6 +21,8 @@ from anofa.files.packages.parquet import read_parquet
 from anofa.files.sources import File, Source, opened
 from anofa.files.text.sheet import TextSheet
 from anofa.files.values import ValueReader
+from anofa.messages import Text
+from anofa.notes import Note
 
 _BOOKS = ("xlsx", "xlsb", "xls", "ods")
 _OPTIONS = {
@@ -110,7 +112,7 @@ def read_labelled_grid(
     path: Source, rows: Sequence[str] | None, columns: Sequence[str] | None, **options: Any
 ) -> pd.DataFrame:
     """Return a grid as it was typed: the counts, with the labels as index and header."""
-    checked, notes = Options(**options), list[str]()
+    checked, notes = Options(**options), list[Note]()
     with opened(path) as file:
         kind = _format(file, checked)
         if kind not in ("text", *_BOOKS):
@@ -123,7 +125,7 @@ def read_labelled_grid(
 
 
 def _read(file: File, options: Options, selection: Selection) -> pd.DataFrame:
-    kind, notes = _format(file, options), list[str]()
+    kind, notes = _format(file, options), list[Note]()
     if kind == "Parquet":
         frame = read_parquet(file, options, selection, notes)
     elif kind in PACKAGES:
@@ -142,7 +144,7 @@ def _format(file: File, options: Options) -> str:
 
 
 def _sheet(
-    file: File, kind: str, options: Options, notes: list[str], grid: bool
+    file: File, kind: str, options: Options, notes: list[Note], grid: bool
 ) -> tuple[Sheet, ValueReader]:
     sheet: Sheet
     if kind == "text":
@@ -159,7 +161,8 @@ def _known(wanted: list[str], names: list[str], file: str) -> list[str]:
     for name in wanted:
         if name not in names:
             raise OptionError(
-                f"columns= has {name!r}, but {file} has only {listing(names, 12)}."
+                Text("`columns=` has {name!r}, but {file} has only ", name=name, file=file)
+                + f"{listing(names, 12)}."
                 + suggestion(name, names)
             )
     return wanted

@@ -11,7 +11,6 @@ import pandas as pd
 
 from anofa.errors import DataError, listing
 from anofa.files.missing import Missing
-from anofa.files.notes import KEPT_AS_TEXT
 from anofa.files.numerals import (
     SPACES,
     looks_like_number,
@@ -20,7 +19,8 @@ from anofa.files.numerals import (
     with_plain_digits,
     words_among_numbers,
 )
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 # A float holds every whole number with up to this many digits.
 _EXACT_DIGITS = 15
@@ -64,7 +64,7 @@ class ValueReader:
         decimal: str | None,
         thousands: str | None,
         missing: Missing,
-        notes: list[str],
+        notes: list[Note],
     ) -> None:
         self.name, self.sep, self.missing, self.notes = name, sep, missing, notes
         if decimal is None and thousands in (".", ","):
@@ -172,33 +172,31 @@ class ValueReader:
     def _warn_of_words(self, column: str, distinct: Iterable[Any]) -> None:
         absent = self.missing.among_numbers
         if odd := words_among_numbers([cell for cell in distinct if cell not in absent]):
-            self.notes.append(
-                warn(
-                    f"{column!r} {KEPT_AS_TEXT}, since it has {listing(odd, 3)} among its numbers. "
-                    "Write those as plain numbers, such as -3.5; or, if they mean missing, add "
-                    "them to na_values=."
-                )
+            words = listing(odd, 3)
+            finding = f"{column!r} is taken as text, since it has {words} among its numbers."
+            advice = Text(
+                "Write those as plain numbers, such as -3.5; or, if they mean missing, add them "
+                "to `na_values=`."
             )
+            self.notes.append(warn(Note("numbers-as-text", finding, advice, rows=[column])))
 
     def _warn_of_merged(self, column: str, cells: list[str], values: list[Any], mark: str) -> None:
-        """Codes such as 1.1 and 1.10 are one number."""
+        """Warn if different codes, such as 1.1 and 1.10, were read as the same number."""
         first: dict[object, str] = {}
         for cell, value in zip(cells, values, strict=True):
             if mark in cell and first.setdefault(value, cell) != cell:
                 message = f"{first[value]!r} and {cell!r} in {column!r} were read as one number."
-                self.notes.append(warn(f"{message} If they are codes, add a letter to them."))
+                message += " If they are codes, add a letter to them."
+                self.notes.append(warn(Note("number-format", message)))
                 return
 
     def _warn_of_thousands(self, column: str, cells: list[str], mark: str, either: bool) -> None:
-        """A program that writes 34 without decimals does not write 1.2 as 1.200."""
+        """Warn of 1.200 beside a bare 34, where the mark is probably a thousands separator."""
         padded = [cell for cell in cells if mark in cell and cell.endswith("0")] if either else []
         if padded and any(cell.isdigit() and cell != "0" for cell in cells):
-            self.notes.append(
-                warn(
-                    f"{padded[0]!r} in {column!r} was read as {to_number(padded[0], mark):g}. If "
-                    f"it has a thousands separator, set thousands={mark!r}."
-                )
-            )
+            finding = f"{padded[0]!r} in {column!r} was read as {to_number(padded[0], mark):g}."
+            advice = Text("If it has a thousands separator, set `thousands={mark!r}`.", mark=mark)
+            self.notes.append(warn(Note("number-format", finding, advice)))
 
     def _fitting_marks(self, cells: list[str]) -> list[str]:
         """Return the decimal marks under which every cell is a number."""
@@ -222,13 +220,9 @@ class ValueReader:
         if self.sep == "," and not only_decimals:
             if column.used:
                 message = f"The commas in {column.name!r} were read as thousands separators."
-                self.notes.append(warn(message))
+                self.notes.append(warn(Note("number-format", message)))
             return "."
-        raise DataError.of(
-            "In {name}, {marked!r} in column {other_name!r} could have a decimal mark or a "
-            "thousands separator. Set `decimal='.'` or `decimal=','` (--decimal on the command "
-            "line).",
-            name=self.name,
-            marked=marked[0],
-            other_name=column.name,
+        raise DataError(
+            f"In {self.name}, {marked[0]!r} in column {column.name!r} could have a decimal mark or "
+            "a thousands separator. " + Text("Set `decimal='.'` or `decimal=','`.")
         )

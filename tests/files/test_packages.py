@@ -86,7 +86,7 @@ def test_rds():
 
 
 def test_a_workspace_with_a_function_a_table_and_a_frame():
-    with pytest.warns(anofa.AnofaWarning, match="'votes', 'trial'; choose with sheet="):
+    with pytest.warns(anofa.AnofaWarning, match="'votes', 'trial'. Choose with sheet="):
         votes = anofa.read_table(SAMPLES / "workspace.rda")
     assert anofa.anofa("Freq ~ sex*vote", votes).counts.tolist() == [[10, 20], [30, 5]]
     assert anofa.read_table(SAMPLES / "workspace.rda", sheet="trial", columns="n")["n"].sum() == 10

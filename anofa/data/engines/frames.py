@@ -59,7 +59,7 @@ class Source:
                 f"as a column, and name that column. {BRING_IT}"
             )
         if name not in self.schema:
-            raise unknown_column(name, self.schema, f"{role}=" if role else "")
+            raise unknown_column(name, self.schema, role)
         if self.schema[name].is_nested():
             raise DataError(f"{name!r} holds lists or records; convert them to text or numbers.")
         return name

@@ -16,6 +16,7 @@ from anofa.data.responses import read_responses, successes_and_failures
 from anofa.data.variables import Scope
 from anofa.design.names import expression
 from anofa.errors import is_number
+from anofa.notes import Note
 
 # Enough of a text response's values to show that there are not just two.
 _VALUES_SHOWN = 10
@@ -23,10 +24,10 @@ _VALUES_SHOWN = 10
 
 def read_numbers(
     source: Source, outcome: Outcome, weights: Any, scope: Scope
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Note]]:
     """Return the expressions for y, n and w, as far as they are given, and notes on them."""
     numbers: dict[str, Any] = {}
-    notes: list[str] = []
+    notes: list[Note] = []
     if parts := successes_and_failures(outcome):
         successes, failures = (_difference(source, part) for part in parts)
         numbers = {"y": successes, "n": successes + failures}
@@ -61,7 +62,7 @@ def _difference(source: Source, code: str) -> Any:
     return _number(source, source.column(code))
 
 
-def _binary(source: Source, name: str, code: str, scope: Scope) -> tuple[Any, list[str]]:
+def _binary(source: Source, name: str, code: str, scope: Scope) -> tuple[Any, list[Note]]:
     """Fetch the two levels of a text response, and let the reader of rows choose the success."""
     values = source.select(level=source.col(name)).group_by("level").agg(nw.len())
     levels, _ = source.labels(name, fetch(values, _VALUES_SHOWN)["level"])

@@ -33,6 +33,7 @@ from anofa.data.variables import Scope, evaluate
 from anofa.design.factors import check_cells, shape_of
 from anofa.design.names import columns_in, marks_factor, plain_column
 from anofa.errors import DataError
+from anofa.notes import Note
 
 # Sums of squares this many times their part within groups have lost four digits of it.
 _CANCELLING = 1e4
@@ -162,7 +163,7 @@ def _units_a_group(sums: Sums, outcome: Outcome) -> np.ndarray:
     return sums["rows"] - (sums.get("empty", 0) if outcome.kind == "binomial" else 0)
 
 
-def _check(sums: Sums, outcome: Outcome) -> list[str]:
+def _check(sums: Sums, outcome: Outcome) -> list[Note]:
     if outcome.response is None:
         return []
     seen = {
@@ -206,7 +207,7 @@ def _merged(sample: Rows, sums: Sums, kind: str, each_row: bool) -> Cells:
 
 def _people_notes(
     source: Source, unused: list[str], factors: list[str], outcome: Outcome, crossed: bool
-) -> list[str]:
+) -> list[Note]:
     """Fetch the rows of the first few values of a column that is named like a person's ID."""
     for name in filter(names_people, unused):
         if not (source.schema[name].is_integer() or source.schema[name] == nw.String):

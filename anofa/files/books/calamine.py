@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypedDict
 
-from anofa.errors import DataError, listing
+from anofa.errors import DataError
 from anofa.files.cells import cell_text
 from anofa.files.limits import check_sheet
 from anofa.files.options import choose_sheet
@@ -15,12 +15,12 @@ Merge = tuple[int, int, int]
 
 
 class Page(TypedDict):
-    """`rows` begin at cell A1, and hold "" where a cell is empty."""
+    """`rows` begin at cell A1, and hold "" where a cell is empty; `shown` lists visible sheets."""
 
     title: str
     rows: list[list[Any]]
     merges: list[Merge]
-    warnings: list[str]
+    shown: list[str]
 
 
 def read_page(
@@ -38,9 +38,6 @@ def read_page(
     titles = [page.name for page in pages]
     shown = [page.name for page in pages if page.visible == SheetVisibleEnum.Visible] or titles
     title = shown[0] if sheet is None else titles[choose_sheet(titles, sheet, name)]
-    warnings = []
-    if sheet is None and len(shown) > 1:
-        warnings.append(f"Read the first of the sheets {listing(shown)}; choose with sheet=.")
     if vet:
         vet(title)
     cells = book.get_sheet_by_name(title)
@@ -53,7 +50,7 @@ def read_page(
         for (top, left), (bottom, right) in getattr(cells, "merged_cell_ranges", None) or ()
         if left == right
     ]
-    return Page(title=title, rows=rows, merges=merges, warnings=warnings)
+    return Page(title=title, rows=rows, merges=merges, shown=shown)
 
 
 def read_plain_page(path: str, name: str, sheet: str | int | None) -> Page:

@@ -18,10 +18,10 @@ from anofa.files.cells import cell_text
 from anofa.files.isolation import isolated
 from anofa.files.layout.lines import TAIL_ROWS, Layout, Line, check_skipped, rows_from_end
 from anofa.files.limits import check_unpacked
-from anofa.files.options import Options
+from anofa.files.options import Options, first_sheet_notes
 from anofa.files.sources import File, guarded, require
 from anofa.files.values import Cells, ValueReader
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 
 class Worksheet:
@@ -29,10 +29,10 @@ class Worksheet:
 
     sep, aligned = ",", False
 
-    def __init__(self, file: File, kind: str, options: Options, notes: list[str]) -> None:
+    def __init__(self, file: File, kind: str, options: Options, notes: list[Note]) -> None:
         require("python_calamine", "excel")
         page = _load(file, kind, options.sheet)
-        notes += map(warn, page["warnings"])
+        notes += first_sheet_notes("sheets", page["shown"], options.sheet)
         self._name, self._notes, self._rows = file.name, notes, page["rows"]
         self._tail = TAIL_ROWS + rows_from_end(options.skipped_lines)
         self._merged_numbers = _fill_merged(self._rows, page["merges"])
@@ -44,7 +44,7 @@ class Worksheet:
             if number >= first and number not in skipped and _holds_something(row)
         ]
         self.decimal = options.decimal or ("," if options.thousands == "." else None)
-        self._remarks: dict[str, str] = {}
+        self._remarks: dict[str, Note] = {}
 
     def lines(self) -> Iterator[Line]:
         return map(self._line, self._numbers)
@@ -61,10 +61,11 @@ class Worksheet:
         rows = [self._rows[number - 1] for number in numbers if number not in left_out]
         for at, merged in self._merged_numbers.items():
             if lines := [f"line {top + 1}" for top in merged if top + 1 >= layout.first_row]:
-                self._remarks[layout.names[at]] = (
+                self._remarks[layout.names[at]] = Note(
+                    "file-layout",
                     f"A number that is merged down several rows of {layout.names[at]!r} counts "
                     f"once, on its first ({listing(lines, 4, quote=False)}). If it belongs to "
-                    "each of them, unmerge the cells and fill them."
+                    "each of them, unmerge the cells and fill them.",
                 )
         return {at: self._column([row[at] for row in rows], reader) for at in positions}
 
@@ -145,7 +146,7 @@ def _fill_merged(rows: list[list[Any]], merges: Iterable[Merge]) -> dict[int, li
 
 
 def _numbers_are_labels(rows: list[list[Any]], at: int, merged: dict[int, list[range]]) -> bool:
-    """Years or doses head groups of rows from the left; a count stands to the right of labels."""
+    """Say whether merged numbers are labels, such as years, which stand left of the amounts."""
     spans = merged[at]
     row = rows[spans[-1][0]]
     before = [position for position in range(at) if row[position] != "" or position in merged]

@@ -18,7 +18,8 @@ from anofa.files.missing import UNSTORED_FORMULA
 from anofa.files.numerals import looks_like_number
 from anofa.files.options import Options
 from anofa.files.values import Column, ValueReader
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _MOST_HEADER_ROWS = 10
 
@@ -39,11 +40,12 @@ def read_crosstab(
         depth, stub = _label_extent(lines, len(row_names or ()), len(column_names or ()), name)
     heads, body = [line.cells for line in lines[:depth]], lines[depth:]
     if not body or stub >= len(heads[0]):
-        raise DataError(f"{name} has no counts beside its labels; check `rows` and `columns`.")
+        raise DataError(
+            name + Text(" has no counts beside its labels; check `rows` and `columns`.")
+        )
     down, across = list(heads[-1][:stub]), fields or [""] * depth
-    if not any(
-        body[0].cells[stub:]
-    ):  # pandas and R give the row factors' names a line of their own
+    # pandas and R give the row factors' names a line of their own.
+    if not any(body[0].cells[stub:]):
         down, across, body = body[0].cells[:stub], [max(head[:stub]) for head in heads], body[1:]
     elif "\\" in down[-1]:
         down[-1], across[-1] = map(str.strip, down[-1].split("\\", 1))
@@ -56,10 +58,8 @@ def read_crosstab(
     body = [line._replace(cells=line.cells[stub:]) for line in body]
     body = _without_statistics(body, rows, columns, name, notes)
     values = _counts(body, reader)
-    index, header = (
-        rows.index(row_names, "rows", name),
-        columns.index(column_names, "columns", name),
-    )
+    index = rows.index(row_names, "rows", name)
+    header = columns.index(column_names, "columns", name)
     labels = [columns.shown(at) for at in range(values.shape[1])]
     if (np.abs(values) < 2**53).all():
         notes += doubts.fraction_notes(values, labels, name)
@@ -68,7 +68,7 @@ def read_crosstab(
     return pd.DataFrame(values, index=index, columns=header)
 
 
-def _grid_lines(sheet: Sheet, options: Options, name: str, notes: list[str]) -> list[Line]:
+def _grid_lines(sheet: Sheet, options: Options, name: str, notes: list[Note]) -> list[Line]:
     lines = first_lines(sheet, options, name, MOST_GRID_CELLS, MOST_GRID_CELLS)
     if len(lines) * max(len(line.cells) for line in lines) > MOST_GRID_CELLS:
         raise LimitError(
@@ -150,7 +150,7 @@ def _label_width(body: list[list[str]]) -> int:
 
 
 def _without_statistics(
-    body: list[Line], rows: Side, columns: Side, name: str, notes: list[str]
+    body: list[Line], rows: Side, columns: Side, name: str, notes: list[Note]
 ) -> list[Line]:
     """Leave out the rows and columns of percentages, expected counts and residuals."""
     left_out = []
@@ -174,7 +174,8 @@ def _without_statistics(
     body = [body[at] for at in kept(rows, [line.cells for line in body])]
     places = kept(columns, list(zip(*(line.cells for line in body), strict=True)))
     if left_out:
-        notes.append(f"Left out of {name}, as not counts: {listing(dict.fromkeys(left_out))}.")
+        finding = f"Left out of {name}, as not counts: {listing(dict.fromkeys(left_out))}."
+        notes.append(Note("file-skipped", finding))
     return [line._replace(cells=[line.cells[at] for at in places]) for line in body]
 
 
@@ -188,7 +189,7 @@ def _counts(body: list[Line], reader: ValueReader) -> np.ndarray:
             counts.append(count)
     if example := next((c for line in body for c in line.cells if has_unmarked_brackets(c)), None):
         message = f"In cells such as {example!r}, the number before the brackets is taken as the"
-        reader.notes.append(warn(f"{message} count."))
+        reader.notes.append(warn(Note("number-format", f"{message} count.")))
     (values,) = reader.read([Column("counts", pd.Series(counts, dtype=str))])
     try:
         return pd.to_numeric(values).to_numpy(float).reshape(len(body), -1)
@@ -205,12 +206,11 @@ def _not_a_count(cell: str, line: int, name: str) -> DataError:
         return DataError(
             f"Line {line} of {name} has {cell}. Open it in a spreadsheet program, and save it."
         )
-    found = repr(cell[:60]) if cell else "a blank"
     return DataError.of(
         "Line {line} of {name} has {found} where a count belongs. Type 0 for an empty cell, leave "
-        "out a line of notes with `skip=[{line}]`, or name the factors with `rows` and "
-        "`columns`.",
+        "out a line of notes with `skip={lines}`, or name the factors with `rows` and `columns`.",
         line=line,
+        lines=[line],
         name=name,
-        found=found,
+        found=repr(cell[:60]) if cell else "a blank",
     )

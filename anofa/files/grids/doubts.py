@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _LABEL_NAME = re.compile(
     r"(age|year|dose|dosage|id|code|time|week|month|day|wave|visit|grade|level|group|class|trial|"
@@ -19,7 +20,7 @@ _LEAST_STEPS = 4
 _MOST_COLUMNS_COMPARED = 30
 
 
-def label_column_notes(values: np.ndarray, labels: Sequence[str], name: str) -> list[str]:
+def label_column_notes(values: np.ndarray, labels: Sequence[str], name: str) -> list[Note]:
     """Warn if the first column of numbers looks like the levels of a factor."""
     if values.shape[1] < 2:
         return []
@@ -33,12 +34,9 @@ def label_column_notes(values: np.ndarray, labels: Sequence[str], name: str) -> 
     years = ((first >= 1900) & (first <= 2100)).all() and (others < 1000).all()
     if not ((is_named[0] and not all(is_named)) or stepped or years):
         return []
-    return [
-        warn(
-            f"The numbers under {labels[0]!r} in {name} were counted, but look like labels. If "
-            "they are, name all the factors down the side in rows= (--rows)."
-        )
-    ]
+    finding = f"The numbers under {labels[0]!r} in {name} were counted, but look like labels."
+    advice = Text("If they are, name all the factors down the side in `rows=`.")
+    return [warn(Note("not-counts", finding, advice))]
 
 
 def shares(values: np.ndarray) -> list[int]:
@@ -64,7 +62,7 @@ def shares(values: np.ndarray) -> list[int]:
     return found
 
 
-def fraction_notes(values: np.ndarray, labels: Sequence[str], name: str) -> list[str]:
+def fraction_notes(values: np.ndarray, labels: Sequence[str], name: str) -> list[Note]:
     """Warn of percentages that no label or sign gives away."""
     whole = (values == np.rint(values)).all(axis=0)
     suspects = shares(values)
@@ -76,9 +74,10 @@ def fraction_notes(values: np.ndarray, labels: Sequence[str], name: str) -> list
         subject = f"The numbers in {name}"
     else:
         return []
-    return [warn(f"{subject} were counted, but look like percentages. If they are, remove them.")]
+    finding = f"{subject} were counted, but look like percentages. If they are, remove them."
+    return [warn(Note("not-counts", finding))]
 
 
 def _add_up(sums: np.ndarray) -> bool:
-    """A row or column of totals doubles the sum."""
+    """Say whether the sums are all 1 or all 100, or twice that if totals are included."""
     return any(np.allclose(sums, total, rtol=0.005) for total in (1, 2, 100, 200))

@@ -9,6 +9,8 @@ from anofa.errors import DataError, counted
 from anofa.files.grids.cells import is_figure
 from anofa.files.layout.lines import Line, left_margin, quote, without_blank_end
 from anofa.files.layout.stray_rows import FOOTNOTE
+from anofa.messages import Text
+from anofa.notes import Note
 
 _SPSS_TITLE = re.compile(
     r".{1,300} \* .{1,300} (Crosstabulation|Kreuztabelle)\w?|Crosstab|Tabla cruzada .+"
@@ -17,17 +19,16 @@ _SPSS_TITLE = re.compile(
 _SPSS_LETTERS = re.compile(r"(\d+) ?[a-z](, ?[a-z])*")
 
 
-def spss_table(lines: list[Line], name: str, notes: list[str]) -> list[Line]:
+def spss_table(lines: list[Line], name: str, notes: list[Note]) -> list[Line]:
     """Return the first crosstabulation of exported SPSS output, and any other lines unchanged."""
     titles = [at for at, line in enumerate(lines) if _SPSS_TITLE.fullmatch(_only_cell(line))]
     if not titles:
         return lines
     if len(titles) > 1:
         starts = ", ".join(str(lines[at].number) for at in titles[:8])
-        notes.append(
-            f"{name} has crosstabulations on lines {starts}, and the first was read. To read "
-            "another, leave out the lines above it with skip=."
-        )
+        finding = f"{name} has crosstabulations on lines {starts}, and the first was read."
+        advice = Text("To read another, leave out the lines above it with `skip=`.")
+        notes.append(Note("first-table", finding, advice))
     below = list(itertools.dropwhile(_is_caption, lines[titles[0] + 1 :]))
     table = below[:2] + list(itertools.takewhile(lambda line: not _only_cell(line), below[2:]))
     return table[:2] + [
@@ -50,7 +51,7 @@ def _only_cell(line: Line) -> str:
     return filled[0] if len(filled) == 1 else ""
 
 
-def without_foot(lines: list[Line], name: str, notes: list[str], aligned: bool) -> list[Line]:
+def without_foot(lines: list[Line], name: str, notes: list[Note], aligned: bool) -> list[Line]:
     """Leave out the footnotes. A last row that has only lost its counts is not one."""
     end = len(lines)
     for at in range(len(lines) - 1, 1, -1):
@@ -65,10 +66,11 @@ def without_foot(lines: list[Line], name: str, notes: list[str], aligned: bool) 
         if marked or not line.follows(above) or len(text.split()) > 3:
             end = at
     if end < len(lines):
-        notes.append(
+        finding = (
             f"Skipped {counted(len(lines) - end, 'line')} below the grid of {name}, from line "
             f"{lines[end].number} ({quote(lines[end])})."
         )
+        notes.append(Note("file-skipped", finding))
     return lines[:end]
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from anofa.errors import DataError, OptionError, listing
+from anofa.messages import Text
 
 # A label such as "5%" is a dose; "% yes" and "Expected Count" are statistics.
 _STATISTIC = re.compile(
@@ -55,14 +56,15 @@ class Side:
         self._drop_captions(len(given) if given else 1)
         if given and len(given) != len(self.names):
             raise OptionError(
-                f"{argument}= names {len(given)} of the factors of {name}, but that side has "
+                Text("`{role}=`", role=argument)
+                + f" names {len(given)} of the factors of {name}, but that side has "
                 f"{len(self.names)}, with labels such as {self.shown(0)!r}."
             )
         keys = list(map(tuple, self.labels))
         if not all(map(any, keys)) or len(set(keys)) < len(keys):
             raise DataError(
-                f"The labels of {name} are blank or repeat: {listing(map(' '.join, keys))}. If "
-                "several factors share a side, name them all with `rows` or `columns` (--rows)."
+                f"The labels of {name} are blank or repeat: {listing(map(' '.join, keys))}. "
+                + Text("If several factors share a side, name them all with `rows` or `columns`.")
             )
         index = pd.MultiIndex.from_tuples(keys, names=[n or None for n in given or self.names])
         return index if index.nlevels > 1 else index.get_level_values(0)

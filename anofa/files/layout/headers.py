@@ -8,7 +8,8 @@ from anofa.errors import DataError
 from anofa.files.layout.lines import Line, first_block, left_margin, quote, without_blank_end
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 HEADER_SEARCH = 100
 
@@ -61,7 +62,7 @@ def _leads_to_header(filled: list[int], words: list[bool], sure: list[bool], usu
 
 
 def _is_title(lines: list[Line], shorter: bool, width: int) -> bool:
-    """A title can hold separators, and so look as full as the header below it."""
+    """Say whether the first line is a title; with separators in it, it can look like a header."""
     title, below, first_row = lines[:3]
     if len(title.cells) <= width and sum(map(bool, title.cells)) > sum(map(bool, below.cells)):
         return False
@@ -71,7 +72,7 @@ def _is_title(lines: list[Line], shorter: bool, width: int) -> bool:
 
 
 def without_comment_mark(header: Line, body: list[Line]) -> Line:
-    """numpy.savetxt writes the names as a comment."""
+    """Remove the # that numpy.savetxt puts before the column names."""
     is_marked = header.cells[0] == "#" and len(header.cells) == len(body[0].cells) + 1
     return header._replace(cells=header.cells[1:]) if is_marked else header
 
@@ -89,17 +90,12 @@ def has_row_names(header: Line, body: list[Line], sep: str) -> bool:
     return sep in " \t" or (sep != "," and all(map(str.isdigit, firsts)))
 
 
-def check_header(header: Line, body: list[Line], name: str) -> list[str]:
+def check_header(header: Line, body: list[Line], name: str) -> list[Note]:
     """Refuse a header that is plainly a row of data, and warn of one that may be."""
     cells = without_blank_end(header.cells)
-    advice = "Add a header line, or, if this is one, set header="
     if all(map(looks_like_number, filter(None, cells))):
-        raise DataError.of(
-            "Line {number} of {name} holds numbers, not column names. Add a header line, or set "
-            "`header=` or `sep=`.",
-            number=header.number,
-            name=name,
-        )
+        finding = f"Line {header.number} of {name} holds numbers, not column names. "
+        raise DataError(finding + Text("Add a header line, or set `header=` or `sep=`."))
     body = first_block(body)
     others = [line for line in body if without_blank_end(line.cells) != cells]
     signs = [_sign(cell, column) for cell, column in zip(cells, profiles(others), strict=False)]
@@ -107,11 +103,12 @@ def check_header(header: Line, body: list[Line], name: str) -> list[str]:
     if "name" in signs and not often:
         return []
     start = f"Line {header.number} of {name} ({quote(header)})"
+    advice = Text("Add a header line, or, if this is one, set `header={line}`.", line=header.number)
     if often or signs.count("level") > (0 if "value" in signs else 1):
-        raise DataError(f"{start} is a row of data, not column names. {advice}{header.number}.")
+        raise DataError(f"{start} is a row of data, not column names. " + advice)
     if "value" in signs or "level" in signs:
-        message = f"{start} was taken as the column names, but looks like a row of data."
-        return [warn(f"{message} {advice}{header.number}.")]
+        finding = f"{start} was taken as the column names, but looks like a row of data."
+        return [warn(Note("file-layout", finding, advice))]
     return []
 
 

@@ -1,4 +1,4 @@
-"""The words that the readers of text and of worksheets share with the finders of layouts."""
+"""Lines, layouts and sheets: the types that text files and worksheets have in common."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 from anofa.errors import DataError, OptionError, counted, listing
 from anofa.files.values import Cells, ValueReader
+from anofa.messages import Text
 
 # How many of the last rows are searched for a foot.
 TAIL_ROWS = 30
@@ -113,7 +114,7 @@ def without_last_skipped(lines: list[Line], skipped: Sequence[int], name: str) -
     """Leave out the rows that `skip=` counts from the end."""
     if rows_from_end(skipped) > len(lines):
         raise OptionError.of(
-            "`skip=` has {min}, but {name} has fewer rows than that.", min=min(skipped), name=name
+            "`skip=` has {row}, but {name} has fewer rows than that.", row=min(skipped), name=name
         )
     return [line for place, line in enumerate(lines, -len(lines)) if place not in skipped]
 
@@ -121,7 +122,7 @@ def without_last_skipped(lines: list[Line], skipped: Sequence[int], name: str) -
 def check_skipped(skipped: Sequence[int], last_line: int, name: str) -> None:
     if skipped and max(skipped) > last_line:
         raise OptionError.of(
-            "`skip=` has line {max}, which is past the end of {name}.", max=max(skipped), name=name
+            "`skip=` has line {n}, which is past the end of {name}.", n=max(skipped), name=name
         )
 
 
@@ -137,13 +138,8 @@ def wrong_width(line: Line, width: int, name: str) -> DataError:
         if len(line.cells) < width
         else "A value may hold the separator without quotes"
     )
-    return DataError.of(
-        "Line {number} of {name} has {count} ({quote}) where the header has {width}. {cause}; "
-        "correct it, leave it out with `skip=[{number}]` (--skip), or set `sep=` or `header=`.",
-        number=line.number,
-        name=name,
-        count=counted(len(line.cells), "cell"),
-        quote=quote(line),
-        width=width,
-        cause=cause,
+    found = f"Line {line.number} of {name} has {counted(len(line.cells), 'cell')} ({quote(line)})"
+    return DataError(
+        f"{found} where the header has {width}. {cause}; correct it, leave it out with "
+        + Text("`skip={lines}`, or set `sep=` or `header=`.", lines=[line.number])
     )

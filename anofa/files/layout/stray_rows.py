@@ -15,7 +15,8 @@ from anofa.errors import listing
 from anofa.files.layout.lines import Line, first_block, is_rule, quote
 from anofa.files.layout.profiles import MOST_COLUMNS_JUDGED, Profile, profiles
 from anofa.files.numerals import looks_like_number, rough_number
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _MOST_TOP_ROWS = 3
 _MOST_FOOT_ROWS = 15
@@ -124,7 +125,7 @@ def foot_rows(sample: list[Line], tail: list[Line]) -> list[Line]:
     return []
 
 
-def kept_summary_notes(tail: list[Line], name: str) -> list[str]:
+def kept_summary_notes(tail: list[Line], name: str) -> list[Note]:
     """Warn of rows of means that are kept: set off above more data, or last and one a group."""
     labels = Counter(map(_label, tail))
     named = [line for line in tail if _STATISTIC.fullmatch(_label(line))]
@@ -135,8 +136,9 @@ def kept_summary_notes(tail: list[Line], name: str) -> list[str]:
         is_last = named == tail[-len(named) :] and 2 * labels[_label(line)] < max(others, default=0)
         if is_last or not line.follows(above):
             lines = [each.number for each in named] if is_last else [line.number]
-            message = f"Line {line.number} of {name} ({quote(line)}) is kept as a row of data."
-            return [warn(f"{message} If it is a summary, set skip={lines}.")]
+            finding = f"Line {line.number} of {name} ({quote(line)}) is kept as a row of data."
+            advice = Text("If it is a summary, set `skip={lines}`.", lines=lines)
+            return [warn(Note("totals-kept", finding, advice))]
     return []
 
 
@@ -242,7 +244,7 @@ def _holds_a_statistic(line: Line, columns: list[Profile]) -> bool:
     return False
 
 
-def left_out_note(lines: list[Line], name: str) -> str:
+def left_out_note(lines: list[Line], name: str) -> Note:
     shown = listing((f"line {line.number} ({quote(line)})" for line in lines), 4, quote=False)
-    advice = "To keep every row, set skip=[]."
-    return warn(f"Left out of {name}, as unlike the rows of data: {shown}. {advice}")
+    finding = f"Left out of {name}, as unlike the rows of data: {shown}."
+    return warn(Note("file-skipped", finding, Text("To keep every row, set `skip=[]`.")))

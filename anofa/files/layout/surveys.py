@@ -18,7 +18,8 @@ from anofa.errors import listing
 from anofa.files.layout.lines import Line
 from anofa.files.numerals import looks_like_number
 from anofa.files.values import Cells
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 _QUALTRICS_PAIRS = {
@@ -101,7 +102,7 @@ def _survey_monkey(lines: list[Line], first: list[str], second: list[str]) -> Su
 
 
 def read_tick_boxes(
-    survey: Survey, columns: dict[int, Cells], used: frozenset[int], notes: list[str]
+    survey: Survey, columns: dict[int, Cells], used: frozenset[int], notes: list[Note]
 ) -> None:
     """Turn the options of multi-select questions from text or blank to True or False.
 
@@ -121,10 +122,11 @@ def read_tick_boxes(
             columns[at] = Cells(ticks[at].where(answered).infer_objects(), finished=True)
         boxes.update(own)
     if names := [survey.names[position] for position in sorted(boxes & used)]:
-        notes.append(
+        finding = (
             f"Read as tick boxes, True or False: {listing(names, 3)}. They are missing for those "
             "who ticked no option of the question."
         )
+        notes.append(Note("survey-export", finding))
 
 
 def _tick_boxes(survey: Survey, answers: Mapping[int, list[object]]) -> list[int]:
@@ -141,16 +143,18 @@ def _tick_boxes(survey: Survey, answers: Mapping[int, list[object]]) -> list[int
     return [*own, *(at for at in empty if at not in free)] if own else []
 
 
-def joined_answers_note(name: str, values: pd.Series) -> list[str]:
+def joined_answers_note(name: str, values: pd.Series) -> list[Note]:
     """Qualtrics can also put all the ticked options in one cell, with commas between."""
     levels = {level for level in values.dropna().unique() if isinstance(level, str)}
     for level in sorted(levels):
         parts = re.split(r",(?! )", level)
         if len(parts) > 1 and levels.intersection(parts):
-            return [
-                warn(
-                    f"{name!r} holds several answers in a cell, as in {level!r}, and each mix is "
-                    f"a level. For a column an answer, use data[{name!r}].str.get_dummies(',')."
-                )
-            ]
+            finding = (
+                f"{name!r} holds several answers in a cell, as in {level!r}, and each mix is a "
+                "level."
+            )
+            advice = Text(
+                "For a column an answer, use `data[{name!r}].str.get_dummies(',')`.", name=name
+            )
+            return [warn(Note("survey-export", finding, advice))]
     return []

@@ -22,7 +22,7 @@ from anofa.files.missing import UNSTORED_FORMULA
 from anofa.files.notes import frame_of
 from anofa.files.options import Options, Picked, Selection
 from anofa.files.values import Column, ValueReader
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 # The layout is worked out from this many lines, or from fewer if they have this many cells.
 _SAMPLE_LINES = 150
@@ -47,7 +47,7 @@ def read_columns(
         raise DataError(f"{reader.name} has a header but no rows of data.")
     if layout.repeated:
         message = f"The header of {reader.name} is repeated further down, and skipped."
-        reader.notes.append(warn(message))
+        reader.notes.append(warn(Note("file-skipped", message)))
     if survey:
         surveys.read_tick_boxes(survey, cells, picked.used, reader.notes)
     positions = [at for at in picked.read if layout.names[at] or not _is_blank(cells[at].values)]
@@ -74,9 +74,7 @@ def first_lines(sheet: Sheet, options: Options, name: str, most: int, cells: int
         if len(lines) >= most or (cells < 0 and len(lines) >= _LEAST_SAMPLE_LINES):
             break
     if not lines and options.header:
-        raise OptionError.of(
-            "`header={header}` is past the end of {name}.", header=options.header, name=name
-        )
+        raise OptionError.of("`header={n}` is past the end of {name}.", n=options.header, name=name)
     if not lines and options.skip:
         raise OptionError.of(
             "`skip={skip}` leaves nothing of {name}.", skip=options.skip, name=name
@@ -93,7 +91,8 @@ def _find_layout(
     lines = first_lines(sheet, options, name, _SAMPLE_LINES, _SAMPLE_CELLS)
     first, survey = _header(lines, options)
     if first:
-        notes.append(f"Skipped {counted(first, 'line')} above the header of {name}.")
+        finding = f"Skipped {counted(first, 'line')} above the header of {name}."
+        notes.append(Note("file-skipped", finding))
     header = headers.without_comment_mark(lines[first], lines[first + 1 :] or lines)
     names = survey.names if survey else header.cells
     below = first + (survey.rows if survey else 1)
@@ -103,9 +102,8 @@ def _find_layout(
         raise DataError(f"{name} has a header but no rows of data.")
     if survey:
         extra = counted(survey.rows - 1, "row")
-        notes.append(
-            f"{name} is a {survey.maker} export; its header has {extra} more, not counted."
-        )
+        finding = f"{name} is a {survey.maker} export; its header has {extra} more, not counted."
+        notes.append(Note("survey-export", finding))
     elif headers.has_row_names(header, body, sheet.sep):
         names = ["", *names]
     elif not options.header:
@@ -130,7 +128,7 @@ class _Foot:
     headings: list[list[str]]
     options: Options
     name: str
-    notes: list[str]
+    notes: list[Note]
     found: set[int] | None = None
 
     def __call__(self, tail: list[Line]) -> set[int]:

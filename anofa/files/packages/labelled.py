@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError
+from anofa.errors import DataError, listing
 from anofa.files.cells import cell_text
 from anofa.files.isolation import isolated
 from anofa.files.missing import Missing
 from anofa.files.notes import VALUE_CODES, frame_of
-from anofa.files.options import Options, Selection
+from anofa.files.options import Options, Selection, first_sheet_notes
 from anofa.files.packages import r_data, readstat
 from anofa.files.packages.stored import Stored, StoredTable
 from anofa.files.sources import File, guarded, require
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 PACKAGES = {
     "sav": "SPSS",
@@ -30,7 +30,7 @@ PACKAGES = {
 
 
 def read_package(
-    file: File, kind: str, options: Options, selection: Selection, notes: list[str]
+    file: File, kind: str, options: Options, selection: Selection, notes: list[Note]
 ) -> pd.DataFrame:
     package = PACKAGES[kind]
     require("rdata" if kind == "R" else "pyreadstat", package.lower())
@@ -53,7 +53,10 @@ def read_package(
         variables = [table["columns"][at] for at in picked.read]
     else:
         variables = read([names[at] for at in picked.read])["columns"]
-    notes += map(warn, table["warnings"])
+    notes += first_sheet_notes("data frames", table["tables"], options.sheet)
+    if table["nested"]:
+        finding = f"Left out of {file.name}, as lists or matrices: {listing(table['nested'])}."
+        notes.append(warn(Note("file-skipped", finding)))
     missing = Missing(options.na_values)
     columns, codes = [], {}
     with guarded(file, package):
@@ -94,7 +97,7 @@ def _column(
         values = values.mask(absent)
     is_factor = stored["kind"] in ("factor", "ordered")
     found = sorted(values.dropna().unique().tolist()) if labels else []
-    # Labels on only the ends of a scale, or on missing codes, leave a measurement.
+    # A variable stays numeric if only the ends of its scale, or its missing codes, are labelled.
     if is_factor or 2 * sum(code in labels for code in found) > len(found):
         codes = list(labels) if is_factor else found
         levels = _levels(codes, labels)

@@ -10,10 +10,11 @@ from anofa.files.missing import Missing
 from anofa.files.notes import FILE_COLUMNS
 from anofa.files.options import Options, Selection
 from anofa.files.sources import File, guarded, require
+from anofa.notes import Note
 
 
 def read_parquet(
-    file: File, options: Options, selection: Selection, notes: list[str]
+    file: File, options: Options, selection: Selection, notes: list[Note]
 ) -> pd.DataFrame:
     require("pyarrow", "parquet")
     import pyarrow.parquet

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from anofa.errors import DataError, listing
+from anofa.errors import DataError
 from anofa.files.cells import cell_text
 from anofa.files.limits import check_columns
 from anofa.files.options import choose_sheet
@@ -41,18 +41,14 @@ def read_stored(path: str, name: str, encoding: str | None, sheet: str | int | N
         raise DataError(
             f"{name} holds no data frame. In R, make one with as.data.frame(), and save that."
         )
-    warnings = []
-    if sheet is None and len(tables) > 1:
-        warnings.append(f"Read the first of the data frames {listing(tables)}; choose with sheet=.")
     table = objects[tables[choose_sheet(tables, sheet, name)]]
     if "data.frame" in tree.strings(table, "class"):
         columns, nested = tree.frame_columns(table)
-        if nested:
-            warnings.append(f"Left out of {name}, as lists or matrices: {listing(nested)}.")
     else:
-        columns = tree.table_columns(table)
+        columns, nested = tree.table_columns(table), []
     check_columns(len(columns), name)
-    return StoredTable(names=[c["name"] for c in columns], columns=columns, warnings=warnings)
+    names = [column["name"] for column in columns]
+    return StoredTable(names=names, columns=columns, tables=tables, nested=nested)
 
 
 class _Tree:

@@ -53,7 +53,7 @@ def read_stored(
         )
         for column, values in data.items()
     ]
-    return StoredTable(names=list(whole.column_names), columns=columns, warnings=[])
+    return StoredTable(names=list(whole.column_names), columns=columns, tables=[], nested=[])
 
 
 def _values(values: Any) -> Any:

@@ -21,8 +21,12 @@ class Stored(TypedDict):
 
 
 class StoredTable(TypedDict):
-    """`columns` are those that were asked for, and `names` are all that the file has."""
+    """`columns` are those that were asked for, and `names` are all that the file has.
+
+    For R, `tables` names the file's data frames, and `nested` the columns that are not vectors.
+    """
 
     names: list[str]
     columns: list[Stored]
-    warnings: list[str]
+    tables: list[str]
+    nested: list[str]

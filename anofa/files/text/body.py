@@ -8,6 +8,7 @@ from anofa.files.layout.lines import Layout, is_comment, left_margin, wrong_widt
 from anofa.files.numerals import looks_like_number
 from anofa.files.text.bits import QUOTE, SPACE
 from anofa.files.text.rows import Rows, one_byte, stray_quote
+from anofa.notes import Note
 
 _COMPARED_BYTES = 12
 
@@ -56,9 +57,9 @@ def _rows_like(rows: Rows, heading: list[str]) -> np.ndarray:
     return found[rows.kept[found]]
 
 
-def swallowed_rows_notes(rows: Rows, layout: Layout, name: str) -> list[str]:
+def swallowed_rows_notes(rows: Rows, layout: Layout, name: str) -> list[Note]:
     """Look for two stray marks, such as ditto marks, that happen to pair up across rows."""
-    sep, notes = one_byte(rows.sep), list[str]()
+    sep, notes = one_byte(rows.sep), list[Note]()
     if not rows.has_tall_rows:
         return []
     heights = np.diff(rows.numbers, append=rows.next_line)
@@ -73,10 +74,11 @@ def swallowed_rows_notes(rows: Rows, layout: Layout, name: str) -> list[str]:
         if verdict:
             raise stray_quote(rows.numbers[row], name)
         if verdict is None and not notes:
-            notes.append(
+            finding = (
                 f"A quoted cell on line {rows.numbers[row]} of {name} holds {len(lines)} lines "
                 "that could be rows. If they are, remove its quotation marks."
             )
+            notes.append(Note("file-layout", finding))
     return notes
 
 

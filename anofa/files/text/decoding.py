@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from anofa.errors import DataError, listing
+from anofa.errors import DataError
 from anofa.files.limits import MOST_ROW_BYTES
 from anofa.files.sources import File
 from anofa.files.text.code_pages import Guess, guess_code_page
-from anofa.notes import warn
+from anofa.messages import Text, listed
+from anofa.notes import Note, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,7 +54,7 @@ class Decoder:
         if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
             yield self._tidy(rest + b"\n")
 
-    def remark(self, texts: Iterable[str]) -> list[str]:
+    def remark(self, texts: Iterable[str]) -> list[Note]:
         """Warn of a guessed code page, if it bears on any of the texts."""
         if self._guess is None:
             return []
@@ -66,18 +67,15 @@ class Decoder:
         name, (best, rivals) = self._file.name, self._guess
         if rivals:
             raw = example.encode(best, "replace")
-            readings = [
-                f"{raw.decode(codec, 'replace')!r} with encoding={codec!r}"
+            readings = listed(
+                f"{raw.decode(codec, 'replace')!r} with "
+                + Text("`encoding={codec!r}`", codec=codec)
                 for codec in (best, *rivals)
-            ]
-            raise DataError.of(
-                "{name} is not UTF-8, and its encoding cannot be told: it reads {names}. Set "
-                "`encoding=` (--encoding).",
-                name=name,
-                names=listing(readings, quote=False),
             )
-        message = f"{name} is not UTF-8 and was read as {best}."
-        return [warn(f"{message} If {example!r} looks wrong, set encoding=.")]
+            finding = f"{name} is not UTF-8, and its encoding cannot be told: it reads "
+            raise DataError(finding + readings + Text(". Set `encoding=`."))
+        advice = Text("If {example!r} looks wrong, set `encoding=`.", example=example)
+        return [warn(Note("file-encoding", f"{name} is not UTF-8 and was read as {best}.", advice))]
 
     def _pieces(self) -> Iterator[bytes]:
         decoder = None
@@ -96,12 +94,10 @@ class Decoder:
                     yield decoder.decode(piece, final=not piece).encode()
                 except UnicodeError as error:
                     start = stream.tell() - len(piece) - len(held) + getattr(error, "start", 0)
-                    raise DataError.of(
-                        "{name} is not valid {encoding} at byte {start}: it is cut off, damaged, "
-                        "binary, or in another encoding (set `encoding=`).",
-                        name=self._file.name,
-                        encoding=self._encoding,
-                        start=start,
+                    raise DataError(
+                        f"{self._file.name} is not valid {self._encoding} at byte {start}: it is "
+                        "cut off, damaged, binary, "
+                        + Text("or in another encoding (set `encoding=`).")
                     ) from None
                 if not piece:
                     return

@@ -19,7 +19,7 @@ from anofa.files.text.dialects import find_dialect
 from anofa.files.text.parsing import parse
 from anofa.files.text.rows import Rows, measured
 from anofa.files.values import Cells, ValueReader
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 # Up to this size every column is read as text, so that the notes can quote any cell.
 _QUOTABLE_BYTES = 1_000_000
@@ -30,10 +30,10 @@ _EXCEL_HINT = re.compile(rb'"?sep=([ !#-~\t])"?[,;\t]*\n')
 class TextSheet:
     """See `anofa.files.layout.lines.Sheet`."""
 
-    def __init__(self, file: File, options: Options, notes: list[str], grid: bool = False) -> None:
+    def __init__(self, file: File, options: Options, notes: list[Note], grid: bool = False) -> None:
         self._file, self._options, self._notes = file, options, notes
         self._decoder = Decoder(file, options.encoding)
-        self._doubts: list[str] = []
+        self._doubts: list[Note] = []
         hint = _EXCEL_HINT.match(next(self._decoder.blocks(), b""))
         self._first_line = max(options.first_line, 2 if hint else 1)
         sep = options.sep or (hint[1].decode() if hint else None)

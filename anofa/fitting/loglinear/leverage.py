@@ -22,6 +22,7 @@ from anofa.fitting.linalg import MAX_ORDER, pivoted_cholesky
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.indicators import Indicators, chunks
 from anofa.fitting.loglinear.margins import flat, squeeze_to, sum_to, total
+from anofa.messages import Text
 
 # Epsilon needs all of Z, which for this many cells is 134 MB.
 _MAX_BARTLETT_CELLS = 4096
@@ -86,12 +87,10 @@ def dense_shift(design: np.ndarray, fitted: np.ndarray) -> np.ndarray:
 
 def check_bartlett_size(cells: int) -> None:
     if cells > _MAX_BARTLETT_CELLS:
-        raise LimitError.of(
+        raise LimitError(
             "The Bartlett correction of a model with no closed form is limited to "
-            "{max_bartlett_cells:,} cells, and this one has {cells:,}. Use "
-            "`correction='williams'`, or `anova_table(draws=...)`.",
-            max_bartlett_cells=_MAX_BARTLETT_CELLS,
-            cells=cells,
+            f"{_MAX_BARTLETT_CELLS:,} cells, and this one has {cells:,}. "
+            + Text("Use `correction='williams'`, or `anova_table(draws=...)`.")
         )
 
 

@@ -52,9 +52,9 @@ class SumCoded:
         if entries > _MAX_DENSE:
             raise LimitError.of(
                 "With empty cells or the Bartlett correction, `typ=3` needs a design matrix of "
-                "{entries:,} entries, and the limit is {max_dense:,}. Use `typ=2`.",
+                "{entries:,} entries, and the limit is {limit:,}. Use `typ=2`.",
                 entries=entries,
-                max_dense=_MAX_DENSE,
+                limit=_MAX_DENSE,
             )
         return self._basis.design(np.flatnonzero(self._basis.columns(self._indicator)))
 
