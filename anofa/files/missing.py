@@ -92,9 +92,8 @@ def _far_codes(values: np.ndarray) -> list[float]:
         # A code that is not far from a subsample is not far from the whole, so try that first.
         glance = values[:: 2 * len(values) // _GLANCE_VALUES + 1]
         glance = np.append(glance, [np.fmin.reduce(values), np.fmax.reduce(values)])
-        if len(np.unique(glance[np.isfinite(glance)])) > len(_HIGH_CODES) and not _far_codes(
-            glance
-        ):
+        is_varied = len(np.unique(glance[np.isfinite(glance)])) > len(_HIGH_CODES)
+        if is_varied and not _far_codes(glance):
             return []
     while True:
         if not len(rest):

@@ -214,10 +214,8 @@ def _expected(
     cells = np.repeat(np.arange(means.size), sizes.ravel())
     if clustering is None:
         return _frame(named, cells, None), means.flat[cells]
-    clusters, scales = (
-        clustering.deal(sizes),
-        effect_scales(family, means.ravel(), clustering.icc, sd),
-    )
+    clusters = clustering.deal(sizes)
+    scales = effect_scales(family, means.ravel(), clustering.icc, sd)
     effects = rng.standard_normal(clusters.max() + 1)[clusters]
     own = cluster_means(family, means.flat[cells], scales[cells], effects)
     return _frame(named, cells, clusters), own

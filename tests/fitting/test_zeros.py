@@ -44,7 +44,8 @@ def test_supports_and_ranks_of_tables_with_many_zeros(shape, order, density):
     terms = itertools.combinations(range(len(shape)), order)
     generators = maximal(sum(1 << axis for axis in axes) for axes in terms)
     matrix = oracle.design(f"({'+'.join(NAMES[: len(shape)])})**{order}", frame_of(counts))
-    cells = support.facial_set(counts, generators)
+    cells = support.margin_support(counts, generators)
+    cells.flat[support.escaping_cells(counts, cells, generators)] = False
     assert np.array_equal(cells.ravel(), oracle.facial_set(matrix, counts.ravel()))
     for marked in (cells, counts):
         assert support.rank(marked, generators) == np.linalg.matrix_rank(matrix[marked.ravel()])

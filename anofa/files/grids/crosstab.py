@@ -83,10 +83,8 @@ def _grid_lines(sheet: Sheet, options: Options, name: str, notes: list[Note]) ->
         lines = framing.without_foot(lines, name, notes, sheet.aligned)
     if sheet.aligned and lines:
         lines = framing.from_aligned(lines)
-    if lines:
-        lines = (
-            lines if options.header and any(lines[0].cells[1:]) else framing.without_title(lines)
-        )
+    if lines and not (options.header and any(lines[0].cells[1:])):
+        lines = framing.without_title(lines)
     return framing.rectangle(lines, name)
 
 

@@ -29,13 +29,10 @@ def read_stored(path: str, name: str, encoding: str | None, sheet: str | int | N
     is_workspace = content.startswith(b"RD")
     parsed = parse_data(content, extension=".rda" if is_workspace else ".rds")
     tree = _Tree(encoding or parsed.extra.encoding or "utf-8", name)
-    objects = tree.pairs(parsed.object) if is_workspace else {"": parsed.object}
-    if (
-        not is_workspace
-        and not tree.is_table(parsed.object)
-        and "names" in tree.about(parsed.object)
-    ):
-        objects = dict(zip(tree.strings(parsed.object, "names"), parsed.object.value, strict=True))
+    root = parsed.object
+    objects = tree.pairs(root) if is_workspace else {"": root}
+    if not is_workspace and not tree.is_table(root) and "names" in tree.about(root):
+        objects = dict(zip(tree.strings(root, "names"), root.value, strict=True))
     tables = [key for key, found in objects.items() if tree.is_table(found)]
     if not tables:
         raise DataError(

@@ -18,8 +18,6 @@ from anofa.fitting.loglinear.decomposition import Split, Structure
 from anofa.fitting.loglinear.faces import Faces
 from anofa.fitting.loglinear.margins import TINY, Margins, any_to, inner, squeeze_to, total
 
-__all__ = ["DEFAULT_MAXITER", "DEFAULT_TOL", "LogLinear", "squeeze_to"]
-
 # A tenth of the 1e-6 to which G is promised, since a G is the difference of several deviances.
 DEFAULT_TOL = 1e-7
 DEFAULT_MAXITER = 1000

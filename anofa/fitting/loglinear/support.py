@@ -33,20 +33,7 @@ from anofa.errors import LimitError
 from anofa.fitting.boundary import check_program_size, escaping_rows
 from anofa.fitting.linalg import MAX_ORDER, NEGLIGIBLE, gram_null_space, pivoted_cholesky
 from anofa.fitting.loglinear.basis import model_indicator, n_columns
-from anofa.fitting.loglinear.indicators import Indicators, chunks, combined, occupied_margins
-
-__all__ = [
-    "FEW_CELLS",
-    "chunks",
-    "escaping_among_cells",
-    "escaping_cells",
-    "facial_set",
-    "fewest_harmful_zeros",
-    "margin_support",
-    "n_parameters",
-    "rank",
-    "rank_among_cells",
-]
+from anofa.fitting.loglinear.indicators import Indicators, combined, occupied_margins
 
 # A matrix of this order is factored in a millisecond or two, so no shortcut is worth trying.
 FEW_CELLS = 300
@@ -55,15 +42,6 @@ _IDLE_ROUNDS = 8
 _IDLE_SHARE = 0.01
 # Boxes for one missing cell cost about as much as this many entries of the parameters' X'X.
 _ENTRIES_PER_BOX = 20
-
-
-def facial_set(
-    positive: np.ndarray, generators: Generators, allowed: np.ndarray | None = None
-) -> np.ndarray:
-    """Mark the cells that the fit keeps positive, given those whose count is."""
-    support = margin_support(positive, generators, allowed)
-    support.flat[escaping_cells(positive, support, generators)] = False
-    return support
 
 
 def escaping_cells(positive: np.ndarray, support: np.ndarray, generators: Generators) -> np.ndarray:
