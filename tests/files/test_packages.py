@@ -11,8 +11,9 @@ from files.helpers import SAMPLES, cells, notes, quietly
 import anofa
 from anofa.datasets import load
 from anofa.files.isolation import isolated
-from anofa.files.notes import VALUE_CODES
+from anofa.files.notes import FILE_NOTES, VALUE_CODES
 from anofa.files.sources import File
+from anofa.messages import Code
 
 
 def sav(folder, data, **about):
@@ -97,6 +98,29 @@ def test_parquet(tmp_path):
     assert anofa.anofa("count ~ softness", path).levels == {"softness": ["Soft", "Medium", "Hard"]}
     frame = quietly(anofa.read_table, path, columns="softness", na_values="Hard")
     assert list(frame["softness"].cat.categories) == ["Soft", "Medium"] and frame.shape == (24, 1)
+
+
+def test_an_error_from_a_reader_keeps_its_parts(tmp_path, monkeypatch):
+    (path := tmp_path / "refusing.py").write_text(
+        "from anofa import DataError\n"
+        "from anofa.messages import Text\n"
+        "def read(path, name):\n"
+        "    raise DataError(name + Text(': set `sep=`') + Text(' or `skip={n}`.', n=[3, 4]))"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(anofa.DataError, match=re.escape("`it`: set sep= or skip=[3, 4].")) as error:
+        isolated(__import__("refusing").read, File(path, "`it`"), "SPSS")
+    codes = [part for part in error.value.args[0].parts if isinstance(part, Code)]
+    assert codes == [Code("sep=", {}), Code("skip={n}", {"n": [3, 4]})]
+
+
+def test_notes_are_still_shown_after_a_trip_through_parquet(tmp_path):
+    (path := tmp_path / "d.csv").write_text("g,y\na,1\na,2\na,NA\nb,4\nb,6\n")
+    frame = quietly(anofa.read_table, path)
+    (note,) = frame.attrs[FILE_NOTES]
+    assert note.code == "missing-marks" and "na_values" not in note.finding
+    frame.to_parquet(path := tmp_path / "d.parquet")
+    assert note in quietly(anofa.anova, "y ~ g", pd.read_parquet(path)).fit().summary().notes
 
 
 def test_a_reader_that_crashes_leaves_the_session_alive(tmp_path, monkeypatch):
