@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from anofa.inference.results import compare
     from anofa.means.model import ANOVA, anova
     from anofa.means.results import ANOVAResults
+    from anofa.notes import silence
     from anofa.proportions.model import ANOPA, anopa
     from anofa.proportions.results import ANOPAResults
     from anofa.reporting.summary import Summary, report
@@ -56,6 +57,7 @@ __all__ = [
     "read_grid",
     "read_table",
     "report",
+    "silence",
     "simulate",
 ]
 
@@ -69,6 +71,7 @@ _HOMES = {
     "inference.results": ("compare",),
     "means.model": ("ANOVA", "anova"),
     "means.results": ("ANOVAResults",),
+    "notes": ("silence",),
     "proportions.model": ("ANOPA", "anopa"),
     "proportions.results": ("ANOPAResults",),
     "reporting.summary": ("Summary", "report"),

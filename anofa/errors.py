@@ -45,18 +45,6 @@ class ConvergenceWarning(AnofaWarning):
     """An iterative fit stopped before it reached its tolerance."""
 
 
-class Caveat(str):
-    """A note that changes what a test means. Sentences about the test carry its `clause`."""
-
-    caveat: str
-
-    @classmethod
-    def of(cls, note: str, clause: str | None = None) -> Caveat:
-        caveat = cls(note)
-        caveat.caveat = clause or note[0].lower() + note[1:].removesuffix(".")
-        return caveat
-
-
 def listing(items: Iterable[Any], most: int = 8, quote: bool = True) -> str:
     """Name the first few items and count the rest."""
     everything = list(items)
@@ -79,10 +67,9 @@ def suggestion(wanted: Any, known: Iterable[Any]) -> str:
 def check_choice(argument: str, value: Any, choices: Iterable[str | None]) -> None:
     options = list(choices)
     if not (value is None or isinstance(value, str)) or value not in options:
-        raise OptionError(
-            f"{argument}={value!r} is unknown; choose from {listing(options, 20)}."
-            + suggestion(value, filter(None, options))
-        )
+        given = Text("`{argument}={value!r}`", argument=argument, value=value)
+        hint = suggestion(value, filter(None, options))
+        raise OptionError(given + f" is unknown; choose from {listing(options, 20)}.{hint}")
 
 
 def is_number(value: Any) -> bool:

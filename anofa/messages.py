@@ -7,8 +7,8 @@ brackets. Users' names and labels enter a template only as values.
 >>> advice = Text("Give `subject={name!r}`, and read <pvalue>.", name="`id`")
 >>> advice
 "Give subject='`id`', and read pvalue."
->>> advice.parts[1]
-Code(template='subject={name!r}', values={'name': '`id`'})
+>>> advice.parts[1].values
+{'name': '`id`'}
 """
 
 from __future__ import annotations
@@ -23,22 +23,27 @@ _MARKED = re.compile(r"(`[^`]+`|<\w+>)")
 
 
 class Code(NamedTuple):
-    """Something to type: a call, an argument with or without its value, or part of a formula."""
+    """Something to type: a call, an argument with or without its value, or part of a formula.
+
+    The command line gives it a `spelling` of its own.
+    """
 
     template: str
     values: Mapping[str, Any]
+    spelling: str = ""
 
     def __str__(self) -> str:
         # The bare name of an argument would pass for a word, so it keeps its backticks.
-        is_word = self.template.isalpha()
-        return f"`{self.template}`" if is_word else self.template.format_map(self.values)
+        python = f"`{self.template}`" if self.template.isalpha() else self.template
+        return self.spelling or python.format_map(self.values)
 
 
 class TermName(NamedTuple):
-    """A term or a variable: its `code` in the formula, and how Python's messages spell it."""
+    """A variable, a term or a whole model: its `code`, and how Python's messages spell it."""
 
     code: str
     written: str
+    is_model: bool = False
 
     def __str__(self) -> str:
         return self.written
@@ -104,6 +109,10 @@ def joined(texts: Iterable[str], separator: str = " ") -> Text:
 
 def term_name(code: str, written: str | None = None) -> Text:
     return from_parts([TermName(code, code if written is None else written)])
+
+
+def model_name(code: str) -> Text:
+    return from_parts([TermName(code, code, is_model=True)])
 
 
 def listed(texts: Iterable[str], most: int = 8) -> Text:

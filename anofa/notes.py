@@ -14,6 +14,17 @@ from anofa.messages import Part, joined, reworded
 
 # Users' scripts name these, so none may be renamed. The manual's page on notes explains each.
 CODES = """
+    absent-cells added-terms additivity adjustment assumption averaging boundary changes
+    closed-form columns convergence covariates doubtful-pvalue equal-weights few-clusters
+    few-draws few-subjects file-encoding file-layout file-skipped first-table id-as-factor
+    left-out-test level-order level-spacing level-spelling limits long-work matched-labels
+    method missing-codes missing-dropped missing-marks nesting no-error not-counts not-estimable
+    null-shares number-format numbers-as-text numeric-covariate order-of-terms overdispersion
+    partition-null power reduced-df repeated-ids replicates-averaged response-codes
+    rows-left-out scores selection simulated-pvalues small-counts subject-labels success-level
+    summed-over-gaps survey-export term-restored totals-kept totals-left-out unequal-groups
+    unequal-odds unequal-slopes unequal-totals unknown-cells untestable unused-argument
+    unused-counts unused-levels within-factors
 """.split()  # noqa: SIM905
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -77,7 +88,7 @@ def audible(notes: Iterable[str]) -> list[str]:
     return [note for note in dict.fromkeys(notes) if as_note(note).code not in _silenced]
 
 
-def warn(note: Any, category: type[AnofaWarning] = AnofaWarning) -> Any:
+def warn(note: Note, category: type[AnofaWarning] = AnofaWarning) -> Note:
     """Warn at the user's own line, and return the note so that it can be kept."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and (

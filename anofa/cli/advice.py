@@ -3,45 +3,32 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import json
 import re
 import shlex
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 from anofa.cli.options import flag
-from anofa.design.names import STRING
+from anofa.errors import AnofaError, AnofaWarning
+from anofa.messages import Code, Part, reworded
+from anofa.notes import Note
 
 _OF_COLUMNS = ("trials", "exposure", "subject", "within", "weights", "cluster", "strata")
 _FLAGGED = (
     *_OF_COLUMNS,
     *("sep", "decimal", "thousands", "encoding", "header", "skip", "sheet", "na_values", "rows"),
-    *(
-        "margins",
-        "structural_zeros",
-        "family",
-        "typ",
-        "correction",
-        "robust",
-        "draws",
-        "seed",
-        "adjust",
-    ),
-    *("missing", "weighted", "covariance", "by", "across", "control"),
+    *("columns", "margins", "structural_zeros", "family", "typ", "correction", "robust", "draws"),
+    *("seed", "adjust", "missing", "weighted", "covariance", "by", "across", "control"),
 )
-_VALUE = rf"{STRING}|\[[^\]]*\]|\{{[^}}]*\}}|True|False|None|\d+|\.\.\."
-_ARGUMENT = rf"(?<![\w-])(?P<name>{'|'.join(_FLAGGED)})=(?P<value>{_VALUE})?"
-_INSIDE = rf"(?:{STRING}|[^()])*"
-_CALLS = re.compile(
-    rf"(?<![\w.])anofa\.(?P<kind>anofa|anopa|anova)\b(?:\((?P<built>{_INSIDE})\))?"
-    rf"|(?P<chained>\.)?\b(?P<verb>fit|posthoc|anova_table)\((?P<inside>{_INSIDE})\)"
-    rf"|{_ARGUMENT}"
-    r"|(?<!\w)(?P<python>[a-z_]{2,}\(\)|(?:at|null|scores|scale)=(?![\w'\"{\[]))"
-    r"|`(?P<bare>by|across|draws|seed|within)`|\b(?P<zeros>structural_zeros)\b"
-)
+_COMMANDS = {"anofa.anofa": "anofa", "anofa.anopa": "anofa anopa", "anofa.anova": "anofa anova"}
 _IN_WORDS = {
     "fit()": "the analysis",
-    ".fit()": "",
     "anova_table()": "the summary",
     "summary()": "the summary",
+    "[]": "''",
     "describe()": "--describe",
     "contrasts()": "--contrasts",
     "plot_qq()": "the normal quantile plot of --report",
@@ -49,51 +36,57 @@ _IN_WORDS = {
 }
 
 
-def in_flags(text: str, formula: str) -> str:
-    """Reword the advice in a message. What has no flag is marked as Python's."""
-    columns = set(re.findall(r"\w+", formula))
-
-    def reworded(found: re.Match[str]) -> str:
-        if found["kind"]:
-            command = "anofa" if found["kind"] == "anofa" else f"anofa {found['kind']}"
-            return f"`{command} {_arguments(found['built'] or '', 'FORMULA')}`"
-        if found["verb"] == "posthoc":
-            return f"--posthoc {_arguments(found['inside'], 'FACTOR')}"
-        if found["verb"] and (flags := _arguments(found["inside"])):
-            return f" with {flags}" if found["chained"] else flags
-        if found["verb"] or found["python"]:
-            return _IN_WORDS.get(found[0], f"Python's {found[0]}")
-        if found["name"]:
-            # In "cluster='north' is empty", that is the user's column and its level.
-            is_level = found["name"] in columns and (found["value"] or " ")[0] in "'\""
-            return found[0] if is_level else _flagged(found)
-        return flag(found["bare"] or found["zeros"])
-
-    # Messages about files give some flags in brackets already.
-    text = re.sub(r"(?<=[=\]']) \(--[a-z-]+(?: on the command line)?\)", "", text)
-    return _CALLS.sub(reworded, text.replace("=; [] leaves", "=; '' leaves"))
+def in_flags(text: str) -> str:
+    """Respell the code in a note or an error. The words around it are never looked at."""
+    return text.reworded(_respelled) if isinstance(text, Note) else reworded(text, _respelled)
 
 
-def _arguments(inside: str, placeholder: str = "") -> str:
-    """Write the inside of a call as words of a command; only its first argument has no flag."""
-    first = re.match(STRING, inside)
-    start = shlex.quote(ast.literal_eval(first[0])) if first else placeholder
-    return " ".join([start, *map(_flagged, re.finditer(_ARGUMENT, inside))]).strip()
+def _respelled(part: Part) -> Part:
+    if not isinstance(part, Code):
+        return part
+    python = part.template.format_map(part.values)
+    name, sign = re.findall(r"([\w.]*)(.?)", python)[0]
+    if part.template.startswith("{") and "=" not in part.template:
+        return part  # a piece of the user's formula
+    if name in _FLAGGED and python.removesuffix("=") == name:
+        return part._replace(spelling=flag(name))
+    if python.endswith("()") or python in _IN_WORDS or (sign == "=" and name not in _FLAGGED):
+        return part._replace(spelling=_IN_WORDS.get(python, f"Python's {python}"))
+    if sign == "=" or name in (*_COMMANDS, "fit", "posthoc", "anova_table"):
+        call = f"fit({python})" if sign == "=" else python if sign else f"{python}(...)"
+        with contextlib.suppress(SyntaxError, ValueError):
+            return part._replace(spelling=_command(ast.parse(call, mode="eval").body))
+    return part
 
 
-def _flagged(found: re.Match[str]) -> str:
-    name = flag(found["name"])
-    try:
-        value = ast.literal_eval(found["value"] or "...")
-    except (SyntaxError, ValueError):
-        value = ...
+def _command(call: Any) -> str:
+    """Write a call as the words of a command; only its first argument has no flag."""
+    flags = [_flagged(str(given.arg), _value(given.value)) for given in call.keywords]
+    first = _value(call.args[0]) if call.args else ...
+    name = ast.unparse(call.func)
+    if name in _COMMANDS:
+        formula = "FORMULA" if first is ... else shlex.quote(first)
+        return f"`{' '.join([_COMMANDS[name], formula, *flags])}`"
+    if name == "posthoc":
+        return " ".join(["--posthoc", "FACTOR" if first is ... else shlex.quote(first), *flags])
+    if isinstance(call.func, ast.Attribute):  # a model, and then its fit
+        return " ".join([_command(call.func.value), "with", *flags])
+    return " ".join(flags)
+
+
+def _value(node: ast.expr) -> Any:
+    return ... if isinstance(node, ast.Name) else ast.literal_eval(node)
+
+
+def _flagged(argument: str, value: Any) -> str:
+    name = flag(argument)
     if value is ... or value is True:
         return name
     if value is False:
         return f"no {name}"
     if name == "--weights" and value in ("equal", "proportional"):
         return f"--average {value}"
-    if found["name"] in _OF_COLUMNS and isinstance(value, str):
+    if argument in _OF_COLUMNS and isinstance(value, str):
         return f"{name} {value!r}"
     if name == "--skip" and isinstance(value, list):
         return f"--skip={','.join(map(str, value)) or 'none'}"
@@ -102,3 +95,14 @@ def _flagged(found: re.Match[str]) -> str:
     if isinstance(value, list | dict):
         value = json.dumps(value, ensure_ascii=False, default=str)
     return f"{name} {shlex.quote('none' if value is None else str(value))}"
+
+
+def warned(caught: Sequence[warnings.WarningMessage], kind: type[Warning]) -> list[str]:
+    """Return each warning of a kind once, with its advice as flags."""
+    own = [warning.message for warning in caught if isinstance(warning.message, kind)]
+    return list(dict.fromkeys(map(message_of, own)))
+
+
+def message_of(problem: Exception) -> str:
+    ours = isinstance(problem, AnofaError | AnofaWarning)
+    return in_flags(problem.args[0]) if ours else str(problem)

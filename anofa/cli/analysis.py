@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import os
 import shlex
 import warnings
@@ -16,7 +15,7 @@ from anofa.cli.advice import in_flags
 from anofa.cli.options import analysis_parser, flag, given, json_or_word
 from anofa.cli.report import report_sections
 from anofa.cli.sources import read_data
-from anofa.errors import AnofaError, OptionError
+from anofa.errors import OptionError
 from anofa.means.model import FAMILIES
 
 _DESIGN = ("weights", "cluster", "strata", "subject", "within")
@@ -33,7 +32,7 @@ def analyse(
 ) -> tuple[list[anofa.Summary], str]:
     """Return the summary and the other tables asked for, and their format.
 
-    `caught` fills with warnings as the work goes on. Like notes and errors, they are reworded.
+    `caught` fills with warnings as the work goes on.
     """
     command = shlex.join(["anofa", *arguments])
     kind = "anofa"
@@ -42,22 +41,23 @@ def analyse(
     options = analysis_parser().parse_intermixed_args(arguments)
     _reclaim_file(options)
     _check(kind, options)
-    reword = functools.partial(in_flags, formula=options.formula)
-    try:
-        results, summary, described, followups = _run(kind, options, read_data(options))
-    except AnofaError as error:
-        raise OptionError(reword(str(error))) from None
-    for warning in caught:
-        warning.message = reword(str(warning.message))
+    with anofa.silence(*options.silence or ()):
+        return _analysed(kind, options, command, caught), options.format
+
+
+def _analysed(
+    kind: str, options: argparse.Namespace, command: str, caught: Sequence[warnings.WarningMessage]
+) -> list[anofa.Summary]:
+    results, summary, described, followups = _run(kind, options, read_data(options))
     tables = [summary, *described.values(), *followups]
     for table in tables:
-        table.notes = list(map(reword, table.notes))
+        table.notes = list(map(in_flags, table.notes))
     if options.plot:
         saving.save_plot(options.plot, results.plot)
     if options.report:
-        sections = report_sections(results, summary, described, followups, command, caught, reword)
+        sections = report_sections(results, summary, described, followups, command, caught)
         saving.save_report(options.report, summary.title, sections)
-    return tables, options.format
+    return tables
 
 
 def _run(

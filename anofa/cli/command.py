@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from anofa.cli.advice import message_of, warned
 from anofa.cli.analysis import analyse
 from anofa.cli.power import solve
 from anofa.errors import AnofaError, AnofaWarning
@@ -28,17 +29,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 tables, style = analyse(arguments, caught)
             output = _written(tables, style)
-        warned = [str(warning.message) for warning in caught]
+        remarks = warned(caught, Warning)
         notes = [note for table in tables for note in table.notes]
         if style == "csv":  # which has no place for notes
-            remarks = warned + notes
+            remarks += notes
         else:
-            remarks = [message for message in warned if message not in notes]
+            remarks = [message for message in remarks if message not in notes]
         for remark in dict.fromkeys(remarks):
             print(f"anofa: note: {remark}", file=sys.stderr)
         print(output, flush=True)
     except AnofaError as error:
-        print(f"anofa: error: {error}", file=sys.stderr)
+        print(f"anofa: error: {message_of(error)}", file=sys.stderr)
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -122,6 +122,7 @@ def _add_analysis(add: Any) -> None:
     add("--draws", type=int, help="simulate the p-values from this many tables")
     add("--seed", type=int, help="for the draws")
     add("--adjust", help="holm, bonferroni, fdr_bh, ...; for the follow-ups, if any are asked for")
+    add("--silence", metavar="CODE", action="append", help="leave out this kind of note")
     add("--missing", choices=("drop", "raise"))
     add("--weighted", help="for anopa: each cell's own variance, for unequal groups", **switch)
     add("--covariance", help="for anopa with repeated measures: own or pooled")

@@ -8,10 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import anofa
+from anofa.cli.advice import in_flags, warned
 from anofa.cli.saving import drawn
 from anofa.errors import AnofaError, AnofaWarning, LimitError
-from anofa.reporting.document import Block, Code, Paragraph, Picture, Sections
-from anofa.reporting.names import Names
+from anofa.reporting.document import Block, Command, Paragraph, Picture, Sections
+from anofa.reporting.names import PlainNames
+from anofa.reporting.spec import TableSpec
 
 # Nobody reads more sentences than this about one table, or more cells that they did not ask for.
 _MOST_SENTENCES, _MOST_DESCRIBED = 20, 200
@@ -24,7 +26,6 @@ def report_sections(
     followups: Sequence[anofa.Summary],
     command: str,
     caught: Sequence[warnings.WarningMessage],
-    reword: Callable[[str], str],
 ) -> Sections:
     descriptives: list[Block] = list(described.values())
     if "describe" not in described:
@@ -32,7 +33,7 @@ def report_sections(
     checks = _checks(results)
     for table in (*descriptives, *checks):
         if isinstance(table, anofa.Summary) and table not in described.values():
-            table.notes = list(map(reword, table.notes))
+            table.notes = list(map(in_flags, table.notes))
     sections = {
         "Descriptive statistics": descriptives,
         "Tests": _with_sentences(summary) + checks,
@@ -41,10 +42,11 @@ def report_sections(
     }
     tables = [b for blocks in sections.values() for b in blocks if isinstance(b, anofa.Summary)]
     printed = {note for table in tables for note in table.notes}
-    warned = [str(w.message) for w in caught if issubclass(w.category, AnofaWarning)]
-    plain = Names.of(summary.table).prose
-    sections["Notes"] = [plain(note) for note in dict.fromkeys(warned) if note not in printed]
-    sections["How this was made"] = [Code(command), f"With anofa {anofa.__version__}."]
+    plain = PlainNames(TableSpec.of(summary.table).names).text
+    sections["Notes"] = [
+        plain(note) for note in warned(caught, AnofaWarning) if note not in printed
+    ]
+    sections["How this was made"] = [Command(command), f"With anofa {anofa.__version__}."]
     return [(heading, blocks) for heading, blocks in sections.items() if blocks]
 
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from anofa.design.factors import Factor, level_text
 from anofa.design.order import (
-    UNDECLARED_ORDER,
     is_arbitrary,
     is_lettered,
     is_misordered,
     is_numeric,
     levels_in_order,
-    order_advice,
+    order_note,
 )
 from anofa.errors import LimitError, OptionError, check_choice, listing
 from anofa.messages import Text
@@ -48,7 +47,7 @@ def read_contrasts(factor: Factor, contrasts: Contrasts) -> tuple[list[Contrast]
         if contrasts in _IN_SEQUENCE and len(factor.levels) > 2 and is_misordered(factor):
             order = levels_in_order(factor)
             finding = f"The levels of {factor.label} are taken in the order {order}."
-            notes.append(_order_warning(finding, order_advice(factor)))
+            notes.append(warn(order_note(factor, finding)))
         return _named_set(contrasts, factor), notes
     if not isinstance(contrasts, Mapping) or not contrasts:
         raise OptionError(
@@ -147,7 +146,7 @@ def _trend(factor: Factor) -> tuple[list[Contrast], list[Note]]:
             caveat = "the levels were taken as equally spaced"
             return contrasts, [warn(Note("level-spacing", finding, caveat=caveat))]
     elif is_arbitrary(factor):
-        return contrasts, [_order_warning(finding, order_advice(factor))]
+        return contrasts, [warn(order_note(factor, finding))]
     return contrasts, [Note("level-order", finding)]
 
 
@@ -157,13 +156,8 @@ def _list_note(factor: Factor) -> Note:
     finding = f"The weights follow the levels of {factor.label} in the order {order}."
     unordered = factor.accidental and is_arbitrary(factor) and not is_lettered(factor)
     if len(factor.levels) > 2 and (unordered or is_misordered(factor)):
-        advice = order_advice(factor) + " Or give the weights as {level: weight}."
-        return _order_warning(finding, advice)
+        return warn(order_note(factor, finding, "Or give the weights as {level: weight}."))
     return Note("level-order", finding)
-
-
-def _order_warning(finding: str, advice: Text) -> Note:
-    return warn(Note("level-order", finding, advice, caveat=UNDECLARED_ORDER))
 
 
 def _reference(factor: Factor) -> int:

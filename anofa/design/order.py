@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from anofa.design.factors import Factor, level_text
 from anofa.design.names import quoted
 from anofa.errors import is_number, listing
-from anofa.messages import Text
+from anofa.messages import Text, joined
+from anofa.notes import Note
 
 UNDECLARED_ORDER = "the order of the levels was not declared"
 
@@ -58,14 +60,16 @@ def is_lettered(factor: Factor) -> bool:
     return all(len(text) == 1 for text in texts) and texts == sorted(texts)
 
 
-def order_advice(factor: Factor) -> Text:
+def order_note(factor: Factor, finding: str, other: str = "", rows: Any = None) -> Note:
+    """Add to a `finding` about an undeclared order how to declare it, and any `other` advice."""
     texts = [str(level) for level in factor.levels]
-    return Text(
-        "That order is {how}: declare the real one with an ordered Categorical or "
-        "`C({name}, levels=[...])`.",
-        how="only alphabetical" if texts == sorted(texts) else "accidental",
+    how = "only alphabetical" if texts == sorted(texts) else "accidental"
+    advice = Text(
+        "Declare the real one with an ordered Categorical or `C({name}, levels=[...])`.",
         name=quoted(factor.label),
     )
+    finding = finding + f" That order is {how}."
+    return Note("level-order", finding, joined([advice, other]), UNDECLARED_ORDER, rows)
 
 
 def _label_values(factor: Factor) -> list[float] | None:

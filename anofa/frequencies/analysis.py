@@ -1,25 +1,29 @@
-"""A problem together with its fitters and its way to p-values: what every verb works from."""
+"""A table's problem together with its fitters, its correction and its source of p-values."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from anofa.design.terms import Generators
-from anofa.errors import ConvergenceWarning, OptionError
+from anofa.design.terms import Generators, Term, axes_of, union
+from anofa.errors import ConvergenceWarning
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitters import Fitters
+from anofa.frequencies.hypotheses import run
+from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings, ModelPair, Reference, Verdicts, draws_notes
-from anofa.inference.tables import adjusted, labelled
-from anofa.notes import warn
+from anofa.inference.references import ModelPair, Reference, TestStatistics, is_fixed_by_design
+from anofa.inference.tables import Tests
+from anofa.notes import Note, warn
+from anofa.reporting.spec import Statistic
 
 
 @dataclass(frozen=True)
-class Analysis:
+class TableModel:
     problem: TableProblem
     fitters: Fitters
     correction: str | None
@@ -27,8 +31,7 @@ class Analysis:
 
     @property
     def nobs(self) -> float:
-        survey = self.problem.survey
-        return self.problem.data.total if survey is None else survey.nobs
+        return self.problem.design.nobs(self.problem.data.total)
 
     @property
     def table(self) -> LogLinear:
@@ -43,53 +46,54 @@ class Analysis:
         self.convergence_notes()
         return fit
 
-    def judge(self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index) -> Verdicts:
+    def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         """Return the statistic, its df and the reference's columns."""
-        statistic = "chi2" if self.problem.family == "pearson" else "G"
-        verdicts = self.reference.judge(found, pairs, index)
-        columns = {statistic: found.statistic, "df": found.df} | verdicts.columns
-        return Verdicts(columns, verdicts.notes + self.convergence_notes())
+        name = "chi2" if self.problem.family == "pearson" else "G"
+        columns, notes, _ = self.reference.test(found, pairs, index)
+        statistic = self.reference.statistic(Statistic.chi_square(name))
+        return Tests({name: found.statistic, "df": found.df} | columns, notes, statistic)
 
-    def judge_effects(
-        self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index
-    ) -> Verdicts:
+    def test_effects(
+        self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index
+    ) -> Tests:
         """Return all the columns of a table of effects: those, the correction and eta squared."""
-        columns, notes = self.judge(found, pairs, index)
-        g, df, divisor = found
-        if self.problem.family == "g" and self.problem.survey is None:
-            columns = {
-                "G": g,
-                "df": df,
-                "correction": divisor,
-                "G_corrected": g / divisor,
-            } | columns
-        return Verdicts(columns | {"eta2": g / (self.nobs + g)}, notes)
+        (columns, notes, statistic), (g, df, divisor) = self.test(found, pairs, index), found
+        if statistic.symbol == "G":
+            corrected = {"G": g, "df": df, "correction": divisor, "G_corrected": g / divisor}
+            columns = corrected | columns
+            statistic = statistic._replace(column="G_corrected", corrected=True)
+        return Tests(columns | {"eta2": g / (self.nobs + g)}, notes, statistic)
 
-    def tabulate(
-        self,
-        verdicts: Verdicts,
-        index: pd.Index,
-        title: str,
-        adjust: str | None,
-        family: np.ndarray | bool = True,
-    ) -> pd.DataFrame:
-        """Make the table of some tests, with their p-values adjusted over the marked rows."""
-        table = adjusted(labelled(verdicts.columns, index, title, verdicts.notes), adjust, family)
-        table.attrs["notes"] += draws_notes(self.reference, table)
-        return table
+    @cached_property
+    def fixed_by_design(self) -> list[Term]:
+        """The terms that would come out the same in every sample from this design.
 
-    def needs_independence(self, what: str, advice: str) -> None:
-        if self.problem.survey is not None:
-            raise OptionError(
-                f"{what} takes the observations as independent, and with weights, clusters, "
-                f"strata or subjects they are not. {advice}"
-            )
+        Time is one when everybody is measured every time, and so is group by time. An association
+        that is there but does not vary, as when all subjects change alike, keeps its row.
+        """
+        problem = self.problem
+        if problem.design.independent:
+            return []
 
-    def convergence_notes(self) -> list[str]:
+        def is_fixed(term: Term) -> bool:
+            axes = axes_of(term)
+            test, table = problem.rows.test(term, "marginal"), self.on_margin(axes)
+            own = test.on_own_margin()
+            assert own is not None
+            pair, found = TablePair(own, table, self.fitters, Cut(axes)), run(own, table, None)
+            if len(axes) > 1 and found.statistic[0] > 1e-6:
+                return False
+            return bool(found.df[0]) and is_fixed_by_design(pair.design_effects()[0])
+
+        factors = union(t for t in problem.rows.terms if t.bit_count() == 1 and is_fixed(t))
+        suspects = factors | union(problem.rows.fixed)
+        return [term for term in problem.rows.terms if term & suspects and is_fixed(term)]
+
+    def convergence_notes(self) -> list[Note]:
         if self.fitters.converged:
             return []
         message = (
             f"A fit did not converge within maxiter={self.fitters.maxiter}, so the numbers may be "
             "wrong. Raise maxiter."
         )
-        return [warn(message, ConvergenceWarning)]
+        return [warn(Note("convergence", message), ConvergenceWarning)]

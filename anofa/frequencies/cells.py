@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.factors import find_effect
 from anofa.design.terms import Generators, Term, closure, maximal
@@ -13,14 +12,17 @@ from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import leverages
 from anofa.fitting.loglinear.margins import flat
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Nested, term_columns
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings, Verdicts
+from anofa.inference.adjustment import adjust_follow_up
+from anofa.inference.references import TestStatistics
 from anofa.inference.survey import tested_columns
-from anofa.inference.tables import cell_index, unadjusted_note
+from anofa.inference.tables import Table, cell_index
+from anofa.messages import model_name
+from anofa.reporting.spec import Statistic
 
 _MAX_DESIGN_CELLS = 4000
 
@@ -35,7 +37,7 @@ def read_null(problem: TableProblem, null: str | None) -> list[Term]:
     return sorted(closure([*named, *problem.rows.fixed]) - {0})
 
 
-def cell_table(analysis: Analysis, null: str | None, adjust: str | None) -> pd.DataFrame:
+def cell_table(analysis: TableModel, null: str | None, adjust: str | None) -> Table:
     problem, table = analysis.problem, analysis.table
     terms = read_null(problem, null)
     model: Generators = maximal(terms)
@@ -46,24 +48,25 @@ def cell_table(analysis: Analysis, null: str | None, adjust: str | None) -> pd.D
     pearson = pearson_residuals(counts, fit)
     standard = pearson / np.sqrt(np.where(testable, free, np.nan))
 
-    found = Findings(
+    found = TestStatistics(
         (pearson**2).ravel(), testable.ravel().astype(float), np.where(testable, free, 1).ravel()
     )
     test = _EachCell(0, 1, problem.margins.observed, model, (table.everything,))
     index = cell_index(problem.factors)
     pairs = [_CellPairs(test, table, analysis.fitters, rows=fit.size)]
-    judged, notes = analysis.reference.judge(found, pairs, index)
-    if "design_effect" in judged:
-        effects = judged["design_effect"].reshape(fit.shape)
+    tested, notes, _ = analysis.reference.test(found, pairs, index)
+    if "design_effect" in tested:
+        effects = tested["design_effect"].reshape(fit.shape)
         standard /= np.sqrt(np.where(effects > 0, effects, np.nan))
     columns = {"observed": counts, "fitted": fit, "resid_pearson": pearson}
     if problem.data.unknown is not None:
         columns = {k: np.where(problem.data.unknown, np.nan, v) for k, v in columns.items()}
-    columns |= {"resid_adjusted": standard} | judged
-    title = f"Cells under the model {problem.describe(terms)}"
-    return analysis.tabulate(
-        Verdicts(columns, notes + unadjusted_note(adjust)), index, title, adjust
-    )
+    columns |= {"resid_adjusted": standard} | tested
+    title = "Cells under the model " + model_name(problem.describe(terms))
+    # The statistic is z under any design, since the residuals are standardized by its variance.
+    method = "simulated" if analysis.reference.simulated else ""
+    statistic = Statistic("resid_adjusted", "z", p_method=method)
+    return adjust_follow_up(Table("residual", title, index, columns, notes, statistic), adjust)
 
 
 @dataclass

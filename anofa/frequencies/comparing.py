@@ -10,39 +10,34 @@ import pandas as pd
 
 from anofa.design.terms import Term, renumber
 from anofa.errors import OptionError
-from anofa.frequencies.analysis import Analysis
-from anofa.frequencies.fitted import ModelFit
+from anofa.frequencies.analysis import TableModel
+from anofa.frequencies.fitted import FittedModel
 from anofa.frequencies.hypotheses import run
-from anofa.frequencies.omnibus import judge_tests
-from anofa.inference.comparing import check_nested
-from anofa.inference.survey import same_design
-from anofa.inference.tables import labelled
+from anofa.frequencies.omnibus import run_tests
+from anofa.inference.fit import check_nested
+from anofa.inference.tables import Columns, Tests
+from anofa.notes import Note
 
 
-def compare_fits(fits: Sequence[ModelFit]) -> pd.DataFrame:
-    fits = sorted(fits, key=lambda fit: len(fit.problem.lattice.terms))
-    largest = fits[-1].analysis
+def test_nested(fits: Sequence[FittedModel], index: pd.Index) -> tuple[Columns, Tests]:
+    largest, rows = fits[-1].analysis, fits[-1].problem.rows
     models = [_terms_in(largest, fit.analysis) for fit in fits]
-    index = pd.Index([fit.problem.formula for fit in fits], name="model")
-    check_nested(list(index), list(map(set, models)))
-    rows = largest.problem.rows
+    check_nested(index, list(map(set, models)))
     if largest.problem.family == "pearson":
         rest = [run(rows.several(terms, None), largest.table, None) for terms in models]
         misfit, df_resid, _ = np.reshape(rest, (-1, 3)).T
         columns = {"df_resid": df_resid, "chi2_resid": misfit}
     else:
-        columns = {
-            name: np.array([getattr(fit, name) for fit in fits])
-            for name in ("df_resid", "deviance", *fits[-1].criteria)
-        }
-    steps = [rows.several(*pair) for pair in itertools.pairwise(models)]
-    tested, notes = judge_tests(largest, steps, index[1:])
-    columns |= {name: np.r_[np.nan, values] for name, values in tested.items()}
-    note = "Each row is tested against the one above, with no small-sample correction."
-    return labelled(columns, index, "Nested models", [note, *notes])
+        names = ("df_resid", "deviance", *fits[-1].criteria)
+        columns = {name: np.array([getattr(fit, name) for fit in fits]) for name in names}
+    tests = run_tests(largest, [rows.several(*p) for p in itertools.pairwise(models)], index[1:])
+    note = Note(
+        "method", "Each row is tested against the one above, with no small-sample correction."
+    )
+    return columns, tests._replace(notes=[note, *tests.notes])
 
 
-def _terms_in(target: Analysis, other: Analysis) -> list[Term]:
+def _terms_in(target: TableModel, other: TableModel) -> list[Term]:
     """Check that two fits are of one table, and express the second's terms on the first's axes."""
     ours, theirs = target.problem, other.problem
     if ours.family != theirs.family:
@@ -62,11 +57,8 @@ def _terms_in(target: Analysis, other: Analysis) -> list[Term]:
 
     if ours.levels != theirs.levels or not same(ours.counts, theirs.counts):
         raise OptionError("compare() needs fits of the same data, with the same order of levels.")
-    if not same_design(ours.survey, theirs.survey) or target.reference != other.reference:
-        raise OptionError(
-            "compare() needs fits with the same weights, clusters, strata and subjects, and the "
-            "same robust, draws and seed."
-        )
+    if target.reference != other.reference:
+        raise OptionError("compare() needs fits with the same robust, draws and seed.")
     observed = sorted(order.index(axis) for axis in theirs.margins.observed)
     if observed != ours.margins.observed or not same(
         target.table.offset()[..., 0], other.table.offset()

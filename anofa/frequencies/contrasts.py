@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import kl_div
 
 from anofa.design.contrasts import Contrast, nest_as_tree
@@ -20,58 +19,87 @@ from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import reciprocal
 from anofa.fitting.loglinear.margins import TINY
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.designed import Designed
 from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import Test, williams
-from anofa.frequencies.omnibus import fixed_by_design
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.rows import RowTests
+from anofa.frequencies.settings import EQUAL_SHARES
 from anofa.frequencies.slices import Slices, slice_notes
-from anofa.inference.followups import Comparisons
-from anofa.inference.references import Findings, Verdicts
-from anofa.inference.tables import unadjusted_note
-from anofa.notes import warn
+from anofa.inference.references import TestStatistics
+from anofa.inference.requests import Comparisons
+from anofa.inference.tables import MOST_EXTRAS, Table
+from anofa.notes import Note, warn
 from anofa.progress import progress
 
 _MAX_SCORE_ENTRIES = 20_000_000
 
 
-def compare_levels(analysis: Analysis, request: Comparisons, adjust: str | None) -> pd.DataFrame:
+def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
     request.averaging.refuse(NO_AVERAGING)
     problem = analysis.problem
     alone = len(request.axes) == 1 and not request.by and not request.across
     if alone and request.axes[0] in problem.margins.fixed:
         raise _given_totals("That factor's margin is observed")
-    if alone and 1 << request.axes[0] in fixed_by_design(analysis):
+    if alone and 1 << request.axes[0] in analysis.fixed_by_design:
         raise _given_totals("The design fixes that factor's margin")
     slices = Slices(analysis, request.by, request.axes + request.across)
     shape = len(slices.counts), len(request.contrasts[0].weights), -1
-    grid = _Grid(analysis, slices, slices.counts.reshape(shape), slices.expected.reshape(shape))
-    tests = _tests(grid, request.contrasts)
+    layout = _Layout(analysis, slices, slices.counts.reshape(shape), slices.expected.reshape(shape))
+    tests = _tests(layout, request.contrasts)
 
-    values = np.empty((3, len(grid.counts), len(tests)))
+    values = np.empty((3, len(layout.counts), len(tests)))
     for column, test in progress(list(enumerate(tests)), "Contrasts"):
         statistic, df, shift = test.run()
         divisor = 1 + shift / np.maximum(df, 1)
         if analysis.correction == "williams":
-            divisor = grid.williams(request.contrasts[column].pools)
+            divisor = layout.williams(request.contrasts[column].pools)
         values[:, :, column] = np.broadcast_arrays(statistic * (df > 0), df, divisor)
-    found = Findings(*values.reshape(3, -1))
+    found = TestStatistics(*values.reshape(3, -1))
 
-    pairs = (test.pair(number) for number in range(len(grid.counts)) for test in tests)
-    columns, judged = analysis.judge_effects(found, pairs, request.rows)
+    pairs = (test.pair(number) for number in range(len(layout.counts)) for test in tests)
+    columns, own, statistic = analysis.test_effects(found, pairs, request.rows)
     notes = list(request.notes)
     if not request.pairwise:
-        notes += _additivity_notes(request.contrasts, problem.family, grid.across)
+        notes += _additivity_notes(request.contrasts, problem.family, layout.across)
         if not request.across:
-            columns |= _differences(grid, request.contrasts)
+            columns |= _differences(layout, request.contrasts)
     elif not request.across:
-        columns = _differences(grid, request.contrasts) | columns
+        columns = _differences(layout, request.contrasts) | columns
     shared = [] if request.across else request.axes
-    notes += slice_notes(analysis, request.axes + request.across, request.by, shared, found.df)
-    notes += judged + unadjusted_note(adjust)
-    return analysis.tabulate(Verdicts(columns, notes), request.rows, request.title, adjust)
+    notes += slice_notes(
+        analysis, request.axes + request.across, request.by, shared, found.df, True
+    )
+    kind = "pair" if request.pairwise else "contrast"
+    table = Table(kind, request.title, request.rows, columns, [*notes, *own], statistic, nobs=0)
+    if not request.across:
+        table.spec.response = "count"
+    table.spec.undirected = any(problem.margins.null_text(a) != EQUAL_SHARES for a in shared)
+    if len(request.rows) <= MOST_EXTRAS:
+        _describe_rows(table, request, layout.counts, problem.allowed is None)
+    return table
+
+
+def _describe_rows(table: Table, request: Comparisons, counts: np.ndarray, complete: bool) -> None:
+    """Give each row its N and, for a pair, Cohen's w of its counts or Cramér's V of its rows."""
+    # Pools leave out the levels that weigh nothing; scores use them all.
+    used = np.array([(own.weights != 0) | (not own.pools) for own in request.contrasts])
+    table.extras["nobs"] = (counts.sum(axis=2) @ used.T).ravel()
+    if not (request.pairwise and complete) or table.spec.undirected or len(request.across) > 1:
+        return
+    first, second = (counts[:, side] for side in np.nonzero(used)[1].reshape(-1, 2).T)
+    one, other = first.sum(axis=-1), second.sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gaps = (first / one[..., None] - second / other[..., None]) ** 2 / (first + second)
+        if request.across:
+            name, size = (
+                "cramers_v",
+                np.sqrt(one * other * np.nansum(gaps, axis=-1) / (one + other)),
+            )
+        else:
+            name, size = "cohen_w", abs(one - other) / (one + other)
+    table.extras[name] = size.ravel()
 
 
 def _given_totals(reason: str) -> OptionError:
@@ -83,10 +111,10 @@ def _given_totals(reason: str) -> OptionError:
 
 
 @dataclass
-class _Grid:
+class _Layout:
     """Counts, and weights in proportion to their null values, as (slices, levels, across)."""
 
-    analysis: Analysis
+    analysis: TableModel
     slices: Slices
     counts: np.ndarray
     expected: np.ndarray
@@ -120,126 +148,130 @@ class _Grid:
 class _Pools:
     """Two pools against their expected shares or, with `across`, for independence of it."""
 
-    grid: _Grid
+    layout: _Layout
     members: np.ndarray
 
     def run(self) -> np.ndarray:
         """Return the statistic, df and Bartlett shift of every slice."""
-        grid = self.grid
-        counts = self.members @ grid.counts
-        shares = counts.sum(axis=2, keepdims=True) if grid.across else self.members @ grid.expected
+        layout = self.layout
+        counts = self.members @ layout.counts
+        shares = (
+            counts.sum(axis=2, keepdims=True) if layout.across else self.members @ layout.expected
+        )
         sizes = counts.sum(axis=1, keepdims=True)
         fit = shares * sizes / np.maximum(shares.sum(axis=1, keepdims=True), TINY)
         rows, columns = (fit > 0).any(axis=2).sum(axis=1), (fit > 0).any(axis=1).sum(axis=1)
-        df = np.where(rows == 2, columns - 1 if grid.across else columns, 0)
-        parts = (counts - fit) ** 2 * reciprocal(fit) if grid.pearson else 2 * kl_div(counts, fit)
+        df = np.where(rows == 2, columns - 1 if layout.across else columns, 0)
+        parts = (counts - fit) ** 2 * reciprocal(fit) if layout.pearson else 2 * kl_div(counts, fit)
         shift = np.zeros(len(fit))
-        if grid.analysis.correction == "bartlett":
+        if layout.analysis.correction == "bartlett":
             shift = reciprocal(fit).sum(axis=(1, 2)) - reciprocal(sizes).sum(axis=(1, 2))
-            if grid.across:
+            if layout.across:
                 shift -= reciprocal(shares).sum(axis=(1, 2)) - reciprocal(sizes.sum(axis=(1, 2)))
         return np.array([np.maximum(parts.sum(axis=(1, 2)), 0), df, shift / 6 * (df > 0)])
 
     def pair(self, number: int) -> TablePair:
         """Return the same test as the highest term of the pooled table."""
-        grid, problem = self.grid, self.grid.analysis.problem
-        counts = self.members @ grid.counts[number]
-        if grid.across:
-            table, observed = grid.table(counts), [0, 1] if grid.pearson else []
+        layout, problem = self.layout, self.layout.analysis.problem
+        counts = self.members @ layout.counts[number]
+        if layout.across:
+            table, observed = layout.table(counts), [0, 1] if layout.pearson else []
         else:
-            shares = self.members @ grid.expected[number, :, 0]
-            table, observed = grid.table(counts[:, 0], [shares / (shares.sum() + TINY)]), []
+            shares = self.members @ layout.expected[number, :, 0]
+            table, observed = layout.table(counts[:, 0], [shares / (shares.sum() + TINY)]), []
         rows = RowTests(
             Lattice.saturated([""] * len(table.shape)), table.shape, observed, problem.family
         )
         pooling = np.kron(self.members.T, np.eye(counts.shape[1]))
-        return grid.pair(rows.test(table.everything, "marginal"), table, number, pooling)
+        return layout.pair(rows.test(table.everything, "marginal"), table, number, pooling)
 
 
 class _Score:
     """A score for the levels, added to a model that holds the `earlier` ones."""
 
     def __init__(
-        self, grid: _Grid, earlier: Sequence[np.ndarray], score: np.ndarray, used: np.ndarray
+        self, layout: _Layout, earlier: Sequence[np.ndarray], score: np.ndarray, used: np.ndarray
     ) -> None:
-        self.grid, self.earlier, self.score, self.used = grid, list(earlier), score, used
-        _, levels, width = grid.counts.shape
-        columns = (levels if grid.across else 0) + width * (len(earlier) + 2)
+        self.layout, self.earlier, self.score, self.used = layout, list(earlier), score, used
+        _, levels, width = layout.counts.shape
+        columns = (levels if layout.across else 0) + width * (len(earlier) + 2)
         if levels * width * columns > _MAX_SCORE_ENTRIES:
             raise LimitError("These factors have too many levels to test scores on; merge some.")
 
     def run(self) -> np.ndarray:
         """Return the statistic, df and Bartlett shift of every slice."""
-        values = np.zeros((3, len(self.grid.counts)))
-        for number in range(len(self.grid.counts)):
+        values = np.zeros((3, len(self.layout.counts)))
+        for number in range(len(self.layout.counts)):
             pair = self.pair(number)
             if df := pair.test.df(pair.table)[0]:
                 values[:2, number] = pair.test.statistic(pair.table)[0], df
-                if self.grid.analysis.correction == "bartlett":
+                if self.layout.analysis.correction == "bartlett":
                     values[2, number] = pair.test.shift(pair.table)[0]
             pair.fitters.done_with(pair.table)
         return values
 
     def pair(self, number: int) -> TablePair:
-        grid, used = self.grid, self.used[:, None]
-        _, levels, width = grid.counts.shape
+        layout, used = self.layout, self.used[:, None]
+        _, levels, width = layout.counts.shape
 
         def in_each_column(score: np.ndarray) -> np.ndarray:
             return np.kron(score[:, None], np.eye(width))
 
         blocks = [in_each_column(score) for score in (np.ones(levels), *self.earlier)]
-        if grid.across:
+        if layout.across:
             blocks.append(np.kron(np.eye(levels), np.ones((width, 1))))
         null, alternative = np.hstack(blocks), np.hstack([*blocks, in_each_column(self.score)])
-        offset = (grid.expected[number] * used).ravel()
-        test = Designed(0, max(width - 1, 1), (), null, alternative, offset, grid.pearson)
-        return grid.pair(test, grid.table(grid.counts[number] * used), number)
+        offset = (layout.expected[number] * used).ravel()
+        test = Designed(0, max(width - 1, 1), (), null, alternative, offset, layout.pearson)
+        return layout.pair(test, layout.table(layout.counts[number] * used), number)
 
 
-def _tests(grid: _Grid, contrasts: Sequence[Contrast]) -> list[_Pools | _Score]:
+def _tests(layout: _Layout, contrasts: Sequence[Contrast]) -> list[_Pools | _Score]:
     tests: list[_Pools | _Score] = []
     scores: list[np.ndarray] = []
     for _, weights, pools in contrasts:
         members, used = np.array([weights > 0, weights < 0], dtype=float), weights != 0
         if not pools:
-            tests.append(_Score(grid, scores, weights, np.ones(len(weights), dtype=bool)))
+            tests.append(_Score(layout, scores, weights, np.ones(len(weights), dtype=bool)))
             scores.append(weights)
-        elif grid.across and not grid.expected[:, used].all():
+        elif layout.across and not layout.expected[:, used].all():
             # Pooling is only right when both pools can occur everywhere.
-            tests.append(_Score(grid, [], members[0], used))
+            tests.append(_Score(layout, [], members[0], used))
         else:
-            tests.append(_Pools(grid, members))
+            tests.append(_Pools(layout, members))
     return tests
 
 
-def _differences(grid: _Grid, contrasts: Sequence[Contrast]) -> dict[str, np.ndarray]:
+def _differences(layout: _Layout, contrasts: Sequence[Contrast]) -> dict[str, np.ndarray]:
     """Return the weighted sums of the counts, with their standard errors."""
-    weights, analysis = np.array([contrast.weights for contrast in contrasts]).T, grid.analysis
-    difference = grid.counts[..., 0] @ weights
-    variance = grid.counts[..., 0] @ weights**2 - difference**2 / analysis.nobs
-    if analysis.problem.survey is not None:
-        scores = analysis.fitters.scores(grid.slices.axes)
+    weights, analysis = np.array([contrast.weights for contrast in contrasts]).T, layout.analysis
+    difference = layout.counts[..., 0] @ weights
+    variance = layout.counts[..., 0] @ weights**2 - difference**2 / analysis.nobs
+    if not analysis.problem.design.independent:
+        scores = analysis.fitters.scores(layout.slices.axes)
         for number, sums in enumerate(difference):
-            influence = grid.slices.cut(number).spread(weights) - sums / analysis.nobs
+            influence = layout.slices.cut(number).spread(weights) - sums / analysis.nobs
             variance[number] = scores.variances(influence)
     return {"estimate": difference, "se": np.sqrt(np.maximum(variance, 0))}
 
 
-def _additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[str]:
-    whole = "the interaction" if across else "the effect"
+def _additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[Note]:
+    whole, df = "the interaction" if across else "the effect", len(chosen[0].weights) - 1
     pools = [contrast for contrast in chosen if contrast.pools]
-    notes = ["Scores are added to the model in turn."] if len(chosen) - len(pools) > 1 else []
-    if family == "pearson":
-        return [*notes, f"Pearson's statistics of contrasts do not add up to {whole}; G's can."]
+    in_turn = Note("method", "Scores are added to the model in turn.")
+    notes = [in_turn] if len(chosen) - len(pools) > 1 else []
     rank = np.linalg.matrix_rank(np.array([contrast.weights for contrast in chosen]))
-    if pools and (len(pools) < len(chosen) or not nest_as_tree(pools)):
+    finding = f"These contrasts add up to the marginal G of {whole}."
+    if family == "pearson":
+        finding = f"Pearson's statistics of contrasts do not add up to {whole}; G's can."
+    elif pools and (len(pools) < len(chosen) or not nest_as_tree(pools)):
         reason = "their pools do not nest as a tree, and orthogonality is not enough"
         if len(pools) < len(chosen):
             reason = "they mix pools of levels with scores"
-        message = (
+        finding = (
             f"These contrasts do not add up to the G of {whole}: {reason}. Each test is valid."
         )
-        return [*notes, warn(message)]
-    if rank < (df := len(chosen[0].weights) - 1):
-        return [*notes, f"These contrasts take {rank} of {df} df, so do not add up to {whole}."]
-    return [*notes, f"These contrasts add up to the marginal G of {whole}."]
+        warn(Note("additivity", finding))
+    elif rank < df:
+        finding = f"These contrasts take {rank} of {df} df, so do not add up to {whole}."
+    return [*notes, Note("additivity", finding)]

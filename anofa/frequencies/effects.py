@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtri, ndtr
 
 from anofa.design.terms import Term, axes_of, cells_of
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import DroppedUnder, Nested
 from anofa.frequencies.omnibus import Omnibus, closed_form_notes, kind_of_test, row_pair
 from anofa.frequencies.pairs import TablePair
+from anofa.frequencies.problem import TableProblem
 from anofa.inference.noncentrality import noncentrality_limits
 from anofa.inference.pvalues import t_quantile
-from anofa.inference.references import Findings, Simulated
-from anofa.inference.tables import labelled
+from anofa.inference.references import Simulated, TestStatistics
+from anofa.inference.tables import Table, named_index
+from anofa.notes import Note
 
 # With one or two design df, t is so large that its normal tail is lost in rounding.
 _HIGHEST_LEVEL = 1 - 1e-10
 
 
-def effect_estimates(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
+def effect_estimates(analysis: TableModel, omnibus: Omnibus) -> Table:
     """Return the effect sizes without their limits, which can cost far more."""
     problem, typ, nobs = analysis.problem, omnibus.typ, analysis.nobs
     terms = [term for term in omnibus.rows if term > 0]
@@ -41,20 +43,20 @@ def effect_estimates(analysis: Analysis, omnibus: Omnibus) -> pd.DataFrame:
         "cohen_w": np.sqrt(pearson / nobs),
         "cramers_v": np.sqrt(pearson / nobs / _fewest_df(analysis, terms, df)),
     }
-    index = pd.Index([problem.lattice.name(term) for term in terms], name="term")
-    notes = closed_form_notes(problem, typ) + analysis.convergence_notes()
-    return labelled(columns, index, f"Effect sizes: {kind_of_test(problem, typ)}", notes)
+    index = named_index("term", map(problem.lattice.name, terms))
+    title = f"Effect sizes: {kind_of_test(analysis, typ)}"
+    return Table("size", title, index, columns, closed_form_notes(problem, typ))
 
 
-def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataFrame:
+def effect_sizes(analysis: TableModel, omnibus: Omnibus, level: float) -> Table:
     table, problem, nobs = effect_estimates(analysis, omnibus), analysis.problem, analysis.nobs
-    terms = omnibus.rows[: len(table)]
-    found = Findings(*(values[: len(terms)] for values in omnibus.found))
+    terms = omnibus.rows[: len(table.index)]
+    found = TestStatistics(*(values[: len(terms)] for values in omnibus.found))
     pairs = (row_pair(analysis, term, omnibus.typ) for term in terms)
     tests = {"statistic": found.statistic, "df": found.df}
-    tests |= analysis.reference.judge(found, pairs, table.index).columns
+    tests |= analysis.reference.test(found, pairs, table.index).columns
 
-    pearson = nobs * table["cohen_w"].to_numpy() ** 2
+    pearson = nobs * table["cohen_w"] ** 2
     # The closed form is no chi-square where it compares no two models, and has no w there.
     statistic = np.where(np.isnan(pearson), np.nan, found.statistic)
     limits, remarks = statistic_limits(analysis, statistic, tests, level)
@@ -68,51 +70,65 @@ def effect_sizes(analysis: Analysis, omnibus: Omnibus, level: float) -> pd.DataF
         "cohen_w": np.sqrt(chi2 / nobs),
         "cramers_v": np.sqrt(chi2 / most),
     }.items():
-        table[f"{name}_lower"] = np.minimum(lower, table[name].to_numpy())
-        table[f"{name}_upper"] = np.maximum(upper, table[name].to_numpy())
-
+        table.columns[f"{name}_lower"] = np.minimum(lower, table[name])
+        table.columns[f"{name}_upper"] = np.maximum(upper, table[name])
     method = f"Limits are {100 * level:g}% intervals from the noncentral chi-square"
-    if problem.survey is not None:
+    if not problem.design.independent:
         method += ", allowing for the design effect"
-    elif isinstance(analysis.reference, Simulated):
+    elif analysis.reference.simulated:
         method += ", widened to agree with the simulated p-values"
-    table.attrs["notes"] = [f"{method}.", *remarks, *table.attrs["notes"]]
-    table.attrs["level"] = level
+    table.notes[:0] = [Note("limits", f"{method}."), *remarks]
     return table
 
 
 def statistic_limits(
-    analysis: Analysis, statistic: np.ndarray, tests: Mapping[str, np.ndarray], level: float
-) -> tuple[np.ndarray, list[str]]:
+    analysis: TableModel, statistic: np.ndarray, tests: Mapping[str, np.ndarray], level: float
+) -> tuple[np.ndarray, list[Note]]:
     """Return limits for what a statistic would be if the table had the population's shares.
 
     That is its noncentrality. `tests` has the `statistic` and `df` of the same hypotheses, and the
     columns that the analysis's reference gave them.
     """
-    df, survey, reference = tests["df"], analysis.problem.survey, analysis.reference
-    if survey is not None:
+    df, design, reference = tests["df"], analysis.problem.design, analysis.reference
+    if not design.independent:
         # Satterthwaite's multiple of a chi-square; t allows for the error of that multiple.
         scale = tests["design_effect"] * df / tests["df_num"]
-        wider = min(1 - 2 * ndtr(-t_quantile((1 + level) / 2, survey.df)), _HIGHEST_LEVEL)
+        wider = min(1 - 2 * ndtr(-t_quantile((1 + level) / 2, design.df)), _HIGHEST_LEVEL)
         limits = scale * noncentrality_limits(statistic / scale, tests["df_num"], wider)
     else:
         limits = noncentrality_limits(statistic, df, level)
     if isinstance(reference, Simulated):
         # Also cover the limits of the chi-square that has the simulated p-value, if draws found it.
-        is_found = (tests["pvalue"] > 1.5 / (1 + reference.draws)) & (tests["statistic"] > 0)
+        is_found = (tests["pvalue"] > 1.5 * reference.floor) & (tests["statistic"] > 0)
         ratio = chdtri(df, tests["pvalue"]) / np.where(is_found, tests["statistic"], np.nan)
         other = noncentrality_limits(statistic * np.where(is_found, ratio, 1), df, level)
         limits = np.array([np.minimum(limits[0], other[0]), np.maximum(limits[1], other[1])])
-    notes = []
-    if (limits[1] <= statistic).any():
-        notes.append(
-            "An upper limit that equals its estimate marks a statistic that is small for its df. "
-            "Such a limit is rough, and does not rule an effect out."
-        )
+    rough = (
+        "An upper limit that equals its estimate marks a statistic that is small for its df. Such "
+        "a limit is rough, and does not rule an effect out."
+    )
+    notes = [Note("limits", rough)] if (limits[1] <= statistic).any() else []
     return np.array([limits[0], np.maximum(limits[1], statistic)]), notes
 
 
-def _fewest_df(analysis: Analysis, terms: list[Term], df: np.ndarray) -> np.ndarray:
+def plain_size(problem: TableProblem, counts: np.ndarray, axes: Sequence[int]) -> dict[str, float]:
+    """Return, for a sentence, Cohen's w of one factor's counts or Cramér's V of two factors'."""
+    if len(axes) > 2 or problem.allowed is not None or not counts.any():
+        return {}
+    shares = counts / counts.sum()
+    if len(axes) == 1:
+        expected = problem.null_shares(axes[0])
+    else:
+        expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    used = expected > 0
+    square = ((shares - expected)[used] ** 2 / expected[used]).sum()
+    if len(axes) == 1:
+        return {"cohen_w": math.sqrt(square)}
+    fewest = min(used.any(axis=0).sum(), used.any(axis=1).sum())
+    return {"cramers_v": math.sqrt(square / (fewest - 1))} if fewest > 1 else {}
+
+
+def _fewest_df(analysis: TableModel, terms: list[Term], df: np.ndarray) -> np.ndarray:
     """Return the divisor of Cramér's V: the levels of each term's smallest factor, less one."""
     shape = analysis.problem.shape
     used = [np.count_nonzero(analysis.problem.data.margin([axis])) for axis in range(len(shape))]
@@ -122,7 +138,7 @@ def _fewest_df(analysis: Analysis, terms: list[Term], df: np.ndarray) -> np.ndar
     return np.where(fewest > 1, fewest - 1, np.nan)
 
 
-def _harmonic_size(analysis: Analysis, term: Term) -> float:
+def _harmonic_size(analysis: TableModel, term: Term) -> float:
     """The paper's examples take a main effect's size over the margin of the other factors."""
     problem = analysis.problem
     others = problem.rows.everything & ~term

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, kl_div, xlogy
 
-from anofa.errors import OptionError, is_number
+from anofa.errors import OptionError, counted, is_number
 from anofa.fitting.loglinear import support
-from anofa.frequencies.analysis import Analysis
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.fitting.loglinear.margins import total
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.coefficients import Coefficients
-from anofa.inference.pvalues import chi2_pvalue, t_quantile
-from anofa.inference.tables import cell_index
+from anofa.frequencies.hypotheses import Nested
+from anofa.frequencies.omnibus import run_tests
+from anofa.inference.pvalues import t_quantile
+from anofa.inference.tables import Table, cell_index
+from anofa.notes import Note
 
 
-class ModelFit:
+class FittedModel:
     """Each quantity is computed when first asked for."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: TableModel) -> None:
         self.analysis, self.problem = analysis, analysis.problem
 
     @cached_property
@@ -53,7 +59,9 @@ class ModelFit:
     @cached_property
     def llf(self) -> float:
         advice = "Compare models by anofa.compare, or choose one by select('p')."
-        self.analysis.needs_independence("The likelihood, and so AIC and BIC,", advice)
+        self.analysis.problem.design.require_independence(
+            "The likelihood, and so AIC and BIC,", advice
+        )
         counts = self.problem.counts
         saturated = (xlogy(counts, counts) - counts - gammaln(counts + 1)).sum()
         return float(saturated - self.deviance / 2)
@@ -74,7 +82,7 @@ class ModelFit:
     def estimates(self) -> pd.DataFrame:
         offset = self.analysis.table.offset()[..., 0]
         scores = None
-        if self.problem.survey is not None:
+        if not self.problem.design.independent:
             scores = self.analysis.fitters.scores(range(self.fitted.ndim))
         values, errors = self.coefficients.estimate(self.fitted, offset, scores)
         return pd.DataFrame({"params": values, "bse": errors}, self.coefficients.names())
@@ -82,15 +90,23 @@ class ModelFit:
     @property
     def criteria(self) -> tuple[str, ...]:
         """The measures of fit that hold for these data."""
-        return ("aic", "bic") if self.problem.survey is None else ()
+        return ("aic", "bic") if self.problem.design.independent else ()
 
-    def conf_int(self, alpha: float) -> pd.DataFrame:
-        df = math.inf if self.problem.survey is None else self.problem.survey.df
-        params, arm = (
-            self.estimates["params"],
-            t_quantile(1 - alpha / 2, df) * self.estimates["bse"],
-        )
-        return pd.DataFrame({0: params - arm, 1: params + arm})
+    def conf_int(self, alpha: float) -> Table:
+        params = self.estimates["params"]
+        arm = t_quantile(1 - alpha / 2, self.problem.design.df) * self.estimates["bse"]
+        columns, notes = {"lower": params - arm, "upper": params + arm}, []
+        if (unknown := params.isna()).any():
+            finding = (
+                f"The fit is zero or unknown in {counted((self.fitted == 0).sum(), 'cell')}, so "
+                f"{unknown.sum():,} of {len(params):,} coefficients cannot be estimated."
+            )
+            if not self.fitted.flat[0]:
+                finding += " The reference cell is empty: put well-filled levels first."
+            notes.append(Note("not-estimable", finding))
+        table = Table("coefficient", "Limits of the coefficients", params.index, columns, notes)
+        table.heads = pd.Index([0, 1])
+        return table
 
     def by_cell(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values.flatten(), cell_index(self.problem.factors), name=name)
@@ -104,19 +120,36 @@ def deviance_residuals(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     return np.sign(counts - fitted) * np.sqrt(2 * np.maximum(kl_div(counts, fitted), 0))
 
 
-def cressie_read(fit: ModelFit, lambda_: float) -> pd.Series:
+def cressie_read(fit: FittedModel, lambda_: float) -> pd.Series:
     advice = "The Residual row of anova_table() tests the fit."
-    fit.analysis.needs_independence("cressie_read()", advice)
+    fit.analysis.problem.design.require_independence("cressie_read()", advice)
     if not is_number(lambda_) or not math.isfinite(lambda_):
         raise OptionError(f"lambda_ must be a finite number, not {lambda_!r}.")
-    counts, fitted = fit.problem.counts[fit.fitted > 0], fit.fitted[fit.fitted > 0]
-    if lambda_ <= -1 and not counts.all():
+    if lambda_ <= -1 and not fit.problem.counts[fit.fitted > 0].all():
         raise OptionError("With an empty cell the statistic is infinite; use lambda_ > -1.")
-    if lambda_ in (0, -1):
-        statistic = 2 * (kl_div(fitted, counts) if lambda_ else kl_div(counts, fitted)).sum()
-    else:
-        seen = counts > 0
-        growth = np.expm1(lambda_ * np.log(counts[seen] / fitted[seen]))
-        statistic = 2 * (counts[seen] @ growth) / (lambda_ * (lambda_ + 1))
-    pvalue = float(chi2_pvalue(statistic, fit.df_resid))
-    return pd.Series([max(statistic, 0), fit.df_resid, pvalue], ["statistic", "df", "pvalue"])
+    residual = fit.problem.rows.between(fit.problem.lattice.terms, None)
+    test = _PowerDivergence(**vars(residual), power=lambda_)
+    statistic, df, *_, pvalue = run_tests(
+        fit.analysis, [test], pd.Index(["Residual"])
+    ).columns.values()
+    return pd.Series({"statistic": statistic[0], "df": df[0], "pvalue": pvalue[0]})
+
+
+@dataclass
+class _PowerDivergence(Nested):
+    """Cressie and Read's statistic of the null model's fit."""
+
+    power: float = 1.0
+
+    def statistic(self, table: LogLinear) -> np.ndarray:
+        counts, fit, power = table.counts, self.null_fit(table, exact=table.batch == 1), self.power
+        if power in (0, -1):
+            parts = kl_div(fit, counts) if power else kl_div(counts, fit)
+        else:
+            seen = (counts > 0) & (fit > 0)
+            growth = np.expm1(power * np.log(np.where(seen, counts, 1) / np.where(seen, fit, 1)))
+            parts = counts * growth / (power * (power + 1))
+            if power < -1:
+                parts = np.where((counts == 0) & (fit > 0), np.inf, parts)
+        # A simulated table with an empty cell can have an infinite statistic, which must be ranked.
+        return np.clip(2 * total(parts), 0, 1e300)

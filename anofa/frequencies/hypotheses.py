@@ -34,7 +34,7 @@ from anofa.fitting.loglinear.leverage import bartlett_shift, dense_shift
 from anofa.fitting.loglinear.margins import flat
 from anofa.fitting.loglinear.pearson import Partition
 from anofa.fitting.loglinear.type3 import SumCoded
-from anofa.inference.references import Findings
+from anofa.inference.references import TestStatistics
 
 _MAX_DESIGN_ENTRIES = 30_000_000
 
@@ -350,11 +350,13 @@ class PearsonPart(Test):
         return Nested(self.term, self.nominal, self.observed, null, alternative).matrices(table)
 
 
-def run(test: Test, table: LogLinear, correction: str | None, size: Size | None = None) -> Findings:
+def run(
+    test: Test, table: LogLinear, correction: str | None, size: Size | None = None
+) -> TestStatistics:
     """Run a test on each table of a batch; `size` is that of the table that they were cut from."""
     df = test.df(table)
     testable = np.count_nonzero(df)
     statistic = test.statistic(table) if testable else np.zeros(table.batch)
     if testable < table.batch:
         statistic = np.where(df > 0, statistic, 0)
-    return Findings(statistic, df, test.correction(table, df, correction, size))
+    return TestStatistics(statistic, df, test.correction(table, df, correction, size))

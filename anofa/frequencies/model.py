@@ -18,20 +18,15 @@ from anofa.design.formula import MAX_CROSSED, Formula, parse
 from anofa.design.names import marks_factor, plain_column, quoted
 from anofa.errors import FormulaError, LimitError, check_choice, check_positive, check_whole
 from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.fitters import Fitters
 from anofa.frequencies.hypotheses import read_correction
-from anofa.frequencies.problem import TableProblem, pose
+from anofa.frequencies.problem import TableProblem, build_problem
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.settings import MarginsArgument, StructuralZeros
+from anofa.frequencies.table_fit import TableFit
 from anofa.inference.model import Model
-from anofa.inference.references import (
-    DEFAULT_DRAWS,
-    DEFAULT_SEED,
-    DesignBased,
-    LargeSample,
-    read_robust,
-)
+from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, read_robust
 from anofa.planning.generators import Seed
 
 
@@ -74,7 +69,7 @@ class ANOFA(Model):
             parsed = parse(formula)
             _check_sides(parsed)
         selected = _select(counted, parsed.variables)
-        problem = pose(selected, parsed, family, margins, structural_zeros)
+        problem = build_problem(selected, parsed, family, margins, structural_zeros)
         self._problem = replace(problem, formula=formula)
 
     @classmethod
@@ -100,10 +95,10 @@ class ANOFA(Model):
         _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
         table = table_from_rows(parsed.variables, response, data, caller_scope(), missing, sampling)
-        return cls._posed(pose(table, parsed, family, margins, structural_zeros))
+        return cls._of_problem(build_problem(table, parsed, family, margins, structural_zeros))
 
     @classmethod
-    def _posed(cls, problem: TableProblem) -> ANOFA:
+    def _of_problem(cls, problem: TableProblem) -> ANOFA:
         model = cls.__new__(cls)
         model._problem = problem  # noqa: SLF001
         return model
@@ -161,12 +156,12 @@ class ANOFA(Model):
         ANOFAResults
         """
         check_positive("tol", tol)
-        problem, survey = self._problem, self._problem.survey
+        problem, design = self._problem, self._problem.design
         fitters = Fitters(problem, tol, check_whole("maxiter", maxiter))
-        chosen = read_correction(correction, problem.family, survey is not None)
-        default = LargeSample() if survey is None else DesignBased(survey.df)
-        reference = read_robust(robust, draws, seed, survey is not None) or default
-        return ANOFAResults(self, Analysis(problem, fitters, chosen, reference))
+        chosen = read_correction(correction, problem.family, not design.independent)
+        simulated = read_robust(robust, draws, seed, not design.independent)
+        reference = design.reference(simulated or LargeSample())
+        return ANOFAResults(self, TableFit(TableModel(problem, fitters, chosen, reference)))
 
 
 def anofa(
@@ -224,19 +219,7 @@ def anofa(
     >>> res.anova_table()["G"].round(2).tolist()
     [206.57, 307.77, 18.85, 533.19]
     """
-    return ANOFA.from_formula(
-        formula,
-        data,
-        family=family,
-        margins=margins,
-        structural_zeros=structural_zeros,
-        missing=missing,
-        weights=weights,
-        cluster=cluster,
-        strata=strata,
-        subject=subject,
-        within=within,
-    )
+    return ANOFA.from_formula(**locals())
 
 
 def _check_sides(formula: Formula) -> None:

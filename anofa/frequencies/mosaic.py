@@ -13,43 +13,41 @@ from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, maximal, renumber, term_of
 from anofa.errors import OptionError, check_choice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.cells import read_null
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Size, run
-from anofa.frequencies.narration import FrequencyNarrator
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.rows import RowTests
-from anofa.inference.tables import labelled
+from anofa.inference.tables import Table
 from anofa.reporting.names import TIMES
 from anofa.reporting.sentences.order import some_factors
 from anofa.reporting.sentences.quantities import brief_test
 
 
 def draw_mosaic(
-    analysis: Analysis, factors: Names | None, null: str | None, ax: Any, kind: str = "auto"
+    analysis: TableModel, factors: Names | None, null: str | None, ax: Any, kind: str = "auto"
 ) -> Any:
     from anofa.reporting.plots.cells import cell_plot, check_size
 
     check_choice("kind", kind, ("auto", "mosaic", "heatmap"))
-    problem, narrator = analysis.problem, FrequencyNarrator(analysis.problem, analysis.nobs)
-    axes = problem.axes(factors)
+    problem, axes = analysis.problem, analysis.problem.axes(factors)
     check_size([problem.shape[axis] for axis in axes])
     terms = [renumber(term, axes) for term in _null_terms(problem, axes, null)]
-    margin, names = analysis.on_margin(axes), narrator.factor_names(axes)
+    margin, names = analysis.on_margin(axes), problem.plain_names(axes)
     counts, fit = margin.counts[..., 0], margin.fitted(maximal(terms))[..., 0]
     residuals, key = pearson_residuals(counts, fit), "Pearson\nresidual"
     if margin.allowed is not None:
         residuals[~margin.allowed] = np.nan
-    lines = [_shading_text(narrator, axes, terms)]
+    lines = [_shading_text(problem, axes, terms)]
     name, test = _test(analysis, margin, axes, terms, names)
-    if "design_effect" in test and test["design_effect"].iloc[0] > 0:
+    if "design_effect" in test.columns and test["design_effect"][0] > 0:
         # Residuals that took the rows as independent would shade what the design leaves in doubt.
-        residuals /= math.sqrt(test["design_effect"].iloc[0])
+        residuals /= math.sqrt(test["design_effect"][0])
         key = "Pearson residual\n/ √design effect"
-    if test["pvalue"].notna().all():
-        lines.append(f"{name}: {brief_test(test)}")
+    if not np.isnan(test["pvalue"][0]):
+        lines.append(f"{name}: {brief_test(test.frame())}")
     analysis.fitters.done_with(margin)
     analysis.convergence_notes()
     shown = [problem.factors[a]._replace(label=n) for a, n in zip(axes, names, strict=True)]
@@ -69,23 +67,23 @@ def _null_terms(problem: TableProblem, axes: list[int], null: str | None) -> lis
     return [1 << axis for axis in axes if len(axes) > 1 or axis in problem.margins.fixed]
 
 
-def _shading_text(narrator: FrequencyNarrator, axes: list[int], terms: list[Term]) -> str:
-    problem, names = narrator.problem, narrator.factor_names(axes)
+def _shading_text(problem: TableProblem, axes: list[int], terms: list[Term]) -> str:
+    names = problem.plain_names(axes)
     model = f"the model {Lattice.saturated(names).describe(terms, hierarchical=True)}"
     if len(axes) > 1 and sorted(terms) == [1 << place for place in range(len(axes))]:
         model = "independence"
     elif not terms:
         given = any(problem.margins.shares[axis] is not None for axis in axes)
         model = "the prescribed shares" if given else "equal shares"
-    others = narrator.factor_names([a for a in range(len(problem.factors)) if a not in axes])
+    others = problem.plain_names([a for a in range(len(problem.factors)) if a not in axes])
     if not others:
         return f"Shaded against {model}"
     return f"Shaded against {model}; summed over {some_factors(others)}"
 
 
 def _test(
-    analysis: Analysis, margin: LogLinear, axes: list[int], terms: list[Term], names: list[str]
-) -> tuple[str, pd.DataFrame]:
+    analysis: TableModel, margin: LogLinear, axes: list[int], terms: list[Term], names: list[str]
+) -> tuple[str, Table]:
     """Test the model as the tables do, and say which of their rows that is, if any."""
     problem = analysis.problem
     observed = problem.margins.observed if len(axes) > 1 else problem.margins.fixed
@@ -104,4 +102,4 @@ def _test(
     found = run(test, margin, analysis.correction, Size(analysis.nobs, Size.of(margin).levels))
     index = pd.Index([name], name="term")
     pair = TablePair(test, margin, analysis.fitters, Cut(axes))
-    return name, labelled(analysis.judge_effects(found, [pair], index).columns, index, name)
+    return name, Table("term", name, index, *analysis.test_effects(found, [pair], index))

@@ -5,27 +5,26 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.errors import OptionError
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
 from anofa.frequencies.sampler import check_whole_counts
 from anofa.frequencies.slices import hidden_zeros_notes
-from anofa.inference.linear import with_error_df
+from anofa.inference.adjustment import adjust_follow_up
 from anofa.inference.pvalues import f_pvalue, t_quantile
-from anofa.inference.references import Simulated
-from anofa.inference.tables import adjusted, cell_index, labelled, others_note, unadjusted_note
+from anofa.inference.tables import Table, cell_index, others_notes
+from anofa.notes import Note
 
 _SIGNS = np.array([1, -1, -1, 1])
 
 
 def odds_ratios(
-    analysis: Analysis, names: Names | None, by: Names | None, level: float, adjust: str | None
-) -> pd.DataFrame:
-    factors, survey = analysis.problem.factors, analysis.problem.survey
+    analysis: TableModel, names: Names | None, by: Names | None, level: float, adjust: str | None
+) -> Table:
+    factors, design = analysis.problem.factors, analysis.problem.design
     slices = find_axes(factors, by)
     axes = find_axes(factors, names) or [a for a in range(len(factors)) if a not in slices]
     check_apart(factors, factors=axes, by=slices)
@@ -40,33 +39,34 @@ def odds_ratios(
             ratio[~margin.allowed.ravel()[cells].all(axis=0)] = np.nan
         logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
     error[np.isnan(ratio)] = np.nan
-    error_df, exact = np.inf, np.isinf(logged)
+    exact = np.isinf(logged)
     method = "Woolf intervals, or exact where a cell is empty"
-    if survey is not None:
+    if not design.independent:
         error = _design_errors(analysis, slices + axes, cells, blocks)
-        error_df, exact = survey.df, np.zeros_like(exact)
+        exact = np.zeros_like(exact)
         method = "design-based intervals; a ratio with an empty cell has none"
-    elif isinstance(analysis.reference, Simulated):
+    elif analysis.reference.simulated:
         check_whole_counts(blocks)
         exact, method = ~np.isnan(ratio), "exact intervals, and the tests are Fisher's"
     with np.errstate(invalid="ignore"):
-        pvalues = f_pvalue((logged / error) ** 2, 1, error_df)
-        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, error_df))
+        pvalues = f_pvalue((logged / error) ** 2, 1, design.df)
+        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, design.df))
     for i in np.flatnonzero(exact):
         limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
 
     columns = {"estimate": ratio, "lower": limits[0], "upper": limits[1]}
     columns |= {"log_estimate": logged, "log_se": error, "pvalue": pvalues}
     index = cell_index([factors[axis] for axis in slices] + [_steps(factors[a]) for a in axes])
-    notes = [f"Limits are {100 * level:g}% {method}."]
+    notes = [Note("limits", f"Limits are {100 * level:g}% {method}.")]
     if np.isnan(ratio).any():
-        notes.append("There is no ratio where a whole row or column is empty, or cannot occur.")
-    notes += others_note("Summed", factors, slices + axes)
+        absent = "There is no ratio where a whole row or column is empty, or cannot occur."
+        notes.append(Note("not-estimable", absent))
+    notes += others_notes("summed", factors, slices + axes)
     if analysis.problem.data.unknown is not None:
         notes += hidden_zeros_notes(analysis.problem, slices + axes)
-    table = labelled(columns, index, "Odds ratios", notes + unadjusted_note(adjust))
-    table.attrs["level"] = level
-    return adjusted(with_error_df(table, error_df), adjust)
+    return adjust_follow_up(
+        Table("odds ratio", "Odds ratios", index, columns, notes, level=level), adjust
+    )
 
 
 def _steps(factor: Factor) -> Factor:
@@ -81,7 +81,7 @@ def _corners(table: np.ndarray) -> np.ndarray:
 
 
 def _design_errors(
-    analysis: Analysis, axes: list[int], cells: np.ndarray, blocks: np.ndarray
+    analysis: TableModel, axes: list[int], cells: np.ndarray, blocks: np.ndarray
 ) -> np.ndarray:
     """An observation moves a log odds ratio by its weight over its cell's count, up or down."""
     filled = blocks.all(axis=0)

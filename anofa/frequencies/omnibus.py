@@ -9,45 +9,45 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
-from anofa.design.terms import Term, axes_of, union
-from anofa.errors import OptionError, listing
-from anofa.frequencies.analysis import Analysis
+from anofa.design.comparisons import DESCRIPTIONS, Typ
+from anofa.design.terms import Term, axes_of
+from anofa.errors import OptionError
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.hypotheses import Size, Test, run
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.rows import RESIDUAL, TOTAL
+from anofa.frequencies.rows import TOTAL
 from anofa.frequencies.waiting import warn_of_long_table
-from anofa.inference.comparing import models_table, rows_short_of_df
-from anofa.inference.design_power import design_plan
-from anofa.inference.power import Plan
-from anofa.inference.references import Findings, Simulated, Verdicts, is_fixed_by_design
-from anofa.notes import warn
+from anofa.inference.adjustment import adjust_table
+from anofa.inference.references import TestStatistics
+from anofa.inference.tables import Table, Tests, named_index, reduced_df_notes
+from anofa.messages import Text, joined, term_names
+from anofa.notes import Note, warn
 from anofa.progress import progress
 
 
 class Omnibus(NamedTuple):
-    """The findings of one type for some `rows`; `nominal` is each one's df without zeros."""
+    """The statistics of one type for some `rows`; `nominal` is each one's df without zeros."""
 
     typ: Typ
     rows: list[int]
-    found: Findings
+    found: TestStatistics
     nominal: np.ndarray
 
 
 def by_margins(problem: TableProblem, typ: Typ) -> bool:
     """Say whether each term is tested on its own margin, with no full table behind it."""
-    return (typ == "marginal" or problem.family == "pearson") and problem.mostly_empty
+    return typ == "marginal" and problem.mostly_empty
 
 
-def omnibus_rows(analysis: Analysis, typ: Typ) -> list[int]:
+def omnibus_rows(analysis: TableModel, typ: Typ) -> list[int]:
     problem = analysis.problem
     rows = problem.rows.terms if by_margins(problem, typ) else problem.rows.all
-    fixed = fixed_by_design(analysis)
+    fixed = analysis.fixed_by_design
     return [row for row in rows if row not in fixed]
 
 
-def row_pair(analysis: Analysis, row: int, typ: Typ) -> TablePair:
+def row_pair(analysis: TableModel, row: int, typ: Typ) -> TablePair:
     rows = analysis.problem.rows
     test = rows.several(given_margins(analysis), None) if row == TOTAL else rows.test(row, typ)
     own = test.on_own_margin() if by_margins(analysis.problem, typ) else None
@@ -57,7 +57,7 @@ def row_pair(analysis: Analysis, row: int, typ: Typ) -> TablePair:
     return TablePair(own, analysis.on_margin(axes), analysis.fitters, Cut(axes))
 
 
-def run_omnibus(analysis: Analysis, typ: Typ) -> Omnibus:
+def run_omnibus(analysis: TableModel, typ: Typ) -> Omnibus:
     problem = analysis.problem
     if typ == "anofa" and problem.allowed is not None:
         raise OptionError.of(
@@ -78,77 +78,47 @@ def run_omnibus(analysis: Analysis, typ: Typ) -> Omnibus:
         statistic, df, divisor = run(pair.test, pair.table, analysis.correction, size)
         values[:, position] = statistic[0], df[0], divisor[0], pair.test.nominal
         analysis.fitters.done_with(pair.table)
-    return Omnibus(typ, rows, Findings(*values[:3]), values[3])
+    return Omnibus(typ, rows, TestStatistics(*values[:3]), values[3])
 
 
-def omnibus_table(analysis: Analysis, omnibus: Omnibus, adjust: str | None) -> pd.DataFrame:
+def omnibus_table(analysis: TableModel, omnibus: Omnibus) -> Table:
     problem, (typ, rows, found, nominal) = analysis.problem, omnibus
-    names = [problem.rows.name(row) for row in rows]
-    index = pd.Index(names, name="term")
-    notes = list(problem.notes)
-    if short := rows_short_of_df(names, found.df, nominal):
-        untested = "" if found.df.all() else " A row with df 0 cannot be tested."
-        cells = "Empty cells" if problem.data.unknown is None else "Unknown or empty cells"
-        notes.append(f"{cells} reduce the df of {short}.{untested}")
-    notes += closed_form_notes(problem, typ)
+    index = named_index("term", map(problem.rows.name, rows))
+    cells = "Empty cells" if problem.data.unknown is None else "Unknown or empty cells"
+    notes = reduced_df_notes(index, found.df, nominal, cells) + closed_form_notes(problem, typ)
     if by_margins(problem, typ):
-        notes.append(
-            f"There is no Residual or Total: they need the full table, whose "
+        finding = (
+            "There is no Residual or Total: they need the full table, whose "
             f"{math.prod(problem.shape):,} cells are nearly all empty."
         )
+        notes.append(Note("method", finding))
     elif typ == "marginal" and problem.data.unknown is not None:
-        notes.append(warn("Margins take a missing count as 0, so they may mislead. Use typ=2."))
+        finding = "Margins take a missing count as 0, so they may mislead."
+        notes.append(warn(Note("summed-over-gaps", finding, Text("Use `typ=2`."))))
     pairs = (row_pair(analysis, row, typ) for row in rows)
-    columns, judged = analysis.judge_effects(found, pairs, index)
-    verdicts = Verdicts(columns, notes + judged)
-    return analysis.tabulate(
-        verdicts, index, kind_of_test(problem, typ), adjust, np.array(rows) > 0
-    )
+    columns, own, statistic = analysis.test_effects(found, pairs, index)
+    title = kind_of_test(analysis, typ)
+    return Table("term", title, index, columns, [*notes, *own], statistic, typ=typ)
 
 
-def fixed_by_design(analysis: Analysis) -> list[Term]:
-    """Return the terms that would come out the same in every sample from this design.
-
-    Time is one when everybody is measured every time, and so is group by time. An association
-    that is there but does not vary, as when all subjects change alike, keeps its row.
-    """
-    problem = analysis.problem
-    if problem.survey is None:
-        return []
-
-    def is_fixed(term: Term) -> bool:
-        axes = axes_of(term)
-        test, table = problem.rows.test(term, "marginal"), analysis.on_margin(axes)
-        own = test.on_own_margin()
-        assert own is not None
-        pair, found = TablePair(own, table, analysis.fitters, Cut(axes)), run(own, table, None)
-        if len(axes) > 1 and found.statistic[0] > 1e-6:
-            return False
-        return bool(found.df[0]) and is_fixed_by_design(pair.design_effects()[0])
-
-    factors = union(t for t in problem.rows.terms if t.bit_count() == 1 and is_fixed(t))
-    suspects = factors | union(problem.rows.fixed)
-    return [term for term in problem.rows.terms if term & suspects and is_fixed(term)]
-
-
-def given_margins(analysis: Analysis) -> list[Term]:
+def given_margins(analysis: TableModel) -> list[Term]:
     """Return the main effects of the base model: those observed, and those the design fixes."""
-    fixed = fixed_by_design(analysis)
+    fixed = analysis.fixed_by_design
     return [*analysis.problem.rows.fixed, *(term for term in fixed if term.bit_count() == 1)]
 
 
-def judge_tests(
-    analysis: Analysis, tests: Sequence[Test], index: pd.Index, correction: str | None = None
-) -> Verdicts:
-    """Run and judge any tests of the whole table."""
+def run_tests(
+    analysis: TableModel, tests: Sequence[Test], index: pd.Index, correction: str | None = None
+) -> Tests:
+    """Run any tests of the whole table."""
     table = analysis.table
     size = Size.of(table)
     values = np.reshape([run(test, table, correction, size) for test in tests], (-1, 3))
     pairs = (TablePair(test, table, analysis.fitters) for test in tests)
-    return analysis.judge(Findings(*values.T), pairs, index)
+    return analysis.test(TestStatistics(*values.T), pairs, index)
 
 
-def kway_table(analysis: Analysis, adjust: str | None) -> pd.DataFrame:
+def kway_table(analysis: TableModel, adjust: str | None) -> Table:
     rows, terms = analysis.problem.rows, analysis.problem.lattice.terms
     given = given_margins(analysis)
     degrees = sorted({term.bit_count() for term in rows.terms if term not in given})
@@ -157,68 +127,34 @@ def kway_table(analysis: Analysis, adjust: str | None) -> pd.DataFrame:
     def up_to(degree: int) -> list[Term]:
         return [term for term in terms if term.bit_count() <= degree or term in given]
 
-    def half(tests: Sequence[Test]) -> pd.DataFrame:
-        verdicts = judge_tests(analysis, tests, index)
+    def half(tests: Sequence[Test]) -> Table:
         title = "Tests of all terms of degree k, with no small-sample correction"
-        return analysis.tabulate(verdicts, index, title, adjust)
+        return adjust_table(
+            Table("degree", title, index, *run_tests(analysis, tests, index)), adjust
+        )
 
     higher = half([rows.between(up_to(k - 1), None) for k in degrees])
     table = half([rows.between(up_to(k - 1), up_to(k)) for k in degrees])
-    for name, values in higher.items():
-        table[f"{name}_higher"] = values
+    table.columns |= {f"{name}_higher": values for name, values in higher.columns.items()}
     return table
 
 
-def plan(analysis: Analysis, omnibus: Omnibus) -> Plan:
-    problem, terms = analysis.problem, np.array(omnibus.rows) > 0
-    if problem.survey is not None:
-        return design_plan(omnibus_table(analysis, omnibus, None)[terms], problem.survey)
-    names = pd.Index([problem.rows.name(row) for row in omnibus.rows if row > 0], name="term")
-    per_observation = omnibus.found.statistic[terms] / analysis.nobs
-    notes = closed_form_notes(problem, omnibus.typ)
-    if isinstance(analysis.reference, Simulated):
-        notes.append("Power is from chi-square, and so is rough where the table is sparse.")
-    fixed, df = problem.margins.fixed, omnibus.found.df[terms]
-    sizes = problem.data.margin(fixed) if fixed else None
-    return Plan(names, df, lambda nobs: per_observation * nobs, notes, group_sizes=sizes)
-
-
-def models_compared(analysis: Analysis, typ: Typ) -> pd.DataFrame:
-    problem = analysis.problem
-    lattice, rows = problem.lattice, problem.rows
-    if problem.family == "pearson" or typ == "anofa":
-        raise OptionError.of(
-            "Pearson's partition and `typ='anofa'` are formulas, not comparisons of two models. "
-            "Use `family='g'` with `typ='marginal'` for the nearest tests that are."
-        )
-    models, shown = [], omnibus_rows(analysis, typ)
-    for row in shown:
-        if row > 0:
-            pair = comparison(lattice, row, typ, rows.fixed)
-            models.append([lattice.describe(t, typ != 3) for t in (pair.null, pair.alternative)])
-        else:
-            null = lattice.terms if row == RESIDUAL else given_margins(analysis)
-            models.append([problem.describe(null), "*".join(lattice.variables)])
-    return models_table([rows.name(row) for row in shown], models, typ)
-
-
-def kind_of_test(problem: TableProblem, typ: Typ) -> str:
+def kind_of_test(analysis: TableModel, typ: Typ) -> str:
     kind = f"{'G' if typ == 'anofa' else 'Likelihood-ratio G'}, {DESCRIPTIONS[typ]}"
-    if problem.family == "pearson":
+    if analysis.problem.family == "pearson":
         kind = "Partition of Pearson's chi-square"
-    return kind if problem.survey is None else f"{kind}; Rao-Scott F"
+    return joined([kind, analysis.reference.name], "; ")
 
 
-def closed_form_notes(problem: TableProblem, typ: Typ) -> list[str]:
-    if typ != "anofa":
-        return []
-    high = [problem.lattice.name(term) for term in problem.rows.terms if term.bit_count() > 2]
+def closed_form_notes(problem: TableProblem, typ: Typ) -> list[Note]:
+    high = [term for term in problem.rows.terms if term.bit_count() > 2] if typ == "anofa" else []
     if not high:
         return []
+    finding = Text(
+        "The closed form is not a likelihood-ratio test for {terms}: it can be negative, and can "
+        "reject a true null far too often. Use it only to reproduce published tables.",
+        terms=term_names(map(problem.lattice.name, high), 5),
+    )
     return [
-        warn(
-            f"The closed form is not a likelihood-ratio test for {listing(high, 5, False)}: it "
-            "can be negative, and can reject a true null far too often. Use it only to "
-            "reproduce published tables; typ=2 or typ='marginal' gives valid tests."
-        )
+        warn(Note("closed-form", finding, Text("`typ=2` or `typ='marginal'` gives valid tests.")))
     ]

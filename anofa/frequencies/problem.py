@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from anofa.data.count_table import CountTable
-from anofa.data.survey import Survey
 from anofa.design.factors import check_cells
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
@@ -24,9 +23,10 @@ from anofa.frequencies.settings import (
     read_margins,
     read_structural_zeros,
 )
-from anofa.inference.problem import Problem
-from anofa.inference.survey import few_clusters_notes
-from anofa.notes import warn
+from anofa.inference.designs import design_of
+from anofa.inference.fit import Problem
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 # Past this many cells, with fewer than this share of them occupied, a table is mostly empty.
 _MANY_CELLS = 10_000
@@ -53,10 +53,6 @@ class TableProblem(Problem):
         counts.flags.writeable = False
         return counts
 
-    @property
-    def survey(self) -> Survey | None:
-        return self.data.survey
-
     @cached_property
     def rows(self) -> RowTests:
         return RowTests(self.lattice, self.shape, self.margins.observed, self.family)
@@ -72,6 +68,14 @@ class TableProblem(Problem):
         enough = _FEW_OCCUPIED * cells
         return self.data.total < enough and len(self.data.cells.counts) < enough
 
+    def null_shares(self, axis: int) -> np.ndarray:
+        """Return the shares that a factor's levels are tested against."""
+        shares = (
+            self.data.margin([axis]) if axis in self.margins.fixed else self.margins.shares[axis]
+        )
+        shares = np.ones(self.shape[axis]) if shares is None else shares
+        return shares / shares.sum()
+
     def describe(self, terms: Iterable[Term]) -> str:
         return self.lattice.describe(list(terms), hierarchical=True)
 
@@ -83,7 +87,7 @@ class TableProblem(Problem):
         return replace(self, lattice=lattice, formula=f"{left.strip()} ~ {right}".strip())
 
 
-def pose(
+def build_problem(
     table: CountTable,
     formula: Formula,
     family: str,
@@ -110,16 +114,15 @@ def pose(
     notes = table.notes + _unused_notes(table, allowed)
     notes += lattice.restored_notes(formula) + settings.notes
     notes += _absent_notes(table, allowed)
-    if table.survey is not None:
-        notes += few_clusters_notes(
-            table.survey, table.factors, table.cells.codes, groups_only=True
-        )
+    design = design_of(table.survey)
+    if not design.independent:
+        notes += design.notes(table.cells, table.factors, groups_only=True)
     return TableProblem(
-        formula.text, table.factors, lattice, notes, table, family, settings, allowed
+        formula.text, table.factors, lattice, notes, design, table, family, settings, allowed
     )
 
 
-def _unused_notes(table: CountTable, allowed: np.ndarray | None) -> list[str]:
+def _unused_notes(table: CountTable, allowed: np.ndarray | None) -> list[Note]:
     """Warn of levels that could occur but have no observations."""
     notes = []
     for axis, (factor, unused) in enumerate(zip(table.factors, table.unused_levels(), strict=True)):
@@ -130,17 +133,17 @@ def _unused_notes(table: CountTable, allowed: np.ndarray | None) -> list[str]:
                 f"{factor.label!r} has no observations of {listing(unused)}, kept as zero counts. "
                 "If a level cannot occur, remove it from the data and its categories."
             )
-            notes.append(warn(message))
+            notes.append(warn(Note("unused-levels", message)))
     return notes
 
 
-def _absent_notes(table: CountTable, allowed: np.ndarray | None) -> list[str]:
+def _absent_notes(table: CountTable, allowed: np.ndarray | None) -> list[Note]:
     if table.listed is None:
         return []
     absent = ~table.listed if allowed is None else ~table.listed & allowed
     if not absent.any():
         return []
-    return [
-        f"Combinations absent from the data, taken as zero counts: {absent.sum():,} of "
-        f"{absent.size:,}. Declare any that cannot occur in structural_zeros."
-    ]
+    number = f"{absent.sum():,} of {absent.size:,}"
+    finding = f"Combinations absent from the data, taken as zero counts: {number}."
+    advice = Text("Declare any that cannot occur in `structural_zeros`.")
+    return [Note("absent-cells", finding, advice)]

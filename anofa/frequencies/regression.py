@@ -15,7 +15,7 @@ from anofa.data.columns import column
 from anofa.data.sample import Rows
 from anofa.design.factors import Factor
 from anofa.errors import LimitError
-from anofa.frequencies.fitted import ModelFit
+from anofa.frequencies.fitted import FittedModel
 from anofa.inference.regression import regression
 from anofa.inference.tables import cell_index
 
@@ -31,9 +31,9 @@ class _Levels(NamedTuple):
         return {factor.name: column(data, factor.label) for factor in self.factors}
 
 
-def to_glm(fit: ModelFit) -> Any:
+def to_glm(fit: FittedModel) -> Any:
     advice = "params, bse and conf_int() allow for the design."
-    fit.analysis.needs_independence("A Poisson GLM", advice)
+    fit.analysis.problem.design.require_independence("A Poisson GLM", advice)
     offset = fit.analysis.table.offset().ravel()
     cells = np.flatnonzero(offset)
     if len(cells) * fit.coefficients.size > _MAX_GLM_ENTRIES:

@@ -1,11 +1,9 @@
-"""The results of an analysis of frequencies: the public front of this folder's functions."""
+"""The results of an analysis of frequencies."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,36 +11,25 @@ from anofa.design.comparisons import Typ
 from anofa.design.factors import Names
 from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.frequencies import fitted, omnibus
-from anofa.frequencies.analysis import Analysis
 from anofa.frequencies.cells import cell_table
 from anofa.frequencies.classical.association import association_tests
-from anofa.frequencies.classical.crosstab import crosstab, describe
+from anofa.frequencies.classical.crosstab import crosstab
 from anofa.frequencies.classical.measures import association_measures
 from anofa.frequencies.classical.ordinal import Scores, ordinal_table
 from anofa.frequencies.classical.paired import paired_tests
 from anofa.frequencies.classical.weaker_null import WeakerNull, read_weaker_null
-from anofa.frequencies.comparing import compare_fits
-from anofa.frequencies.contrasts import compare_levels
-from anofa.frequencies.effects import effect_estimates, effect_sizes
-from anofa.frequencies.estimates import count_intervals
+from anofa.frequencies.fitted import FittedModel
 from anofa.frequencies.mosaic import draw_mosaic
-from anofa.frequencies.narration import FrequencyNarrator
 from anofa.frequencies.odds_ratios import odds_ratios
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.selection import select
-from anofa.frequencies.simple_effects import simple_effects
-from anofa.frequencies.summary import summarise
-from anofa.inference.followups import Comparisons, SimpleEffects
-from anofa.inference.intervals import Intervals, Wanted
-from anofa.inference.power import Plan
+from anofa.frequencies.table_fit import TableFit
+from anofa.inference.adjustment import check_adjust
 from anofa.inference.references import Simulated
-from anofa.inference.results import Results, narrated
-from anofa.inference.tables import check_adjust
+from anofa.inference.results import Results
+from anofa.messages import Text
 from anofa.planning.generators import Seed
 from anofa.reporting.summary import Summary
-
-if TYPE_CHECKING:
-    from anofa.frequencies.model import ANOFA
 
 
 class Selection(NamedTuple):
@@ -69,15 +56,12 @@ class ANOFAResults(Results):
     """
 
     _problem: TableProblem
-    _axis_scale = "count"
-    _posthoc_adjust = "holm"
+    _fit: TableFit
 
-    def __init__(self, model: ANOFA, analysis: Analysis) -> None:
-        self.model, self._analysis, self._problem = model, analysis, analysis.problem
-        self._fit = fitted.ModelFit(analysis)
-        self._computed: dict[Typ, omnibus.Omnibus] = {}
+    @property
+    def _fitted(self) -> FittedModel:
+        return self._fit.fitted
 
-    @narrated
     def anova_table(
         self,
         typ: Typ | None = None,
@@ -113,13 +97,8 @@ class ANOFAResults(Results):
             sampling design, `design_effect`, `F`, `df_num` and `df_den` stand in for the
             correction. Simulated p-values come after `pvalue_asymptotic`.
         """
-        typ, analysis = self._problem.rows.read_typ(typ), self._drawing(draws, seed)
-        check_adjust(adjust)
-        if (terms := read_weaker_null(self._problem, null)) is not None:
-            return WeakerNull(analysis, terms).table(adjust)
-        return self._of_terms(omnibus.omnibus_table(analysis, self._omnibus(typ), adjust), typ)
+        return self._variant(draws, seed, null).anova_table(typ, adjust=adjust)
 
-    @narrated
     def summary(
         self,
         typ: Typ | None = None,
@@ -140,32 +119,8 @@ class ANOFAResults(Results):
         -------
         Summary
         """
-        chosen = self._problem.rows.read_typ(typ)
-        check_adjust(adjust)
-        if (terms := read_weaker_null(self._problem, null)) is not None:
-            return WeakerNull(self._drawing(draws, seed), terms).summary(adjust)
-        table = self.anova_table(typ, adjust=adjust, draws=draws, seed=seed)
-        summary = summarise(self._fit, table, chosen, adjust, self._omnibus)
-        summary.effect_sizes = partial(effect_estimates, self._analysis, self._omnibus(chosen))
-        return summary
+        return self._variant(draws, seed, null).summary(typ, adjust=adjust)
 
-    @narrated
-    def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
-        """Name the two models that each row of `anova_table` compares.
-
-        Parameters
-        ----------
-        typ : optional
-            As for `anova_table`.
-
-        Returns
-        -------
-        DataFrame
-            `null` and `alternative`, each the right side of a formula.
-        """
-        return omnibus.models_compared(self._analysis, self._problem.rows.read_typ(typ))
-
-    @narrated
     def kway_table(self, *, adjust: str | None = None) -> pd.DataFrame:
         """Test all the formula's terms of each degree k together, as SPSS HILOGLINEAR does.
 
@@ -182,31 +137,8 @@ class ANOFAResults(Results):
         """
         check_adjust(adjust)
         self._needs_g("kway_table()")
-        return omnibus.kway_table(self._analysis, adjust)
+        return self._finished(omnibus.kway_table(self._fit.analysis, adjust))
 
-    @narrated
-    def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Give the effect sizes of every term, with confidence intervals.
-
-        Parameters
-        ----------
-        typ : optional
-            As for `anova_table`.
-        level : float
-            Coverage of the intervals, which invert the noncentral chi-square.
-
-        Returns
-        -------
-        DataFrame
-            `f2` = G / N and its `eta2`; `f2_harmonic` and `eta2_harmonic`, the forms of
-            Laurencelle and Cousineau (2023), which are NaN if a count that they average is 0; and
-            `cohen_w` and `cramers_v`, from Pearson's statistic between the two fits. Then the
-            limits of all but the harmonic two, as `f2_lower`, `f2_upper` and so on.
-        """
-        check_fraction("level", level)
-        return effect_sizes(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)), level)
-
-    @narrated
     def crosstab(self, factors: Names | None = None, percent: str | None = None) -> pd.DataFrame:
         """Lay out the counts as people print them, with totals.
 
@@ -223,25 +155,8 @@ class ANOFAResults(Results):
             With a last row and column called Total. A cell that cannot occur, or whose count is
             missing, is NaN.
         """
-        return crosstab(self._analysis, factors, percent)
+        return self._finished(crosstab(self._fit.analysis, factors, percent))
 
-    @narrated
-    def describe(self, factors: Names | None = None) -> pd.DataFrame:
-        """Give the count of each level or cell, and its share of the whole.
-
-        Parameters
-        ----------
-        factors : str or list of str, optional
-            All by default; the others are summed over.
-
-        Returns
-        -------
-        DataFrame
-            `n` and `share`, from 0 to 1, indexed by the levels.
-        """
-        return describe(self._analysis, factors)
-
-    @narrated
     def association_tests(
         self, factors: Names | None = None, by: Names | None = None
     ) -> pd.DataFrame:
@@ -262,9 +177,8 @@ class ANOFAResults(Results):
             and linear-by-linear. With `by`, of Mantel-Haenszel and, for 2x2, Breslow-Day, or else
             linear-by-linear. Only Yates has a continuity correction.
         """
-        return association_tests(self._analysis, factors, by)
+        return self._finished(association_tests(self._fit.analysis, factors, by))
 
-    @narrated
     def association_measures(
         self, factors: Names | None = None, by: Names | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -290,9 +204,8 @@ class ANOFAResults(Results):
             Haenszel's three for 2x2, or else gamma, tau_b and somers_d of the pairs within strata.
         """
         check_fraction("level", level)
-        return association_measures(self._analysis, factors, by, level)
+        return self._finished(association_measures(self._fit.analysis, factors, by, level))
 
-    @narrated
     def paired_tests(self, factors: Names | None = None) -> pd.DataFrame:
         """Test for a change between two answers of the same people, matching levels by label.
 
@@ -309,9 +222,8 @@ class ANOFAResults(Results):
             McNemar (for 2x2) and marginal homogeneity (Stuart and Maxwell's); for larger tables,
             also the deviances of quasi-symmetry and quasi-independence.
         """
-        return paired_tests(self._analysis, factors)
+        return self._finished(paired_tests(self._fit.analysis, factors))
 
-    @narrated
     def ordinal_table(
         self, factors: Names | None = None, scores: Scores | None = None
     ) -> pd.DataFrame:
@@ -333,7 +245,7 @@ class ANOFAResults(Results):
             effects (a slope on the column scores for each row), column effects, Residual and
             Total. A part for which a factor has too few levels is left out.
         """
-        return ordinal_table(self._analysis, factors, scores)
+        return self._finished(ordinal_table(self._fit.analysis, factors, scores))
 
     def select(self, criterion: str = "p", alpha: float | None = None) -> Selection:
         """Drop terms one at a time, never one that a remaining term contains.
@@ -356,13 +268,13 @@ class ANOFAResults(Results):
             raise OptionError(f"alpha is only for criterion='p', not {criterion!r}.")
         alpha = 0.05 if alpha is None else alpha
         check_fraction("alpha", alpha)
-        problem, path = select(self._fit, criterion, alpha)
+        problem, path = select(self._fitted, criterion, alpha)
         if problem is self._problem:
-            return Selection(self, path)
-        model = self.model._posed(problem)  # noqa: SLF001
-        return Selection(ANOFAResults(model, replace(self._analysis, problem=problem)), path)
+            return Selection(self, self._finished(path))
+        model = self.model._of_problem(problem)  # noqa: SLF001
+        chosen = TableFit(replace(self._fit.analysis, problem=problem))
+        return Selection(ANOFAResults(model, chosen), self._finished(path))
 
-    @narrated
     def cell_table(self, null: str | None = None, *, adjust: str | None = "holm") -> pd.DataFrame:
         """Show which cells depart from a model.
 
@@ -381,9 +293,8 @@ class ANOFAResults(Results):
             under the model) and `pvalue`.
         """
         check_adjust(adjust)
-        return cell_table(self._analysis, null, adjust)
+        return self._finished(cell_table(self._fit.analysis, null, adjust))
 
-    @narrated
     def odds_ratios(
         self,
         factors: Names | None = None,
@@ -413,7 +324,7 @@ class ANOFAResults(Results):
         """
         check_fraction("level", level)
         check_adjust(adjust)
-        return odds_ratios(self._analysis, factors, by, level, adjust)
+        return self._finished(odds_ratios(self._fit.analysis, factors, by, level, adjust))
 
     def plot_mosaic(
         self,
@@ -441,17 +352,12 @@ class ANOFAResults(Results):
         -------
         Axes
         """
-        return draw_mosaic(self._analysis, factors, null, ax, kind)
-
-    @property
-    def nobs(self) -> float:
-        """The total count."""
-        return self._analysis.nobs
+        return draw_mosaic(self._fit.analysis, factors, null, ax, kind)
 
     @property
     def deviance(self) -> float:
         """G of the model against the saturated one."""
-        return self._fit.deviance
+        return self._fitted.deviance
 
     @property
     def pearson_chi2(self) -> float:
@@ -461,63 +367,62 @@ class ANOFAResults(Results):
     @property
     def df_resid(self) -> int:
         """Residual degrees of freedom, counted on the cells that the fit keeps positive."""
-        return self._fit.df_resid
+        return self._fitted.df_resid
 
     @property
     def df_model(self) -> int:
         """The number of parameters besides the intercept, as the Poisson GLM counts them."""
-        return self._fit.parameters - 1
+        return self._fitted.parameters - 1
 
     @property
     def llf(self) -> float:
         """The Poisson log-likelihood."""
-        return self._fit.llf
+        return self._fitted.llf
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, equal to the Poisson GLM's."""
-        return self._fit.aic
+        return self._fitted.aic
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion, with the total count as the sample size."""
-        return self._fit.bic
+        return self._fitted.bic
 
     @property
     def converged(self) -> bool:
         """Whether the model, and every other fit made so far, reached the tolerance."""
         if not self._problem.mostly_empty:
-            _ = self._fit.deviance  # fits the model, if nothing has yet
-        return self._analysis.fitters.converged
+            _ = self._fitted.deviance  # fits the model, if nothing has yet
+        return self._fit.analysis.fitters.converged
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted count of every cell."""
-        return self._fit.by_cell(self._fit.fitted, "fitted")
+        return self._fitted.by_cell(self._fitted.fitted, "fitted")
 
     @property
     def resid_pearson(self) -> pd.Series:
         """Pearson residuals; 0 where the fit is 0."""
-        residuals = fitted.pearson_residuals(self._problem.counts, self._fit.fitted)
-        return self._fit.by_cell(residuals, "resid_pearson")
+        residuals = fitted.pearson_residuals(self._problem.counts, self._fitted.fitted)
+        return self._fitted.by_cell(residuals, "resid_pearson")
 
     @property
     def resid_deviance(self) -> pd.Series:
         """Deviance residuals."""
-        residuals = fitted.deviance_residuals(self._problem.counts, self._fit.fitted)
-        return self._fit.by_cell(residuals, "resid_deviance")
+        residuals = fitted.deviance_residuals(self._problem.counts, self._fitted.fitted)
+        return self._fitted.by_cell(residuals, "resid_deviance")
 
     @property
     def params(self) -> pd.Series:
         """Coefficients in the formula's coding; NaN for those that cannot be estimated."""
-        return self._fit.estimates["params"].copy()
+        return self._fitted.estimates["params"].copy()
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors of `params`."""
-        return self._fit.estimates["bse"].copy()
+        return self._fitted.estimates["bse"].copy()
 
-    @narrated
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald intervals for `params`.
 
@@ -532,7 +437,7 @@ class ANOFAResults(Results):
             The lower limit in column 0 and the upper in column 1, as in statsmodels.
         """
         check_fraction("alpha", alpha)
-        return self._fit.conf_int(alpha)
+        return self._finished(self._fitted.conf_int(alpha))
 
     def cressie_read(self, lambda_: float = 2 / 3) -> pd.Series:
         """Test the fit by the power-divergence statistic of Cressie and Read.
@@ -547,7 +452,7 @@ class ANOFAResults(Results):
         Series
             `statistic`, `df` and `pvalue`.
         """
-        return fitted.cressie_read(self._fit, lambda_)
+        return fitted.cressie_read(self._fitted, lambda_)
 
     def to_glm(self) -> Any:
         """Fit the same model as a statsmodels Poisson GLM, one row a cell.
@@ -561,41 +466,19 @@ class ANOFAResults(Results):
         """
         from anofa.frequencies.regression import to_glm
 
-        return to_glm(self._fit)
+        return to_glm(self._fitted)
 
-    def _narrator(self) -> FrequencyNarrator:
-        return FrequencyNarrator(self._problem, self.nobs)
-
-    def _simple_effects(self, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
-        check_adjust(adjust)
-        return simple_effects(self._analysis, request, adjust)
-
-    def _compare_levels(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-        check_adjust(adjust)
-        return compare_levels(self._analysis, request, adjust)
-
-    def _intervals(self, wanted: Wanted) -> Intervals:
-        return count_intervals(self._analysis, wanted)
-
-    def _plan(self, typ: Typ | None) -> Plan:
-        return omnibus.plan(self._analysis, self._omnibus(self._problem.rows.read_typ(typ)))
-
-    def _compare_fits(self, fits: Sequence[ANOFAResults]) -> pd.DataFrame:
-        return compare_fits([fit._fit for fit in fits])  # noqa: SLF001
-
-    def _drawing(self, draws: int | None, seed: Seed) -> Analysis:
-        """Return the analysis, with exactly `draws` simulated tables if that is given."""
-        if draws is None:
-            if seed is not None:
-                raise OptionError.of("`seed` is only for simulated p-values; give `draws` too.")
-            return self._analysis
-        self._analysis.needs_independence("`draws`", "Leave it out: F allows for the design.")
-        return replace(self._analysis, reference=Simulated.seeded(draws, seed, stop_early=False))
-
-    def _omnibus(self, typ: Typ) -> omnibus.Omnibus:
-        if typ not in self._computed:
-            self._computed[typ] = omnibus.run_omnibus(self._analysis, typ)
-        return self._computed[typ]
+    def _variant(self, draws: int | None, seed: Seed, null: str | None) -> Results:
+        """Return the results with exactly `draws` simulated tables, and under a weaker `null`."""
+        fit = self._fit
+        if draws is not None:
+            advice = "Leave it out: F allows for the design."
+            self._problem.design.require_independence(Text("`draws`"), advice)
+            fit = fit.using(Simulated.seeded(draws, seed, stop_early=False))
+        elif seed is not None:
+            raise OptionError.of("`seed` is only for simulated p-values; give `draws` too.")
+        terms = read_weaker_null(self._problem, null)
+        return Results(self.model, fit if terms is None else WeakerNull(fit.analysis, terms))
 
     def _needs_g(self, verb: str) -> None:
         if self.model.family != "g":

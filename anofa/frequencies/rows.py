@@ -27,12 +27,15 @@ class RowTests:
         self.all = [*self.terms, TOTAL] if self.saturated else [*self.terms, RESIDUAL, TOTAL]
 
     def read_typ(self, typ: Typ | None) -> Typ:
-        if self.family == "pearson" and typ is not None:
+        """Pearson's partition takes each term on its own margin, as the marginal G tests do."""
+        if self.family == "g":
+            return 1 if typ is None else read_typ(typ)
+        if typ is not None:
             raise OptionError.of(
                 "Pearson's statistic has one partition, so typ does not apply. Leave it out, or "
                 "use `family='g'`."
             )
-        return 1 if typ is None else read_typ(typ)
+        return "marginal"
 
     def name(self, row: int) -> str:
         return self.lattice.name(row) if row > 0 else "Residual" if row == RESIDUAL else "Total"

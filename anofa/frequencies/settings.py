@@ -10,10 +10,13 @@ import numpy as np
 from anofa.design.factors import Factor, cell_text, find_axis, shape_of
 from anofa.design.order import is_numeric
 from anofa.errors import DataError, OptionError, check_choice, is_number, listing
-from anofa.notes import warn
+from anofa.notes import Note, warn
 
 MarginsArgument = str | Mapping[Any, Any] | Sequence[float] | None
 StructuralZeros = Sequence[Mapping[str, Any]] | None
+
+
+EQUAL_SHARES = "equal shares"
 
 
 class MarginSettings(NamedTuple):
@@ -22,12 +25,18 @@ class MarginSettings(NamedTuple):
     shares: list[np.ndarray | None]
     observed: list[int]
     defaulted: list[int]
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def fixed(self) -> list[int]:
         """The axes that the user set to "observed"."""
         return [axis for axis in self.observed if axis not in self.defaulted]
+
+    def null_text(self, axis: int) -> str:
+        """Say what a factor's levels are tested against."""
+        if axis in self.fixed:
+            return "its overall shares"
+        return EQUAL_SHARES if self.shares[axis] is None else "the prescribed shares"
 
     def describe(self, factors: Sequence[Factor]) -> str:
         kinds: dict[str, list[str]] = {}
@@ -84,7 +93,7 @@ def _by_axis(margins: Any, factors: Sequence[Factor]) -> dict[int, Any]:
     return {0: margins} if len(margins) else {}
 
 
-def _in_level_order(factor: Factor, ratios: Any, notes: list[str]) -> dict[Any, Any]:
+def _in_level_order(factor: Factor, ratios: Any, notes: list[Note]) -> dict[Any, Any]:
     if np.ndim(ratios) != 1 or len(ratios) != len(factor.levels):
         raise OptionError(
             f"The margin of {factor.label!r} must be a dict from level to probability, or a list "
@@ -93,9 +102,12 @@ def _in_level_order(factor: Factor, ratios: Any, notes: list[str]) -> dict[Any, 
     by_level = dict(zip(factor.levels, ratios, strict=True))
     if not factor.order_chosen and len(set(ratios)) > 1:
         met = listing([f"{level}: {ratio}" for level, ratio in by_level.items()], 12, quote=False)
-        note = f"The margin of {factor.label} was read in sorted order, as {met}."
+        note = Note(
+            "level-order", f"The margin of {factor.label} was read in sorted order, as {met}."
+        )
         if not is_numeric(factor):
-            note = warn(f"{note} If that is not what you meant, give a dict from level to share.")
+            advice = "If that is not what you meant, give a dict from level to share."
+            note = warn(Note("level-order", note, advice))
         notes.append(note)
     return by_level
 

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.lattice import Lattice
 from anofa.design.terms import renumber
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
+from anofa.frequencies.effects import plain_size
 from anofa.frequencies.estimates import NO_AVERAGING
 from anofa.frequencies.hypotheses import run
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.rows import RowTests
+from anofa.frequencies.settings import EQUAL_SHARES
 from anofa.frequencies.slices import Slices, slice_notes
-from anofa.inference.followups import SimpleEffects
-from anofa.inference.references import Findings, Verdicts
-from anofa.inference.tables import unadjusted_note
+from anofa.inference.references import TestStatistics
+from anofa.inference.requests import SimpleEffects
+from anofa.inference.tables import MOST_EXTRAS, Table, stacked
 from anofa.progress import progress
 
 
-def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | None) -> pd.DataFrame:
+def simple_effects(analysis: TableModel, request: SimpleEffects) -> Table:
     request.averaging.refuse(NO_AVERAGING)
     problem, axes = analysis.problem, request.axes
     slices, masked = Slices(analysis, request.by, axes), problem.family == "g"
@@ -41,7 +44,7 @@ def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | Non
             outcome = run(test, batch, analysis.correction, slices.size)
             values[:, which, column] = np.broadcast_arrays(*outcome)
         analysis.fitters.done_with(batch)
-    found = Findings(*values.reshape(3, -1))
+    found = TestStatistics(*values.reshape(3, -1))
 
     def pairs() -> Iterator[TablePair]:
         for number in range(len(slices.counts)):
@@ -49,9 +52,32 @@ def simple_effects(analysis: Analysis, request: SimpleEffects, adjust: str | Non
             for test in tests:
                 yield TablePair(test, table, analysis.fitters, slices.cut(number))
 
-    columns, judged = analysis.judge_effects(found, pairs(), index)
+    columns, own, statistic = analysis.test_effects(found, pairs(), index)
     alone = [axes[test.term.bit_length() - 1] for test in tests if test.term.bit_count() == 1]
-    notes = (
-        slice_notes(analysis, axes, request.by, alone, found.df) + judged + unadjusted_note(adjust)
-    )
-    return analysis.tabulate(Verdicts(columns, notes), index, request.title, adjust)
+    notes = [*slice_notes(analysis, axes, request.by, alone, found.df), *own]
+    table = Table("term", request.title, index, columns, notes, statistic, nobs=0)
+    if 0 < len(index) <= MOST_EXTRAS:
+        shown = [
+            written
+            for term, written in request.effect.written.items()
+            if renumber(term, axes) in rows.terms
+        ]
+        _describe_slices(analysis, table, slices.counts, axes, shown)
+    return table
+
+
+def _describe_slices(
+    analysis: TableModel, table: Table, slices: np.ndarray, axes: list[int], terms: list[Any]
+) -> None:
+    """Give each simple effect its slice's N, its size and, for two levels, its direction."""
+    problem, rows = analysis.problem, []
+    for counts, own in itertools.product(slices, terms):
+        margin = np.einsum(counts, range(counts.ndim), [axes.index(axis) for axis in own])
+        rows.append({"nobs": counts.sum()} | plain_size(problem, margin, own))
+    table.extras |= stacked(rows)
+    if slices.shape[1:] == (2,) and problem.margins.null_text(axes[0]) == EQUAL_SHARES:
+        table.spec.levels = list(map(str, problem.factors[axes[0]].levels))
+        table.extras["estimate"] = difference = slices[:, 0] - slices[:, 1]
+        if problem.design.independent:  # the standard error that posthoc gives
+            variance = slices.sum(axis=1) - difference**2 / analysis.nobs
+            table.extras["se"] = np.sqrt(np.maximum(variance, 0))

@@ -9,19 +9,21 @@ import numpy as np
 from anofa.design.terms import maximal
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.hypotheses import Size
 from anofa.frequencies.pairs import Cut
 from anofa.frequencies.problem import TableProblem
+from anofa.frequencies.settings import EQUAL_SHARES
 from anofa.inference.pvalues import chi2_pvalue
-from anofa.inference.tables import others_note
-from anofa.notes import warn
+from anofa.inference.tables import others_notes
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 
 class Slices:
     """The margin of `axes` inside each cell of `by`, and the shares to test it against."""
 
-    def __init__(self, analysis: Analysis, by: Sequence[int], axes: Sequence[int]) -> None:
+    def __init__(self, analysis: TableModel, by: Sequence[int], axes: Sequence[int]) -> None:
         self.fitters, self.axes = analysis.fitters, [*by, *axes]
         margin = analysis.on_margin(self.axes)
         self.size = Size(analysis.nobs, Size.of(margin).levels[len(by) :])
@@ -62,37 +64,50 @@ class Slices:
 
 
 def slice_notes(
-    analysis: Analysis, axes: list[int], by: list[int], shared: list[int], df: np.ndarray
-) -> list[str]:
-    """Say what a follow-up on `axes` sums over, and which of those it tests against shares."""
+    analysis: TableModel,
+    axes: list[int],
+    by: list[int],
+    shared: list[int],
+    df: np.ndarray,
+    compares: bool = False,
+) -> list[Note]:
+    """Say what a follow-up on `axes` sums over, and which of those it tests against shares.
+
+    A table that `compares` levels seems to test equal counts, so its sentences must say if not.
+    """
     factors, margins = analysis.problem.factors, analysis.problem.margins
-    notes = others_note("Summed", factors, axes + by)
+    notes = others_notes("summed", factors, axes + by)
     notes += hidden_zeros_notes(analysis.problem, axes + by)
     for axis in shared:
-        label, shares = factors[axis].label, "equal"
-        if axis in margins.fixed:
-            shares = "its overall observed"
-        elif margins.shares[axis] is not None:
-            shares = "its prescribed"
-        notes.append(f"{label} is tested against {shares} shares.")
-        if by and shares == "equal" and _plainly_unequal(analysis, axis):
-            notes.append(
-                f"The totals of {label} are unequal, which alone can make every row significant. "
-                "To test for differences from those totals, build the model with "
-                f"margins={{{label!r}: 'observed'}}."
+        label, null = factors[axis].label, margins.null_text(axis)
+        caveat = f"tested against {null}, not against equal counts" * (
+            compares and null != EQUAL_SHARES
+        )
+        notes.append(Note("null-shares", f"{label} is tested against {null}.", caveat=caveat))
+        if by and null == EQUAL_SHARES and _plainly_unequal(analysis, axis):
+            finding = (
+                f"The totals of {label} are unequal, which alone can make every row significant."
             )
-    if not df.all():
-        notes.append("A row with df 0 has too few counts to test.")
-    return notes
+            advice = Text(
+                "To test for differences from those totals, build the model with "
+                "`margins={margins}`.",
+                margins={label: "observed"},
+            )
+            notes.append(Note("unequal-totals", finding, advice))
+    return notes + no_df_notes(df)
 
 
-def _plainly_unequal(analysis: Analysis, axis: int) -> bool:
+def no_df_notes(df: np.ndarray) -> list[Note]:
+    return [] if df.all() else [Note("untestable", "A row with df 0 has too few counts to test.")]
+
+
+def _plainly_unequal(analysis: TableModel, axis: int) -> bool:
     margin = analysis.on_margin([axis])
     totals, g = margin.counts.ravel(), margin.g((0,), (1,))[0]
     return bool(totals.max() >= 1.5 * totals.min() or chi2_pvalue(g, len(totals) - 1) < 0.05)
 
 
-def _observed_shares(analysis: Analysis, by: Sequence[int], axis: int) -> np.ndarray:
+def _observed_shares(analysis: TableModel, by: Sequence[int], axis: int) -> np.ndarray:
     """Return the factor's overall shares; with structural zeros, those that each slice can have."""
     margin, own = analysis.on_margin([*by, axis]), 1 << len(by)
     fit = margin.fitted(maximal([own - 1, own])).reshape(-1, margin.shape[-1])
@@ -100,7 +115,7 @@ def _observed_shares(analysis: Analysis, by: Sequence[int], axis: int) -> np.nda
     return fit / np.maximum(fit.sum(axis=1, keepdims=True), TINY)
 
 
-def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
+def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[Note]:
     """Warn when the cells of a summed table stand for unequal numbers of possible cells."""
     allowed = problem.allowed
     if allowed is None:
@@ -109,10 +124,9 @@ def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
     if len(np.unique(possible[possible > 0])) == 1:
         return []
     cause = "structural zeros" if problem.data.unknown is None else "missing counts"
-    return [
-        warn(
-            f"These tests are on a table summed over {cause}, and do not allow for them: they "
-            "match typ='marginal', and no other type. Put the other factors in `by` to compare "
-            "like with like."
-        )
-    ]
+    finding = f"These tests are on a table summed over {cause}, and do not allow for them."
+    advice = Text(
+        "They match `typ='marginal'`, and no other type. Put the other factors in `by` to compare "
+        "like with like."
+    )
+    return [warn(Note("summed-over-gaps", finding, advice))]

@@ -15,15 +15,23 @@ import pandas as pd
 
 from anofa.design.terms import axes_of, cells_of, maximal, subterms
 from anofa.fitting.loglinear.support import n_parameters
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.hypotheses import DroppedUnder, Nested
 from anofa.frequencies.omnibus import Omnibus, row_pair
 from anofa.frequencies.pairs import TablePair
 from anofa.inference.doubts import Doubt
 from anofa.inference.pvalues import chi2_pvalue
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Findings, LargeSample, Simulated
+from anofa.inference.references import (
+    DEFAULT_DRAWS,
+    DEFAULT_SEED,
+    LargeSample,
+    Simulated,
+    TestStatistics,
+)
 
 _SMALL = 5
+SMALL_COUNTS = "expected counts are small"
+SMALL_CAVEAT = f"{SMALL_COUNTS}, so p may be off"
 # An excess of this many standard deviations lifts a level of .05 to about .065.
 _MOST_EXCESS = 0.13
 # Sparseness does not triple a statistic, so a row that a third of it would decide is safe.
@@ -38,27 +46,24 @@ _DRAWN, _ITERATED, _CHAINED, _ROW = 0.25, 1.5, 40, 30_000
 _FEWER_DRAWS = (1999, 999)
 
 
-def sparseness(analysis: Analysis, omnibus: Omnibus) -> Doubt | None:
+def sparseness_doubts(analysis: TableModel, omnibus: Omnibus) -> list[Doubt]:
     least = doubtful_rows(analysis, omnibus)
     if not least:
-        return None
-    doubtful = np.isin(omnibus.rows, list(least))
-    reason = "the table is sparse for so many df"
+        return []
+    doubt = Doubt(np.isin(omnibus.rows, list(least)), "the table is sparse for so many df")
     if min(least.values()) < _SMALL:
-        reason = f"expected counts are small (least {min(least.values()):.2g})"
+        doubt = doubt._replace(reason=SMALL_COUNTS, detail=f"least {min(least.values()):.2g}")
     if (analysis.problem.data.cells.counts % 1).any():
-        return Doubt(doubtful, reason, None, "No better one can be drawn for fractional counts.")
+        return [doubt._replace(advice="No better one can be drawn for fractional counts.")]
     pairs = [row_pair(analysis, row, omnibus.typ) for row in least]
-    found = Findings(*(values[doubtful] for values in omnibus.found))
-    reference = _affordable(pairs, found)
-    if reference is None:
-        return Doubt(doubtful, reason, None)
-    pvalues = np.full(len(doubtful), np.nan)
-    pvalues[doubtful] = reference.judge(found, pairs, pd.Index(least)).columns["pvalue"]
-    return Doubt(doubtful, reason, pvalues)
+    found = TestStatistics(*(values[doubt.rows] for values in omnibus.found))
+    if (reference := _affordable(pairs, found)) is None:
+        return [doubt]
+    pvalues = reference.test(found, pairs, pd.Index(least)).columns["pvalue"]
+    return [doubt._replace(pvalues=pvalues, floor=reference.floor)]
 
 
-def doubtful_rows(analysis: Analysis, omnibus: Omnibus) -> dict[int, float]:
+def doubtful_rows(analysis: TableModel, omnibus: Omnibus) -> dict[int, float]:
     """Return the least expected count of each row that is in doubt."""
     (typ, rows, found, _), least = omnibus, {}
     undecided = chi2_pvalue(found.statistic * _SAFE_SHARE, found.df) > _DECISIVE
@@ -75,7 +80,7 @@ def doubtful_rows(analysis: Analysis, omnibus: Omnibus) -> dict[int, float]:
     return least
 
 
-def _expected(analysis: Analysis, pair: TablePair, fit: bool) -> np.ndarray:
+def _expected(analysis: TableModel, pair: TablePair, fit: bool) -> np.ndarray:
     """Return the null's counts in the cells that a row tests, leaving out those it keeps empty."""
     test, table = pair.test, pair.table
     if not test.term:
@@ -107,7 +112,7 @@ def _excess(pair: TablePair, expected: np.ndarray, df: float) -> float:
     return excess
 
 
-def _affordable(pairs: list[TablePair], found: Findings) -> Simulated | None:
+def _affordable(pairs: list[TablePair], found: TestStatistics) -> Simulated | None:
     """Return the reference with the most draws that the budget allows, if it allows enough."""
     if _ROW * len(pairs) > _BUDGET:
         return None

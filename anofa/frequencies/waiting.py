@@ -7,7 +7,8 @@ import numpy as np
 from anofa.design.comparisons import Typ
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.rows import RowTests
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 LONG_SECONDS = 60.0
 # With fewer rows times cells than this, a table of tests takes seconds, and is spared the estimate.
@@ -31,7 +32,7 @@ def warn_of_long_table(rows: RowTests, table: LogLinear, typ: Typ) -> None:
         return
     advice = f"Quicker is {_FEWER_TERMS}."
     if typ not in ("marginal", "anofa"):
-        advice = f"Quicker are typ='marginal', and {_FEWER_TERMS}."
+        advice = Text("Quicker are `typ='marginal'`, and {fewer}.", fewer=_FEWER_TERMS)
     _warn_if_long(_seconds(rows, table, typ), f"Testing {len(rows.terms):,} terms", table, advice)
 
 
@@ -66,4 +67,4 @@ def _warn_if_long(seconds: float, work: str, table: LogLinear, advice: str) -> N
     wait = "a few minutes"
     if seconds > 600:
         wait = "hours" if seconds > 7200 else f"some {10 * round(seconds / 600)} minutes"
-    warn(f"{work} in {table.counts.size:,} cells may take {wait}. {advice}")
+    warn(Note("long-work", f"{work} in {table.counts.size:,} cells may take {wait}.", advice))

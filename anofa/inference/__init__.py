@@ -1,7 +1,10 @@
-"""What all families share: their verbs, their tables, and the ways to a p-value.
+"""The verbs, each written once, and what they ask of a family.
 
-A verb works in two steps. The family finds each row's statistic and df, and can name the pair of
-models behind it. A *reference* then turns those into p-values: a large-sample distribution,
-data simulated from the null model, or the design of a survey (`references`). The reference is
-chosen once, by `fit`, so that no verb needs code of its own for any of them.
+A family supplies a `Fit` (in `fit`): its tests of terms, its diagnostics, and the name of its
+method. If its estimates are about normal, it supplies a `Grid` of them too (in `grid`), and the
+follow-ups come from `marginal`. A fit consults two objects. Its `Design` says how the observations
+were sampled, and its `Reference` turns statistics into p-values.
+
+A verb builds a `Table`: arrays, notes, and a statement of what the table is. `results` checks the
+user's arguments, calls the verb, and turns that table into a DataFrame.
 """

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from anofa.inference.pvalues import chi2_pvalue, f_pvalue
+from anofa.messages import Text
+from anofa.notes import Note
 
 # Below this ratio, a test at .05 still rejects a true null under 6.5% of the time.
 _HARMLESS = 1.1
@@ -20,17 +22,19 @@ _CHANCE = 0.01
 _SWEEPS = 10
 
 
-def dispersion_note(pearson: float, df: float, remedy: str) -> list[str]:
-    """Judge Pearson's statistic of the rows; `remedy` is the sentence that says what to do."""
+def dispersion_notes(pearson: float, df: float, remedy: Text, lead: str = "Use ") -> list[Note]:
+    """Test Pearson's statistic of the rows; `remedy` is the analysis that allows for an excess."""
     if not (df > 0 and pearson > _HARMLESS * df and chi2_pvalue(pearson, df) < _ALARM):
         return []
-    return [
+    finding = (
         f"Overdispersion: the rows vary {pearson / df:.2f} times as much as the family allows, so "
-        f"these p-values are too small. {remedy}"
-    ]
+        "these p-values are too small."
+    )
+    caveat = "the counts are overdispersed, so p is too small and intervals too narrow"
+    return [Note("overdispersion", finding, lead + remedy + ".", caveat)]
 
 
-def overdispersion_note(
+def overdispersion_notes(
     counts: np.ndarray,
     sizes: np.ndarray,
     fitted: np.ndarray,
@@ -38,9 +42,9 @@ def overdispersion_note(
     cells: np.ndarray,
     spare: Mapping[str, np.ndarray],
     binomial: bool,
-    remedy: str,
-) -> list[str]:
-    """Judge rows with their fitted counts, and name a `spare` column that explains their scatter.
+    remedy: Text,
+) -> list[Note]:
+    """Test rows against their fitted counts, and name a `spare` column that explains the excess.
 
     `cells` numbers each row's combination of the model's factors, and `spare` holds the codes of
     unused columns.
@@ -49,7 +53,7 @@ def overdispersion_note(
     used = variance > 1e-6
     residuals, variance, cells = (counts - fitted)[used], variance[used], cells[used]
     pearson = float(np.sum(residuals**2 / variance))
-    if not dispersion_note(pearson, df, remedy):
+    if not dispersion_notes(pearson, df, remedy):
         return []
     chances: dict[str, float] = {}
     for name, codes in spare.items():
@@ -59,11 +63,12 @@ def overdispersion_note(
             chances[name] = min(chance, chances.get(name, 1.0))
     if chances and min(chances.values()) < _CHANCE / len(chances):
         best = min(chances, key=chances.__getitem__)
-        remedy = (
+        lead = (
             f"The column {best!r}, which the formula leaves out, explains much of it: add it "
-            f"first, as a factor. If some is left: {remedy[0].lower()}{remedy[1:]}"
+            "first, as a factor. If some is left: use "
         )
-    return dispersion_note(pearson, df, remedy)
+        return dispersion_notes(pearson, df, remedy, lead)
+    return dispersion_notes(pearson, df, remedy)
 
 
 def _chance(

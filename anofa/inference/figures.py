@@ -11,20 +11,20 @@ from numpy.typing import ArrayLike
 
 from anofa.design.factors import Factor, Names, plain_level_text, shape_of
 from anofa.errors import OptionError, listing, suggestion
-from anofa.inference.narration import Narrator, Observed
+from anofa.inference.fit import Fit, Observed
 from anofa.inference.power import Plan, power_table, sample_size_table
-from anofa.reporting.names import Names as PlainNames
-from anofa.reporting.sentences.row import read_rows, statistic_of
+from anofa.reporting.names import PlainNames
+from anofa.reporting.sentences.row import read_rows, reported_test
+from anofa.reporting.spec import EVERY_ROW, TableSpec
 from anofa.reporting.symbols import symbol, typeset
 
 
 def draw_estimates(
-    narrator: Narrator,
+    fit: Fit,
     table: pd.DataFrame,
     axes: list[int],
     ax: Any,
     kind: str,
-    scale: str,
     points: bool,
     subjects: bool,
 ) -> Any:
@@ -32,25 +32,24 @@ def draw_estimates(
     from anofa.reporting.plots.interaction import interaction_plot
     from anofa.reporting.plots.marks import Observations
 
-    factors = [narrator.problem.factors[axis] for axis in axes]
+    factors = [fit.problem.factors[axis] for axis in axes]
     cells = np.arange(len(table)).reshape(shape_of(factors))
     order = cells[np.ix_(*map(level_order, factors))].ravel()
     seen = None
     if points or subjects:
-        rows = _single_values(narrator.observed(), factors, axes, subjects)
+        rows = _single_values(fit.observed(), factors, axes, subjects)
         places = np.argsort(order)[rows["cell"]]
         lines = rows["subject"].to_numpy() if subjects else None
         seen = Observations(places, rows["value"].to_numpy(), lines, points)
-    expected = narrator.expected()
+    expected = fit.expected()
     if expected is not None:
         expected = table["estimate"].sum() * expected[order]
-    names = PlainNames.of(table)
-    ylabel = names.formula(table.attrs["title"])
-    shown = table.iloc[order].rename_axis(narrator.factor_names(axes))
+    spec = TableSpec.of(table)
+    ylabel = PlainNames(spec.names).text(spec.title)
+    shown = table.iloc[order].rename_axis(fit.problem.plain_names(axes))
     shown = shown.rename(lambda level: plain_level_text(level) if isinstance(level, str) else level)
-    caveats = map(names.prose, table.attrs.get("caveats", {}).get(None, ()))
-    caption = "; ".join([table.attrs["intervals"], *caveats])
-    return interaction_plot(shown, ax, kind, ylabel, caption, scale, expected, seen)
+    caption = "; ".join([spec.intervals, *spec.caveats.get(EVERY_ROW, ())])
+    return interaction_plot(shown, ax, kind, ylabel, caption, fit.axis_scale, expected, seen)
 
 
 def _single_values(
@@ -76,43 +75,43 @@ def _single_values(
     return rows
 
 
-def draw_lattice(narrator: Narrator, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
-    lattice = narrator.problem.lattice
+def draw_lattice(fit: Fit, table: pd.DataFrame, alpha: float, ax: Any) -> Any:
+    lattice = fit.problem.lattice
     if not lattice.terms:
         raise OptionError("This model has no terms to draw; add some to the formula.")
     from anofa.reporting.plots.lattice import Node, check_size, lattice_plot
 
     check_size(len(lattice.terms))
-    rows = dict(zip(table.index, read_rows(table, list(range(len(table)))), strict=True))
-    names, nodes, shown = narrator.names, [], set()
+    rows = dict(zip(table.index, read_rows(table, range(len(table))), strict=True))
+    names, nodes, shown = fit.problem.names, [], set()
     for term, axes in lattice.written.items():
         factors, row = (
             [names[lattice.variables[axis]] for axis in axes],
             rows.get(lattice.name(term)),
         )
-        statistic = statistic_of(row) if row and "pvalue" in row.numbers else None
+        statistic = reported_test(row) if row and "pvalue" in row.numbers else None
         if row is None or statistic is None:
             nodes.append(Node(factors, "", np.nan))
             continue
         letter = typeset(symbol(statistic.name), "text")
         nodes.append(Node(factors, f"{letter} = {statistic.value:.1f}", row.numbers["pvalue"]))
-        if statistic.prefix.replace("–", "-") not in table.attrs["title"]:
+        if statistic.prefix == "corrected":  # the title names any other kind of statistic
             shown.add(f"{statistic.prefix} {letter}")
-    title = table.attrs["title"]
+    title = TableSpec.of(table).title
     if shown:
         title += f"\nEach box has the {' or '.join(sorted(shown))}"
     return lattice_plot(nodes, title, alpha, ax)
 
 
 def draw_power(
-    narrator: Narrator,
+    fit: Fit,
     plan: Plan,
     nobs: ArrayLike | None,
     terms: Names | None,
     alpha: float,
     ax: Any,
 ) -> Any:
-    names = PlainNames(narrator.names)
+    names = PlainNames(fit.problem.names)
     chosen = list(plan.terms)
     if terms is not None:
         wanted = [terms] if isinstance(terms, str) else terms
@@ -120,12 +119,12 @@ def draw_power(
     if not chosen:
         raise OptionError("There are no terms to draw; name some, or add some to the formula.")
     if nobs is None:
-        needed = sample_size_table(plan, max(0.8, (1 + alpha) / 2), alpha)["nobs"][chosen]
+        needed = sample_size_table(plan, max(0.8, (1 + alpha) / 2), alpha).frame()["nobs"][chosen]
         finite = needed[np.isfinite(needed)]
         top = max(2 * finite.median() if len(finite) else 1000, plan.least + 20)
         nobs = np.linspace(plan.least + max(1, top / 200), top, 80)
     sizes = np.ravel(nobs)
-    power = power_table(plan, sizes, alpha)["power"].to_numpy().reshape(len(sizes), -1)
+    power = power_table(plan, sizes, alpha)["power"].reshape(len(sizes), -1)
     from anofa.reporting.plots.curves import power_plot
 
     curves = {names.term(term): power[:, plan.terms.get_loc(term)] for term in chosen}

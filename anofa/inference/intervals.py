@@ -1,49 +1,11 @@
-"""Tables of estimates, and exact confidence limits as arrays of (lower, upper)."""
+"""Exact confidence limits of proportions and rates, as arrays of (lower, upper)."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import betaincinv, gammaincinv
-
-from anofa.design.factors import Factor, Names
-from anofa.inference.followups import Averaging
-from anofa.inference.tables import cell_index, labelled
-
-
-class Wanted(NamedTuple):
-    """Which estimates to give; `difference` widens their intervals for comparing two.
-
-    `percent` is the argument of that name, for frequencies; `back_transform` is for means.
-    """
-
-    axes: list[int]
-    level: float = 0.95
-    difference: bool = False
-    percent: Names | None = None
-    averaging: Averaging = Averaging()
-    back_transform: bool = False
-
-
-class Intervals(NamedTuple):
-    """Columns of estimates over the cells of some factors, and what their intervals are."""
-
-    columns: dict[str, np.ndarray]
-    title: str
-    method: str
-    notes: list[str]
-
-
-def estimates_table(factors: list[Factor], wanted: Wanted, found: Intervals) -> pd.DataFrame:
-    method = f"{100 * wanted.level:g}% {found.method}"
-    if wanted.difference:
-        method = f"difference-adjusted {method}"
-    index = cell_index([factors[axis] for axis in wanted.axes])
-    table = labelled(found.columns, index, found.title, [f"Limits are {method}.", *found.notes])
-    table.attrs["intervals"] = method
-    return table
 
 
 def clopper_pearson(successes: np.ndarray, trials: Any, level: float) -> np.ndarray:

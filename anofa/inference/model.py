@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from anofa.inference.problem import Problem
+from anofa.inference.fit import Problem
 
 
 class Model:
@@ -25,3 +27,14 @@ class Model:
                     f"as in .fit().{name}."
                 )
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+def same_as(constructor: Callable[..., None]) -> Any:
+    """Return a class method that has the constructor's signature, and calls it."""
+
+    @functools.wraps(constructor, assigned=())
+    def from_formula(cls: type, *arguments: Any, **options: Any) -> Any:
+        """Build the model; the arguments are those of the class."""
+        return cls(*arguments, **options)
+
+    return classmethod(from_formula)

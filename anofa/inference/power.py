@@ -11,8 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anofa.errors import OptionError, listing
-from anofa.inference.tables import labelled
-from anofa.planning.equations import checked_array, chi2_power, crossing
+from anofa.inference.designs import SurveyDesign
+from anofa.inference.tables import Table, terms_of
+from anofa.messages import Text, term_names
+from anofa.notes import Note
+from anofa.planning.equations import checked_array, chi2_power, crossing, f_power
 
 
 class Plan(NamedTuple):
@@ -25,7 +28,7 @@ class Plan(NamedTuple):
     terms: pd.Index
     df: np.ndarray
     noncentrality: Callable[[float], np.ndarray]
-    notes: Sequence[str] = ()
+    notes: Sequence[Note] = ()
     least: float = 0.0
     test: Callable[[int, float, float, float], float] | None = None
     group_sizes: ArrayLike | None = None
@@ -39,7 +42,30 @@ class Plan(NamedTuple):
         return self.test(row, max(size, 0), nobs, alpha)
 
 
-def power_table(plan: Plan, nobs: ArrayLike, alpha: float) -> pd.DataFrame:
+def design_plan(table: Table, design: SurveyDesign) -> Plan:
+    """Plan the design-based tests of a table's terms, with more or fewer clusters of its kind."""
+    table.keep(terms_of(table))
+    survey, df_num = design.survey, table["df_num"]
+    strata, clusters = len(survey.clusters), survey.occupied
+    size = clusters if survey.subjects else survey.nobs
+    for_each = table["F"] * df_num / size
+
+    def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
+        growth = nobs / size
+        # A smaller study has fewer strata too, since each needs two clusters.
+        design_df = max(clusters * growth - max(strata * min(growth, 1), 1), 0.5)
+        return f_power(noncentrality, df_num[row], design_df * df_num[row], alpha)
+
+    note = "The design effects are taken to stay as they are."
+    if survey.subjects:
+        note = f"nobs counts subjects. {note}"
+    elif survey.cluster is not None:
+        note = f"nobs counts rows, in clusters of {size / clusters:,.4g} on average. {note}"
+    notes, least = [Note("power", note)], size / clusters
+    return Plan(table.index, table["df"], lambda nobs: for_each * nobs, notes, least, test)
+
+
+def power_table(plan: Plan, nobs: ArrayLike, alpha: float) -> Table:
     sizes = checked_array("nobs", nobs).ravel()
     if not len(sizes) or sizes.min() <= plan.least:
         raise OptionError(f"nobs must be above {plan.least:g} for this model, not {nobs!r}.")
@@ -54,10 +80,10 @@ def power_table(plan: Plan, nobs: ArrayLike, alpha: float) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([np.ravel(nobs), index], names=["nobs", "term"])
     else:
         title += f" and N = {sizes[0]:,.15g}"
-    return labelled(columns, index, title, plan.notes)
+    return Table("size", title, index, columns, plan.notes)
 
 
-def sample_size_table(plan: Plan, power: float, alpha: float) -> pd.DataFrame:
+def sample_size_table(plan: Plan, power: float, alpha: float) -> Table:
     at_large = plan.noncentrality(1e12)
 
     def needed(row: int) -> float:
@@ -70,28 +96,35 @@ def sample_size_table(plan: Plan, power: float, alpha: float) -> pd.DataFrame:
     sizes = np.array([needed(row) for row in range(len(plan.terms))])
     notes = list(plan.notes)
     if np.isinf(sizes).any():
-        notes.append(f"No effect to detect in {listing(plan.terms[np.isinf(sizes)])}.")
+        notes.append(
+            Note("power", "No effect to detect in " + term_names(plan.terms[np.isinf(sizes)]) + ".")
+        )
     columns = {"df": plan.df, "nobs": sizes, "nobs_needed": np.ceil(sizes)}
     if plan.group_sizes is not None:
         groups = np.ravel(plan.group_sizes)
         more_columns, more_notes = _by_group(sizes, groups[groups > 0])
         columns, notes = columns | more_columns, notes + more_notes
     title = f"Sample size for power {power:g} at alpha = {alpha:g}"
-    return labelled(columns, plan.terms, title, notes)
+    return Table("size", title, plan.terms, columns, notes)
 
 
-def _by_group(totals: np.ndarray, groups: np.ndarray) -> tuple[dict[str, np.ndarray], list[str]]:
+def _by_group(totals: np.ndarray, groups: np.ndarray) -> tuple[dict[str, np.ndarray], list[Note]]:
     """Divide each total among the groups, in the shares on which its power rests."""
     if len(groups) < 2:
         return {}, []
     columns = {"nobs_per_group": np.ceil(totals / len(groups))}
     if np.allclose(groups, groups[0]):
-        return columns, [f"nobs_per_group is for {len(groups):,} equal groups."]
+        return columns, [
+            Note(
+                "power", Text("<nobs_per_group> is for {count:,} equal groups.", count=len(groups))
+            )
+        ]
     shares = groups / groups.sum()
     columns["smallest_group"] = np.ceil(totals * shares.min())
     columns["largest_group"] = np.ceil(totals * shares.max())
     shown = listing([f"{100 * share:.3g}%" for share in shares], quote=False)
-    return columns, [
-        f"The {len(groups):,} groups keep their shares of the fitted data ({shown}), so "
-        "nobs_per_group is their mean. To plan equal groups, fit a table of equal ones."
-    ]
+    finding = f"The {len(groups):,} groups keep their shares of the fitted data ({shown}), so "
+    finding += Text(
+        "<nobs_per_group> is their mean. To plan equal groups, fit a table of equal ones."
+    )
+    return columns, [Note("power", finding)]

@@ -1,12 +1,13 @@
 """The ways from a statistic to a p-value.
 
-A family hands a reference its `Findings`, and the `ModelPair` behind each row. The large-sample
-reference needs only the findings, so families yield their pairs lazily, at no cost to it.
+A family gives a reference its `TestStatistics`, and the `ModelPair` behind each row. The
+large-sample reference needs only the statistics, so families yield their pairs lazily.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -17,10 +18,12 @@ import pandas as pd
 from anofa.errors import OptionError, check_flag, check_whole
 from anofa.inference.draws import NullSampler, simulated_pvalues
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.tables import named_rows
-from anofa.notes import warn
+from anofa.inference.tables import Table, Tests, named_rows
+from anofa.messages import Text
+from anofa.notes import Note, warn
 from anofa.planning.generators import Seed, generator
 from anofa.progress import progress
+from anofa.reporting.spec import Statistic
 
 DEFAULT_DRAWS, DEFAULT_SEED = 9999, 0
 
@@ -33,7 +36,7 @@ _COARSEST_ADJUSTED = 0.01
 _NO_VARIANCE = 1e-9
 
 
-class Findings(NamedTuple):
+class TestStatistics(NamedTuple):
     """Each row's statistic and df. Over its `divisor`, a statistic is about chi-square.
 
     The divisor is a small-sample correction, or the error variance.
@@ -57,34 +60,54 @@ class ModelPair(Protocol):
         """Return each row's design effects (see `survey`), for its statistic over its divisor."""
 
 
-class Verdicts(NamedTuple):
-    """The columns that end in `pvalue`, and what the reader should know of them."""
+class Reference(ABC):
+    """A source of p-values, and of the df of standard errors.
 
-    columns: dict[str, np.ndarray]
-    notes: list[str]
+    If it replaces a family's own test, `name` is that of its test, `method` a sentence about it,
+    and `label` the words that go before the name of its limits.
+    """
 
+    simulated, name, label = False, "", ""
 
-class Reference(Protocol):
-    def judge(self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index) -> Verdicts:
-        """Give every row of `index` its p-value, or NaN if it has no df."""
+    @abstractmethod
+    def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
+        """Return the columns that end in `pvalue`, which is NaN in a row with no df."""
+
+    @property
+    def method(self) -> str:
+        return ""
+
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
+        """Return the df of the standard error of each linear function of a fit."""
+        return np.full(len(functions), math.inf)
+
+    def statistic(self, own: Statistic) -> Statistic:
+        """Describe the statistic behind these p-values, given the family's own."""
+        return own
+
+    def adjustment_notes(self, table: Table) -> list[Note]:
+        return []
 
 
 @dataclass(frozen=True)
-class LargeSample:
+class LargeSample(Reference):
     """Chi-square; or F, where the divisor is a variance estimated with `error_df`."""
 
     error_df: float = math.inf
 
-    def judge(self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index) -> Verdicts:
-        return Verdicts({"pvalue": self.pvalues(found)}, [])
+    def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
+        return Tests({"pvalue": self.pvalues(found)})
 
-    def pvalues(self, found: Findings) -> np.ndarray:
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
+        return np.full(len(functions), self.error_df)
+
+    def pvalues(self, found: TestStatistics) -> np.ndarray:
         ratio = found.statistic / found.divisor / np.where(found.df > 0, found.df, 1)
         return f_pvalue(ratio, found.df, self.error_df)
 
 
 @dataclass(frozen=True)
-class Simulated:
+class Simulated(Reference):
     """The share of data sets, drawn from a row's fitted null, whose statistic is as large.
 
     Every row starts from the same `seed`, so that none depends on which were asked for before it.
@@ -93,10 +116,16 @@ class Simulated:
     draws: int
     seed: int
     stop_early: bool = True
+    simulated = True
 
     @classmethod
     def seeded(cls, draws: int, seed: Seed, stop_early: bool = True) -> Simulated:
         return cls(check_whole("draws", draws), int(generator(seed).integers(2**63)), stop_early)
+
+    @property
+    def floor(self) -> float:
+        """The least p-value that the draws can give."""
+        return 1 / (1 + self.draws)
 
     @property
     def enough_hits(self) -> int | None:
@@ -104,7 +133,7 @@ class Simulated:
             return None
         return max(round(_STOPPING_SHARE * self.draws), _FEWEST_STOPPING_HITS)
 
-    def judge(self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index) -> Verdicts:
+    def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         pvalues, calibrated = np.full(len(index), np.nan), np.zeros(len(index), dtype=bool)
         for rows, pair in _testable(found, pairs):
             sampler = pair.sampler()
@@ -117,26 +146,49 @@ class Simulated:
         if calibrated.any():
             note += ", calibrated for sparseness by a second round"
             if not calibrated[found.df > 0].all():
-                note += f" for {named_rows(index[calibrated])}"
+                note += " for " + named_rows(index[calibrated])
         columns = {
             "pvalue_asymptotic": LargeSample().pvalues(found),
             "pvalue": np.where(found.df > 0, pvalues, np.nan),
         }
-        if (pvalues <= 1 / (1 + self.draws)).any():
+        if (pvalues <= self.floor).any():
             note += f"; the least possible is 1 in {1 + self.draws:,}"
-        return Verdicts(columns, [f"{note}."])
+        return Tests(columns, [Note("simulated-pvalues", note + ".")])
+
+    def statistic(self, own: Statistic) -> Statistic:
+        return own._replace(p_method="simulated")
+
+    def adjustment_notes(self, table: Table) -> list[Note]:
+        """Say so where adjustment lifts the least p-value, 1 / (1 + draws), near to .05."""
+        tests = np.count_nonzero(~np.isnan(table["pvalue"]))
+        if tests / (1 + self.draws) <= _COARSEST_ADJUSTED:
+            return []
+        finding = (
+            f"With {self.draws:,} draws and {tests:,} tests, adjustment leaves a row little or no "
+            "room to be significant."
+        )
+        wanted = 10 ** math.ceil(math.log10(tests / _COARSEST_ADJUSTED)) - 1
+        return [Note("few-draws", finding, Text("Use `draws={wanted}`.", wanted=wanted))]
 
 
 @dataclass(frozen=True)
-class DesignBased:
+class DesignBased(Reference):
     """Rao and Scott's second-order F, for a design with `df` degrees of freedom.
 
     A row that the design leaves no room to vary has a design effect of 0, and no p-value.
     """
 
     df: float
+    name, label = "Rao-Scott F", "design-based "
 
-    def judge(self, found: Findings, pairs: Iterable[ModelPair], index: pd.Index) -> Verdicts:
+    @property
+    def method(self) -> str:
+        return f"Tests are Rao and Scott's, with the design's {self.df:,.0f} df."
+
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
+        return np.full(len(functions), self.df)
+
+    def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         # Means, not traces: a direction that an empty cell hides is taken to be like the others.
         mean, mean_square = np.full((2, len(index)), np.nan)
         for rows, pair in _testable(found, pairs):
@@ -151,24 +203,13 @@ class DesignBased:
         columns["df_den"] = self.df * df_num
         columns["pvalue"] = f_pvalue(ratio, df_num, columns["df_den"])
         if not (design_effect == 0).any():
-            return Verdicts(columns, [])
-        names = named_rows(index[design_effect == 0])
-        note = f"No test of {names}: every cluster or subject shows the same, so there is no error."
-        return Verdicts(columns, [note])
+            return Tests(columns)
+        untested = "No test of " + named_rows(index[design_effect == 0])
+        reason = ": every cluster or subject shows the same, so there is no error."
+        return Tests(columns, [Note("untestable", untested + reason)])
 
-
-def draws_notes(reference: Reference, table: pd.DataFrame) -> list[str]:
-    """Say so where adjustment lifts the least simulated p-value, 1 / (1 + draws), near to .05."""
-    if not isinstance(reference, Simulated) or "pvalue_unadjusted" not in table:
-        return []
-    tests = int(table["pvalue"].notna().sum())
-    if tests / (1 + reference.draws) <= _COARSEST_ADJUSTED:
-        return []
-    wanted = 10 ** math.ceil(math.log10(tests / _COARSEST_ADJUSTED)) - 1
-    return [
-        f"With {reference.draws:,} draws and {tests:,} tests, adjustment leaves a row little or no "
-        f"room to be significant. Use draws={wanted}."
-    ]
+    def statistic(self, own: Statistic) -> Statistic:
+        return Statistic.f("df_den", "df_num", prefix="Rao–Scott")
 
 
 def is_fixed_by_design(effects: np.ndarray) -> bool:
@@ -182,14 +223,17 @@ def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Sim
     if not robust and (draws != DEFAULT_DRAWS or seed != DEFAULT_SEED):
         raise OptionError.of("`draws` and `seed` are for robust p-values; give `robust=True` too.")
     if robust and design_based:
-        warn(
-            "robust=True is not needed, and changes nothing: with weights, clusters, strata or "
+        finding = Text(
+            "`robust=True` is not needed, and changes nothing: with weights, clusters, strata or "
             "subjects, the tests already take their variance from the data."
         )
+        warn(Note("unused-argument", finding))
     return simulated if robust and not design_based else None
 
 
-def _testable(found: Findings, pairs: Iterable[ModelPair]) -> Iterator[tuple[slice, ModelPair]]:
+def _testable(
+    found: TestStatistics, pairs: Iterable[ModelPair]
+) -> Iterator[tuple[slice, ModelPair]]:
     """Yield each pair that has something to test, with its rows."""
     start = 0
     for pair in progress(pairs, "Rows", len(found.df)):

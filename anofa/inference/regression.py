@@ -17,7 +17,7 @@ from statsmodels.base.data import PandasData
 from anofa.data.sample import Rows
 from anofa.design.factors import Factor
 from anofa.errors import FormulaError
-from anofa.inference.problem import Problem
+from anofa.inference.fit import Problem
 
 
 class Evaluator(Protocol):

@@ -2,92 +2,177 @@
 
 from __future__ import annotations
 
-import functools
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from anofa.design.comparisons import Typ
 from anofa.design.contrasts import Contrasts
-from anofa.design.factors import Names
+from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, check_choice, check_flag, check_fraction
-from anofa.inference import figures, followups
-from anofa.inference.followups import Averaging
-from anofa.inference.intervals import Intervals, Wanted, estimates_table
-from anofa.inference.narration import Narrator
-from anofa.inference.power import Plan, power_table, sample_size_table
-from anofa.inference.problem import Problem
-from anofa.inference.tables import adjusted, check_adjust
+from anofa.inference import figures, omnibus
+from anofa.inference.adjustment import adjust_follow_up, adjust_table, check_adjust
+from anofa.inference.designs import SurveyDesign
+from anofa.inference.fit import Fit
+from anofa.inference.power import Plan, design_plan, power_table, sample_size_table
+from anofa.inference.requests import (
+    Averaging,
+    Comparisons,
+    EstimateRequest,
+    SimpleEffects,
+    read_comparisons,
+    read_simple_effects,
+)
+from anofa.inference.simultaneous import SIMULTANEOUS
+from anofa.inference.tables import Table
+from anofa.notes import Note
 from anofa.planning.equations import check_above_alpha
 from anofa.reporting.summary import Summary
 
-# Finding the direction of simple effects doubles their cost, so a longer table goes without.
-_MOST_DIRECTED = 50
 
+class Results:
+    """The verbs of a `Fit`, and the base class of the results of `anofa`, `anopa` and `anova`."""
 
-Verb = TypeVar("Verb", bound=Callable[..., Any])
-
-
-def narrated(verb: Verb) -> Verb:
-    """Make a public verb attach to its table, or its summary's, what sentences will need."""
-
-    @functools.wraps(verb)
-    def with_narration(self: Results, *arguments: Any, **options: Any) -> Any:
-        result = verb(self, *arguments, **options)
-        self._narrator().any_table(result.table if isinstance(result, Summary) else result)
-        return result
-
-    return cast(Verb, with_narration)
-
-
-class Results(ABC):
-    """Base class of the results of `anofa`, `anopa` and `anova`."""
-
-    _problem: Problem
-    _axis_scale = "linear"
-    _posthoc_adjust = "tukey"
-
-    def _of_terms(self, table: pd.DataFrame, typ: Typ | None) -> pd.DataFrame:
-        """Tell an omnibus table which type of test it holds."""
-        self._narrator().omnibus(table, typ)
-        return table
-
-    @abstractmethod
-    def _narrator(self) -> Narrator: ...
+    def __init__(self, model: Any, fit: Fit) -> None:
+        self.model, self._fit, self._problem = model, fit, fit.problem
 
     @property
-    @abstractmethod
-    def nobs(self) -> float: ...
+    def nobs(self) -> float:
+        """The number of observations or trials; in a repeated-measures analysis, of subjects."""
+        return self._fit.nobs
 
-    @abstractmethod
-    def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame: ...
+    def anova_table(self, typ: Typ | None = None, *, adjust: str | None = None) -> pd.DataFrame:
+        """Test every term.
 
-    @abstractmethod
-    def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary: ...
+        Parameters
+        ----------
+        typ : {2, 1, 3, "partial"}, optional
+            What each term is tested after; see `comparisons`. Type III always uses sum-to-zero
+            coding, whatever the formula's. ANOPA has one kind of test, and takes no `typ`.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``, applied over the terms.
 
-    @abstractmethod
-    def _simple_effects(
-        self, request: followups.SimpleEffects, adjust: str | None
-    ) -> pd.DataFrame: ...
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`. The docstring of the class lists the columns of each family.
+        """
+        check_adjust(adjust)
+        return self._finished(omnibus.anova_table(self._fit, self._fit.read_typ(typ), adjust))
 
-    @abstractmethod
-    def _compare_levels(
-        self, request: followups.Comparisons, adjust: str | None
-    ) -> pd.DataFrame: ...
+    def summary(self, typ: Typ | None = None, *, adjust: str | None = None) -> Summary:
+        """Format `anova_table`, with notes on anything that weakens the result.
 
-    @abstractmethod
-    def _intervals(self, wanted: Wanted) -> Intervals: ...
+        Parameters
+        ----------
+        typ, adjust
+            As for `anova_table`.
 
-    @abstractmethod
-    def _plan(self, typ: Typ | None) -> Plan: ...
+        Returns
+        -------
+        Summary
+        """
+        check_adjust(adjust)
+        return omnibus.summary(self._fit, self._fit.read_typ(typ), adjust)
 
-    @abstractmethod
-    def _compare_fits(self, fits: Sequence[Any]) -> pd.DataFrame: ...
+    def comparisons(self, typ: Typ | None = None) -> pd.DataFrame:
+        """Name the two models that each row of `anova_table` compares.
 
-    @narrated
+        Parameters
+        ----------
+        typ : optional
+            As for `anova_table`.
+
+        Returns
+        -------
+        DataFrame
+            `null` and `alternative`, each the right side of a formula.
+        """
+        return self._finished(omnibus.models_compared(self._fit, self._fit.read_typ(typ)))
+
+    def describe(self, factors: Names | None = None) -> pd.DataFrame:
+        """Give the plain statistics of the data in each cell, with no model.
+
+        Parameters
+        ----------
+        factors : str or list of str, optional
+            "A", "A*B" or a list; all factors by default. The others are pooled.
+
+        Returns
+        -------
+        DataFrame
+            `n`, with `share` (frequencies); `mean` and `sd` (Gaussian); `successes` and
+            `proportion`; or `events` and `mean`, or `exposure` and `rate` (Poisson). In a model
+            with sampling weights, `n` counts the observations and the rest are weighted.
+        """
+        known = self._problem.factors
+        axes = find_axes(known, factors) or list(range(len(known)))
+        return self._finished(self._fit.describe(axes))
+
+    def effect_sizes(self, typ: Typ | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Give the size of each term's effect, with limits that invert its noncentral distribution.
+
+        Parameters
+        ----------
+        typ : optional
+            As for `anova_table`.
+        level : float
+            Coverage of the intervals, which are two-sided.
+
+        Returns
+        -------
+        DataFrame
+            Frequencies: `f2` = G / N and its `eta2`; Laurencelle and Cousineau's (2023)
+            `f2_harmonic` and `eta2_harmonic`, which have no limits; `cohen_w` and `cramers_v`, from
+            Pearson's statistic between the two fits. Proportions: `f2` (F over the harmonic mean
+            of the group sizes), `eta2` and `cohen_w`. Gaussian: `partial_eta2`, `partial_omega2`
+            and `cohen_f`. Otherwise `V`. The limits of a column X are `X_lower` and `X_upper`.
+        """
+        check_fraction("level", level)
+        table = self._fit.effect_sizes(self._fit.read_typ(typ), level)
+        table.spec.level = level
+        return self._finished(table)
+
+    def slopes(
+        self,
+        covariate: str,
+        by: Names | None = None,
+        *,
+        level: float = 0.95,
+        adjust: str | None = None,
+        weights: str = "equal",
+        at: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Give the slope of a covariate, overall or in each group, and test it against zero.
+
+        Parameters
+        ----------
+        covariate : str
+        by : str or list of str, optional
+            The factors whose levels, or cells, each get a slope.
+        level : float
+            Coverage of each interval.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``, for the p-values.
+        weights, at
+            As for `estimates`. The slope of a curve is taken where the covariate is held.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `se`, `lower`, `upper` and `pvalue`, indexed by the levels of `by`. For
+            counts, on the scale of the link, with the `ratio` for one unit of the covariate.
+        """
+        check_fraction("level", level)
+        check_adjust(adjust)
+        axes, averaging = find_axes(self._problem.factors, by), Averaging.read(weights, at)
+        table = self._fit.slopes(covariate, axes, level, averaging)
+        table.spec.by = self._problem.plain_names(axes)
+        return self._finished(adjust_table(table, adjust))
+
     def simple_effects(
         self,
         effect: Names,
@@ -117,20 +202,12 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then `term`.
         """
-        request = followups.simple_effects(self._problem.factors, effect, by)
-        request = request._replace(averaging=Averaging.read(weights, at))
-        table, narrator = self._simple_effects(request, adjust), self._narrator()
-        narrator.follow_up(table, request)
-        factors = self._problem.factors
-        two_levels = len(request.axes) == 1 and len(factors[request.axes[0]].levels) == 2
-        if two_levels and len(table) <= _MOST_DIRECTED and "counts" not in narrator.measured():
-            pair = followups.comparisons(factors, effect, None, by, None, True)
-            narrator.direct(
-                table, self._compare_levels(pair._replace(averaging=request.averaging), None)
-            )
-        return table
+        check_adjust(adjust)
+        request = read_simple_effects(
+            self._problem.factors, effect, by, Averaging.read(weights, at)
+        )
+        return self._follow_up(adjust_follow_up(self._fit.simple_effects(request), adjust), request)
 
-    @narrated
     def contrasts(
         self,
         factor: Names,
@@ -165,10 +242,11 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then `contrast`.
         """
-        request = followups.comparisons(self._problem.factors, factor, contrasts, by, across, False)
-        return self._comparisons(request._replace(averaging=Averaging.read(weights, at)), adjust)
+        factors, averaging = self._problem.factors, Averaging.read(weights, at)
+        return self._compared(
+            read_comparisons(factors, factor, contrasts, by, across, averaging), adjust
+        )
 
-    @narrated
     def posthoc(
         self,
         factor: Names,
@@ -204,20 +282,14 @@ class Results(ABC):
         DataFrame
             Indexed by the levels of `by`, then the two levels. `estimate` is first minus second.
         """
-        factors = self._problem.factors
-        request = followups.comparisons(factors, factor, None, by, across, True, control)
+        factors, averaging = self._problem.factors, Averaging.read(weights, at)
+        request = read_comparisons(factors, factor, None, by, across, averaging, True, control)
         if adjust == "default":
-            adjust = "holm" if request.across else self._posthoc_adjust
+            adjust = "holm" if request.across else self._fit.pairs_adjust
             if adjust == "tukey" and request.control:
                 adjust = "dunnett"
-        return self._comparisons(request._replace(averaging=Averaging.read(weights, at)), adjust)
+        return self._compared(request, adjust)
 
-    def _comparisons(self, request: followups.Comparisons, adjust: str | None) -> pd.DataFrame:
-        table = self._compare_levels(request, adjust)
-        self._narrator().follow_up(table, request)
-        return table
-
-    @narrated
     def estimates(
         self,
         factors: Names | None = None,
@@ -258,12 +330,15 @@ class Results(ABC):
         check_choice("adjust", adjust, ("none", "difference", None))
         check_flag("back_transform", back_transform)
         axes, averaging = self._problem.axes(factors), Averaging.read(weights, at)
-        wanted = Wanted(axes, level, adjust == "difference", percent, averaging, back_transform)
-        table = estimates_table(self._problem.factors, wanted, self._intervals(wanted))
-        table.attrs["level"] = float(level)
-        return table
+        difference = adjust == "difference"
+        table = self._fit.estimates(
+            EstimateRequest(axes, level, difference, percent, averaging, back_transform)
+        )
+        method = f"{'difference-adjusted ' * difference}{100 * level:g}% {table.spec.intervals}"
+        table.spec.intervals, table.spec.level = method, float(level)
+        table.notes.insert(0, Note("limits", f"Limits are {method}."))
+        return self._finished(table)
 
-    @narrated
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
         """Give the power of each term in a study like this one, of another size.
 
@@ -283,9 +358,8 @@ class Results(ABC):
             `df`, `noncentrality` and `power`, indexed by `term`; for a list, by `nobs` first.
         """
         check_fraction("alpha", alpha)
-        return power_table(self._plan(typ), nobs, alpha)
+        return self._finished(power_table(self._plan(typ), nobs, alpha))
 
-    @narrated
     def sample_size(
         self, power: float = 0.8, alpha: float = 0.05, typ: Typ | None = None
     ) -> pd.DataFrame:
@@ -308,7 +382,7 @@ class Results(ABC):
         check_fraction("power", power)
         check_fraction("alpha", alpha)
         check_above_alpha(power, alpha)
-        return sample_size_table(self._plan(typ), power, alpha)
+        return self._finished(sample_size_table(self._plan(typ), power, alpha))
 
     def apa(
         self,
@@ -385,7 +459,7 @@ class Results(ABC):
                 "points and subjects are on the scale of the formula's response; leave out "
                 "back_transform to draw them."
             )
-        factors = self._narrator().plotted() if factors is None else factors
+        factors = self._fit.plotted() if factors is None else factors
         table = self.estimates(
             factors,
             level,
@@ -395,16 +469,8 @@ class Results(ABC):
             at=at,
             back_transform=back_transform,
         )
-        return figures.draw_estimates(
-            self._narrator(),
-            table,
-            self._problem.axes(factors),
-            ax,
-            kind,
-            self._axis_scale,
-            points,
-            subjects,
-        )
+        axes = self._problem.axes(factors)
+        return figures.draw_estimates(self._fit, table, axes, ax, kind, points, subjects)
 
     def plot_lattice(self, typ: Typ | None = None, ax: Any = None, *, alpha: float = 0.05) -> Any:
         """Draw every term with its statistic and verdict, joined to the terms that it contains.
@@ -421,7 +487,7 @@ class Results(ABC):
         Axes
         """
         check_fraction("alpha", alpha)
-        return figures.draw_lattice(self._narrator(), self.anova_table(typ), alpha, ax)
+        return figures.draw_lattice(self._fit, self.anova_table(typ), alpha, ax)
 
     def plot_power(
         self,
@@ -449,7 +515,32 @@ class Results(ABC):
         Axes
         """
         check_fraction("alpha", alpha)
-        return figures.draw_power(self._narrator(), self._plan(typ), nobs, terms, alpha, ax)
+        return figures.draw_power(self._fit, self._plan(typ), nobs, terms, alpha, ax)
+
+    def _finished(self, table: Table) -> pd.DataFrame:
+        return omnibus.finished(self._fit, table)
+
+    def _plan(self, typ: Typ | None) -> Plan:
+        typ, design = self._fit.read_typ(typ), self._problem.design
+        if isinstance(design, SurveyDesign):
+            return design_plan(self._fit.test_terms(typ), design)
+        return self._fit.plan(typ)
+
+    def _compared(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
+        table, names = self._fit.compare_levels(request, adjust), self._problem.plain_names
+        spec = table.spec
+        spec.factors, spec.across, spec.level = names(request.axes), names(request.across), 0.95
+        # Tukey's and like methods adjust within each slice, and so not at all for a single pair.
+        alone = adjust in SIMULTANEOUS and len(request.contrasts[0].weights) == 2
+        if spec.adjust and (alone or len(table.index) == 1):
+            # Scheffé's method widens even a single test, if more could have been made.
+            same = np.allclose(table["pvalue_unadjusted"], table["pvalue"], 1e-3, 1e-10, True)
+            spec.adjust = None if same else spec.adjust
+        return self._follow_up(table, request)
+
+    def _follow_up(self, table: Table, request: SimpleEffects | Comparisons) -> pd.DataFrame:
+        table.spec.by = self._problem.plain_names(request.by)
+        return self._finished(table)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._problem.formula!r}; see .summary()>"
@@ -476,8 +567,10 @@ def compare(*results: Results, adjust: str | None = None) -> pd.DataFrame:
     check_adjust(adjust)
     if len(results) < 2 or not all(isinstance(fit, Results) for fit in results):
         raise OptionError("compare() takes two or more results, each from .fit().")
-    if len({type(fit) for fit in results}) > 1:
-        raise OptionError("compare() needs fits of one family: all anofa, all anopa or all anova.")
-    table = adjusted(results[0]._compare_fits(results), adjust)  # noqa: SLF001
-    table.attrs["nobs"] = float(results[0].nobs)
-    return table
+    fits = [own._fit for own in results]  # noqa: SLF001
+    if len({type(fit) for fit in fits}) > 1:
+        raise OptionError(
+            "compare() needs fits of one family: all anofa, all anopa or all anova, and all with "
+            "repeated measures or none."
+        )
+    return omnibus.compare_fits(fits, adjust)

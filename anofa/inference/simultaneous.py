@@ -14,7 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtri, ndtri
 
+from anofa.errors import counted
+from anofa.inference.adjustment import replace_pvalues
 from anofa.inference.pvalues import f_pvalue, t_quantile
+from anofa.inference.tables import Table
+from anofa.messages import Text
+from anofa.notes import Note
 from anofa.progress import progress
 
 # With this many directions, a p-value of up to 20 comparisons is right to about 1e-4.
@@ -81,8 +86,30 @@ class Family(NamedTuple):
     df: np.ndarray
     largest: Sequence[LargestT] = ()
 
-    def pvalues(self, squares: np.ndarray, unadjusted: np.ndarray, df_each: int) -> np.ndarray:
-        """Adjust rows whose squared t, or `df_each` times F, is in `squares`."""
+    @classmethod
+    def of(cls, table: Table, adjust: str | None, levels: int) -> Family:
+        return cls(adjust, np.full(len(table.index), levels), table.error_df)
+
+    def adjust_table(self, table: Table, squares: np.ndarray, df_each: int, tukey: str) -> None:
+        """Adjust rows whose squared t, or `df_each` times F, is in `squares`.
+
+        `tukey` is the name that Tukey's method has with these rows' variances.
+        """
+        method, most = tukey.lower() if self.adjust == "tukey" else self.adjust, self.levels.max()
+        replace_pvalues(table, self._pvalues(squares, table["pvalue"], df_each), method)
+        means = f"{most} means" if self.levels.min() == most else f"up to {most} means"
+        how = {
+            "scheffe": f"Scheffe's method, with rank {(most - 1) * df_each}",
+            "dunnett": f"Dunnett's method, for {counted(most - 1, 'comparison')} with the control",
+            "tukey": f"Tukey's method, for {means}",
+        }.get(str(method), f"the {tukey} method, for {means}")
+        finding, advice = f"p-values are adjusted by {how}.", ""
+        if most == 2 and df_each == 1:
+            finding = "p-values need no adjustment, with only two levels to compare."
+            advice = Text("`adjust='holm'` allows for all the rows.") if len(squares) > 1 else ""
+        table.notes.append(Note("adjustment", finding, advice))
+
+    def _pvalues(self, squares: np.ndarray, unadjusted: np.ndarray, df_each: int) -> np.ndarray:
         if self.adjust == "scheffe":
             rank = np.maximum(self.levels - 1, 1) * df_each
             return np.where(np.isnan(unadjusted), np.nan, f_pvalue(squares / rank, rank, self.df))

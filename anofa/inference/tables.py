@@ -1,41 +1,113 @@
-"""Build the data frames that results return, with their titles and notes in `attrs`."""
+"""A table while a verb builds it: columns of numbers, with a description and notes."""
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from anofa.design.factors import Factor, level_text, shape_of
-from anofa.errors import Caveat, check_choice, counted, listing
-from anofa.reporting.attrs import TWO_STAGE
+from anofa.messages import Text, listed, term_name, term_names
+from anofa.notes import Note
+from anofa.reporting.names import PlainNames
+from anofa.reporting.spec import EVERY_ROW, Statistic, TableSpec, is_term, row_key
 
-ADJUSTMENTS = (
-    "none",
-    "bonferroni",
-    "holm",
-    "sidak",
-    "holm-sidak",
-    "simes-hochberg",
-    "hommel",
-    "fdr_bh",
-    "fdr_by",
-    "fdr_tsbh",
-    "fdr_tsbky",
-)
+Columns = dict[str, np.ndarray]
+# pandas copies `attrs` at every step, so a longer table goes without its `extras`.
+MOST_EXTRAS = 2000
 
 
-def labelled(
-    columns: Mapping[str, Any], index: pd.Index, title: str, notes: Iterable[str] = ()
-) -> pd.DataFrame:
-    values = np.empty((len(columns), len(index)))
-    for row, column in zip(values, columns.values(), strict=True):
-        row[:] = np.ravel(column)
-    table = pd.DataFrame(values.T, index, list(columns), copy=False)
-    table.attrs = {"title": title, "notes": list(notes)}
-    return table
+class Tests(NamedTuple):
+    """The columns of some tests, which include `pvalue`, with their notes and their statistic."""
+
+    columns: Columns
+    notes: Sequence[Note] = ()
+    statistic: Statistic = Statistic()
+
+
+class Table:
+    """The arguments after `statistic` are those of `TableSpec`.
+
+    `extras` are columns that are not shown, but that sentences report, such as each row's own N.
+    `heads` replace the names of the columns where those are not text, as in a crosstab.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        title: str,
+        index: pd.Index,
+        columns: Mapping[str, Any],
+        notes: Iterable[Note] = (),
+        statistic: Statistic | None = None,
+        **described: Any,
+    ) -> None:
+        self.index, self.notes = index, list(notes)
+        self.columns: Columns = {name: np.ravel(values) for name, values in columns.items()}
+        self.extras: Columns = {}
+        self.heads: pd.Index | None = None
+        self.spec = TableSpec(kind, title, **described)
+        if statistic is not None:
+            self.spec.statistics[EVERY_ROW] = statistic
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    @property
+    def statistic(self) -> Statistic:
+        return self.spec.statistics[EVERY_ROW]
+
+    @property
+    def error_df(self) -> np.ndarray:
+        """The denominator df of each row's test."""
+        df = self.statistic.error_df
+        return self[df] if isinstance(df, str) else np.full(len(self.index), df)
+
+    def insert(self, neighbour: str, columns: Columns, after: bool = True) -> None:
+        known = list(self.columns.items())
+        place = list(self.columns).index(neighbour) + after
+        self.columns = dict([*known[:place], *columns.items(), *known[place:]])
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.index = self.index[rows]
+        for columns in (self.columns, self.extras):
+            columns |= {name: values[rows] for name, values in columns.items()}
+
+    def frame(self) -> pd.DataFrame:
+        """Return the finished table. Its sentences take their caveats from its notes."""
+        if self.heads is not None:
+            table = pd.DataFrame(np.transpose([*self.columns.values()]), self.index, self.heads)
+        elif all(values.dtype.kind in "iuf" for values in self.columns.values()):
+            numbers = np.array(list(self.columns.values()), dtype=float)
+            table = pd.DataFrame(numbers.T, self.index, _heads(*self.columns).view(), copy=False)
+        else:
+            table = pd.DataFrame(self.columns, self.index)
+        spec, names = self.spec, PlainNames(self.spec.names)
+        spec.notes = list(dict.fromkeys(self.notes))
+        for note in filter(lambda note: note.caveat, spec.notes):
+            for key in [EVERY_ROW] if note.rows is None else map(row_key, note.rows):
+                spec.caveats.setdefault(key, []).append(names.text(note.caveat))
+        if self.extras and len(self.index) <= MOST_EXTRAS:
+            for label, *values in zip(self.index, *self.extras.values(), strict=True):
+                pairs = zip(self.extras, map(float, values), strict=True)
+                if known := {name: value for name, value in pairs if not math.isnan(value)}:
+                    spec.values[row_key(label)] = known
+        return spec.attached(table)
+
+
+@functools.lru_cache(256)
+def _heads(*names: str) -> pd.Index:
+    """pandas takes longer to make an index of text than a small analysis takes."""
+    return pd.Index(names)
+
+
+def named_index(name: str, labels: Iterable[str]) -> pd.Index:
+    labels = list(labels)
+    return _heads(*labels).rename(name) if len(labels) < 100 else pd.Index(labels, name=name)
 
 
 def cell_index(factors: Sequence[Factor], **inner: Sequence[Any]) -> pd.Index:
@@ -54,55 +126,52 @@ def cell_index(factors: Sequence[Factor], **inner: Sequence[Any]) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=names)
 
 
-def named_rows(index: pd.Index, most: int = 8) -> str:
+def stacked(rows: Sequence[Mapping[str, float]]) -> Columns:
+    """Turn rows into columns, with NaN for what a row lacks."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+
+
+def with_limits(sizes: Mapping[str, Iterable[np.ndarray]]) -> Columns:
+    """Name each (estimate, lower, upper) as the columns X, X_lower and X_upper."""
+    return {
+        name + ending: values
+        for name, three in sizes.items()
+        for ending, values in zip(("", "_lower", "_upper"), three, strict=True)
+    }
+
+
+def named_rows(index: pd.Index, most: int = 8) -> Text:
     """List some rows for a note; the label of one with several parts is in brackets."""
-    names = [f"({level_text(row)})" if isinstance(row, tuple) else row for row in index]
-    return listing(names, most, quote=False)
+    if index.names == ["term"]:
+        return term_names(index, most)
+    return listed([f"({level_text(x)})" if isinstance(x, tuple) else str(x) for x in index], most)
 
 
-def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
-    check_choice("adjust", adjust, (*also, *ADJUSTMENTS, None))
+def factor_names(factors: Iterable[Factor]) -> list[Text]:
+    return [term_name(factor.name, factor.label) for factor in factors]
 
 
-def adjusted_pvalues(pvalues: np.ndarray, adjust: str | None, rows: Any = True) -> np.ndarray:
-    """Return a copy, adjusted over the marked rows that have a p-value."""
-    pvalues, family = pvalues.copy(), ~np.isnan(pvalues) & rows
-    if adjust not in (None, "none") and family.any():
-        from statsmodels.stats.multitest import multipletests
-
-        with np.errstate(divide="ignore"):
-            pvalues[family] = multipletests(pvalues[family], method=adjust)[1]
-    return pvalues
-
-
-def adjusted(table: pd.DataFrame, adjust: str | None, rows: Any = True) -> pd.DataFrame:
-    """Adjust `pvalue` over the marked rows that have one."""
-    if adjust in (None, "none"):
-        return table
-    unadjusted = table["pvalue"].to_numpy()
-    family = ~np.isnan(unadjusted) & rows
-    how = f"by the {adjust} method, over {counted(int(family.sum()), 'test')}"
-    if adjust in TWO_STAGE:
-        how += "; they hold only against alpha = .05, which the first stage uses"
-    return with_pvalues(table, adjusted_pvalues(unadjusted, adjust, rows), how, adjust)
-
-
-def with_pvalues(
-    table: pd.DataFrame, pvalues: np.ndarray, how: str, adjust: str | None = None
-) -> pd.DataFrame:
-    table.attrs["adjust"] = adjust
-    table.insert(list(table.columns).index("pvalue"), "pvalue_unadjusted", table["pvalue"])
-    table["pvalue"] = pvalues
-    table.attrs["notes"].append(f"p-values are adjusted {how}.")
-    return table
-
-
-def unadjusted_note(adjust: str | None) -> list[str]:
-    return ["p-values are not adjusted for multiple tests."] if adjust in (None, "none") else []
-
-
-def others_note(verb: str, factors: Sequence[Factor], used: Iterable[int]) -> list[str]:
-    """Say which factors a follow-up sums or averages over."""
+def others_notes(verb: str, factors: Sequence[Factor], used: Iterable[int]) -> list[Note]:
+    """Say which factors a table sums or averages over; `verb` is in lower case."""
     taken = set(used)
-    others = [factor.label for axis, factor in enumerate(factors) if axis not in taken]
-    return [Caveat.of(f"{verb} over {listing(others, 16, quote=False)}.")] if others else []
+    others = listed(factor_names(f for axis, f in enumerate(factors) if axis not in taken), 16)
+    finding = f"{verb.capitalize()} over " + others + "."
+    return [Note("averaging", finding, caveat=f"{verb} over " + others)] if others else []
+
+
+def reduced_df_notes(
+    index: pd.Index, df: np.ndarray, nominal: np.ndarray, cause: str
+) -> list[Note]:
+    """Name the terms whose df are fewer than their levels would give."""
+    rows = np.flatnonzero(df < nominal).tolist()
+    if not rows:
+        return []
+    short = listed([term_name(index[i]) + f" ({df[i]:.0f} of {nominal[i]:.0f})" for i in rows], 24)
+    untested = "" if df.all() else " A row with df 0 cannot be tested."
+    return [Note("reduced-df", f"{cause} reduce the df of " + short + f".{untested}")]
+
+
+def terms_of(table: Table) -> np.ndarray:
+    """Mark the rows of an omnibus table that are effects, and not errors or totals."""
+    return np.array([is_term(label) for label in table.index], dtype=bool)

@@ -3,89 +3,163 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
-from anofa.errors import Caveat, DataError, LimitError, OptionError, listing
+from anofa.errors import DataError, LimitError, OptionError
 from anofa.inference.doubts import ALPHA
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.tables import labelled
-from anofa.means.columns import Columns
-from anofa.means.gaussian import GaussianFit
+from anofa.inference.tables import Table
+from anofa.means.columns import DesignColumns
+from anofa.means.gaussian import GaussianModel
+from anofa.messages import Text, listed, term_name
+from anofa.notes import Note
+from anofa.reporting.spec import Statistic, row_key
 
 _SHAPIRO_MOST = 5000
 # With this many rows for each parameter, means are near normal unless the skew is extreme.
 _AMPLE = 30
 
 
-def assumptions(fit: GaussianFit, center: str) -> pd.DataFrame:
-    if fit.survey is not None:
+TOO_LARGE_FOR_SLOPES = Note(
+    "assumption", "The model is too large to check that its slopes are equal."
+)
+
+
+class Check(NamedTuple):
+    """A row of the table of checks: its statistic, df, residual df and p-value are `values`.
+
+    `name` is the kind of check, `label` the row's own, and `subject` opens its sentence.
+    """
+
+    name: str
+    label: str
+    subject: str
+    values: Sequence[float]
+
+    @classmethod
+    def named(cls, name: str, values: Sequence[float]) -> Check:
+        subject = "Mauchly’s test of sphericity" if name == "Mauchly" else f"The {name} test"
+        return cls(name, name, subject, values)
+
+    @classmethod
+    def of_slopes(cls, covariate: str, term: str, values: Sequence[float]) -> Check:
+        """The slopes may differ across one `term`, or else across all the cells."""
+        label = "Equal slopes of " + term_name(f"{covariate}:{term}" if term else covariate)
+        subject = "The test of equal slopes of " + term_name(covariate)
+        return cls("Equal slopes", label, subject + (term and " across " + term_name(term)), values)
+
+    def within(self, term: str) -> Check:
+        """Return the same check of the changes over a within-subject term, if one is named."""
+        if not term:
+            return self
+        name = term_name(term)
+        return self._replace(label=self.label + ": " + name, subject=self.subject + " for " + name)
+
+    @property
+    def failed(self) -> bool:
+        return self.values[3] < ALPHA
+
+
+def checks_table(checks: Sequence[Check], notes: Sequence[Note]) -> Table:
+    index = pd.Index([str(check.label) for check in checks], name="test")
+    values = np.transpose([check.values for check in checks])
+    columns = dict(zip(("statistic", "df", "df_resid", "pvalue"), values, strict=True))
+    table = Table("check", "Checks of assumptions", index, columns, notes)
+    for check, key in zip(checks, map(row_key, index), strict=True):
+        table.spec.labels[key], table.spec.subjects[key] = check.label, check.subject
+        is_w = check.name in ("Mauchly", "Shapiro-Wilk")
+        form = ("W", ()) if is_w else ("F", ("df", "df_resid"))
+        table.spec.statistics[key] = Statistic("statistic", *form)
+    return table
+
+
+def assumptions(fit: GaussianModel, center: str) -> Table:
+    if not fit.problem.design.independent:
         raise OptionError(
             "These checks need independent rows, and a design-based fit assumes neither equal "
             "variances nor normal residuals. summary() checks for equal slopes."
         )
     problem, residuals = fit.problem, fit.fitted_and_residuals("assumptions()")[1]
-    tests, notes = check(problem.coded, residuals, center)
-    for name, larger in slope_models(problem.columns, problem.cells).items():
-        tests[name] = _test_larger(fit, larger)
-    failed = [name for name, (*_, pvalue) in tests.items() if pvalue < ALPHA]
-    if "Levene" in failed:
-        remedy = "This fit allows for that." if fit.robust else "Use fit(robust=True)."
-        notes.append(f"The variances differ between cells. {remedy}")
-    if "Shapiro-Wilk" in failed:
-        notes.append(f"The residuals are not normal. {_normality_advice(fit, residuals)}")
-    if slopes := [name for name in failed if name.startswith("Equal slopes")]:
-        notes.append(
-            f"Rejected: {listing(slopes, quote=False)}. Add the covariate's interaction with the "
-            "factors to the formula; then see slopes(), and compare the groups with at=."
+    checks, notes = [], []
+    if problem.factors:
+        cells = problem.coded.cell_numbers()[0]
+        checks.append(Check.named("Levene", levene(residuals[:, None], cells, center)))
+        said = [f"Levene's test is on the residuals, about the {center} of each cell."]
+        if np.isnan(checks[0].values[0]):
+            said.append("Levene's test needs a cell of three or more observations that vary.")
+        notes += [Note("method", text) for text in said]
+    normal, own_notes = normality(residuals)
+    models = slope_models(problem.columns, problem.cells).items()
+    slopes = [Check.of_slopes(*names, _test_larger(fit, larger)) for names, larger in models]
+    notes += own_notes
+    if checks and checks[0].failed:
+        remedy = "This fit allows for that." if fit.robust else Text("Use `fit(robust=True)`.")
+        notes.append(Note("assumption", "The variances differ between cells.", remedy))
+    if normal.failed:
+        advice = _normality_advice(fit, residuals)
+        notes.append(Note("assumption", "The residuals are not normal.", advice))
+    if rejected := listed(check.label for check in slopes if check.failed):
+        advice = Text(
+            "Add the covariate's interaction with the factors to the formula; then see "
+            "`slopes()`, and compare the groups with `at=`."
         )
-    names = ("statistic", "df", "df_resid", "pvalue")
-    columns = dict(zip(names, np.array(list(tests.values())).T, strict=True))
-    return labelled(columns, pd.Index(list(tests), name="test"), "Checks of assumptions", notes)
+        notes.append(Note("assumption", "Rejected: " + rejected + ".", advice))
+    return checks_table([*checks, normal, *slopes], notes)
 
 
-def slope_notes(fit: GaussianFit) -> list[str]:
+def slope_notes(fit: GaussianModel) -> list[Note]:
     """Return the summary's notes on covariates whose slope differs between the cells."""
     try:
         models = slope_models(fit.problem.columns, fit.problem.cells, each_factor=False)
     except LimitError:
-        return ["The model is too large to check that its slopes are equal."]
-    notes: list[str] = []
-    for name, larger in models.items():
+        return [TOO_LARGE_FOR_SLOPES]
+    notes = []
+    for (name, _), larger in models.items():
         ratio, df, error_df, pvalue = _test_larger(fit, larger)
         if pvalue < ALPHA:
-            note = (
-                f"{name} is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
-                "group differences depend on the covariate. Add its interaction with the factors."
+            finding = (
+                "Equal slopes of "
+                + term_name(name)
+                + (
+                    f" is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
+                    "group differences depend on the covariate. Add its interaction with the "
+                    "factors."
+                )
             )
-            clause = f"the {name.removeprefix('Equal ')} differ between the groups"
-            notes.append(Caveat.of(note, clause))
+            notes.append(Note("unequal-slopes", finding, caveat=unequal_slopes_caveat(name)))
     return notes
 
 
-def _normality_advice(fit: GaussianFit, residuals: np.ndarray) -> str:
+def unequal_slopes_caveat(covariate: str) -> Text:
+    return "the slopes of " + term_name(covariate) + " differ between the groups"
+
+
+def _normality_advice(fit: GaussianModel, residuals: np.ndarray) -> Text:
     rows, name = fit.problem.coded, str(fit.problem.outcome.response)
     values = rows.response + rows.origin
     if np.isin(values, (0, 1)).all():
-        return "The response is 0 or 1, so use family='binomial'."
-    advice = "Look at plot_qq() for outliers."
+        return Text("The response is 0 or 1, so use `family='binomial'`.")
+    advice = Text("Look at `plot_qq()` for outliers.")
     if np.mean(residuals**3) > 0.5 * residuals.std() ** 3 and values.min() >= 0:
         if values.min() > 0 and "log" not in name:
-            advice += f" They are skewed, which log({name}) on the left may cure."
+            advice += Text(" They are skewed, which `log({name})` on the left may cure.", name=name)
         elif (values == np.rint(values)).all():
-            advice += " If the response is a count, use family='quasipoisson'."
+            advice += Text(" If the response is a count, use `family='quasipoisson'`.")
     if fit.nobs >= _AMPLE * fit.rank:
         advice += " With this many rows, mild departures hardly affect the tests."
     return advice
 
 
-def _test_larger(fit: GaussianFit, columns: Columns) -> list[float]:
+def _test_larger(fit: GaussianModel, columns: DesignColumns) -> list[float]:
     """Test the fit against a larger model, by its own method; NaN if that cannot be done."""
-    larger = GaussianFit(replace(fit.problem, columns=columns), None, fit.robust)
+    larger = GaussianModel(replace(fit.problem, columns=columns), None, fit.robust)
     step = larger.space.between(columns.blocks(fit.problem.lattice.terms), larger.space.full)
     untested = [np.nan, step.df, larger.df_resid, np.nan]
     if np.isnan(larger.scale):
@@ -98,32 +172,24 @@ def _test_larger(fit: GaussianFit, columns: Columns) -> list[float]:
     return [tested["F"][0], df[0], error_df[0], tested["pvalue"][0]]
 
 
-def check(
-    rows: Sample, residuals: np.ndarray, center: str
-) -> tuple[dict[str, list[float]], list[str]]:
-    """Return (statistic, df, residual df, p-value) of each test, and notes."""
+def normality(residuals: np.ndarray) -> tuple[Check, list[Note]]:
     from scipy.stats import shapiro
 
-    tests, notes = {}, []
-    if rows.factors:
-        tests["Levene"] = _levene(residuals, rows.cell_numbers()[0], center)
-        notes.append(f"Levene's test is on the residuals, about the {center} of each cell.")
-        if np.isnan(tests["Levene"][0]):
-            notes.append("Levene's test needs a cell of three or more observations that vary.")
     statistic = pvalue = np.nan
     if len(residuals) > 2 and residuals.std():
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*N > 5000")
             statistic, pvalue = shapiro(residuals / residuals.std())
-    tests["Shapiro-Wilk"] = [statistic, np.nan, np.nan, pvalue]
-    if len(residuals) > _SHAPIRO_MOST:
-        notes.append("Shapiro-Wilk's p-value is unreliable above 5,000 rows; look at plot_qq().")
-    return tests, notes
+    finding = "Shapiro-Wilk's p-value is unreliable above 5,000 rows."
+    notes = [Note("method", finding, Text("Look at `plot_qq()`."))]
+    check = Check.named("Shapiro-Wilk", [statistic, np.nan, np.nan, pvalue])
+    return check, notes if len(residuals) > _SHAPIRO_MOST else []
 
 
-def _levene(residuals: np.ndarray, cells: np.ndarray, center: str) -> list[float]:
-    centres = pd.Series(residuals).groupby(cells).transform(center).to_numpy()
-    return equal_distances(np.abs(residuals - centres), cells)
+def levene(residuals: np.ndarray, cells: np.ndarray, center: str) -> list[float]:
+    """Test the distance of each row of residuals from the centre of its cell."""
+    centres = pd.DataFrame(residuals).groupby(cells).transform(center).to_numpy()
+    return equal_distances(np.hypot.reduce(np.abs(residuals - centres), axis=1), cells)
 
 
 def equal_distances(distances: np.ndarray, cells: np.ndarray) -> list[float]:
@@ -137,8 +203,13 @@ def equal_distances(distances: np.ndarray, cells: np.ndarray) -> list[float]:
     return [ratio, df, error_df, float(f_pvalue(ratio, np.array(df), error_df))]
 
 
-def slope_models(columns: Columns, cells: Sample, each_factor: bool = True) -> dict[str, Columns]:
-    """Cross each covariate with all the terms of factors, and with each factor alone."""
+def slope_models(
+    columns: DesignColumns, cells: Sample, each_factor: bool = True
+) -> dict[tuple[str, str], DesignColumns]:
+    """Cross each covariate with all the terms of factors, and with each factor alone.
+
+    The keys are the covariate and that factor, which is empty for all the terms.
+    """
     lattice = columns.lattice
     groups = {t: axes for t, axes in lattice.written.items() if not t & ~columns.categorical}
     models = {}
@@ -147,12 +218,12 @@ def slope_models(columns: Columns, cells: Sample, each_factor: bool = True) -> d
         new = {
             t: (place, *axes) for t, axes in groups.items() if t | 1 << place not in columns.spans
         }
-        choices = {name: list(new.values())} if new else {}
+        choices = {"": list(new.values())} if new else {}
         if each_factor and len(new) > 1:
-            choices |= {f"{name}:{lattice.name(t)}": [new[t]] for t in new if t.bit_count() == 1}
+            choices |= {lattice.name(t): [new[t]] for t in new if t.bit_count() == 1}
         for label, added in choices.items():
             larger = Lattice(lattice.variables, [*lattice.written.values(), *added])
-            models[f"Equal slopes of {label}"] = Columns(
+            models[name, label] = DesignColumns(
                 larger, cells.factors, cells.covariates, columns.nests, centre=True
             )
     return models

@@ -31,7 +31,7 @@ _FULL_PRECISION = 1e-5
 Blocks = frozenset[Term]
 
 
-class Columns:
+class DesignColumns:
     """`spans` has the columns of each block, and `owned` the blocks that each term brings in."""
 
     def __init__(

@@ -17,8 +17,10 @@ from anofa.data.loading import as_frame
 from anofa.data.sample import Rows
 from anofa.data.variables import evaluate
 from anofa.design.names import columns_in, plain_column
-from anofa.errors import AnofaError, Caveat, OptionError, is_number, listing, suggestion
+from anofa.errors import AnofaError, OptionError, is_number, listing, suggestion
 from anofa.means.columns import mean_of
+from anofa.messages import joined, term_name, term_names
+from anofa.notes import Note
 
 # A slope is a central difference of five points, which is exact up to a quartic. Its step is this
 # share of the covariate's SD; or of its value, down to a floor, since log(x) bends fast near 0.
@@ -97,19 +99,20 @@ class Covariates:
             for times, weight in _STENCIL.items()
         ]
 
-    def notes(self, at: Mapping[str, Any] | None, varied: str | None = None) -> list[str]:
-        at = self._checked(at)
-        places = [f"{name} = {value:.10g}" for name, value in at.items()]
-        notes = [f"Covariates are held at {', '.join(places)}."] if at else []
+    def notes(self, at: Mapping[str, Any] | None, varied: str | None = None) -> list[Note]:
+        at, notes = self._checked(at), []
+        if places := [term_name(name) + f" = {value:.10g}" for name, value in at.items()]:
+            finding = "Covariates are held at " + joined(places, ", ") + "."
+            notes.append(Note("covariates", finding, caveat="at " + joined(places, " and ")))
         users = [name for name, sources in self.sources.items() if varied in sources]
         if varied in self._typical and varied not in at and any(not self._plain[n] for n in users):
-            notes.append(f"Slopes are at the mean of {varied}, {self._typical[varied][0]:.6g}.")
+            mean = self._typical[varied][0]
+            notes.append(Note("covariates", f"Slopes are at the mean of {varied}, {mean:.6g}."))
         moved = {*at, varied}
         rest = [name for name, sources in self.sources.items() if not moved & {name, *sources}]
-        if rest:
-            names = listing(rest, 16, quote=False)
-            note = f"Covariates are held at their mean: {names}."
-            notes.append(Caveat.of(note, f"adjusted for {names}"))
+        if names := term_names(rest, 16):
+            finding = "Covariates are held at their mean: " + names + "."
+            notes.append(Note("covariates", finding, caveat="adjusted for " + names))
         return notes
 
     def _checked(self, at: Mapping[str, Any] | None) -> dict[str, float]:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import pandas as pd
 
 from anofa.data.sample import Sample
 from anofa.data.subjects import cell_numbers
 from anofa.design.factors import check_cells, shape_of
-from anofa.inference.tables import cell_index, labelled, others_note
+from anofa.inference.tables import Table, others_notes
 from anofa.means.problem import MeansProblem
+from anofa.messages import term_name
+from anofa.notes import Note
 
 
-def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
+def describe(problem: MeansProblem, axes: list[int]) -> Table:
     cells, outcome, factors = problem.cells, problem.outcome, [problem.factors[a] for a in axes]
     shape = shape_of(factors)
     check_cells([factor.label for factor in factors], shape)
@@ -22,8 +23,8 @@ def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
     def total(values: np.ndarray | None, sample: Sample = cells) -> np.ndarray:
         return np.bincount(cell_numbers(sample, axes), values, math.prod(shape))
 
-    weighted = cells.survey is not None and cells.survey.weights_name is not None
-    said = others_note("Pooled", problem.factors, axes)
+    weighted = problem.design.weights is not None
+    notes = others_notes("pooled", problem.factors, axes)
     count, sizes, sums = total(cells.rows), total(cells.size), total(cells.response)
     size = np.where(sizes > 0, sizes, np.nan)
     rate = sums / size
@@ -40,15 +41,19 @@ def describe(problem: MeansProblem, axes: list[int]) -> pd.DataFrame:
         elif problem.rows is not None:
             count = total(problem.rows.size, problem.rows)
         elif outcome.grouped:
-            said.append("n counts rows, since the engine brought back only weighted trials.")
+            notes.append(
+                Note(
+                    "columns", "n counts rows, since the engine brought back only weighted trials."
+                )
+            )
         columns = {"n": count, "successes": sums, "proportion": rate}
     elif outcome.grouped:
         columns = {"n": count, "events": sums, "exposure": sizes, "rate": rate}
     else:
         columns = {"n": count, "events": sums, "mean": rate, "sd": sd}
     if weighted:
-        said.append("n counts the observations; the other columns are weighted.")
+        notes.append(Note("columns", "n counts the observations; the other columns are weighted."))
         totals = ("successes", "events", "exposure")
         columns = {name: values for name, values in columns.items() if name not in totals}
-    index = cell_index(factors) if axes else pd.Index(["all"], name="rows")
-    return labelled(columns, index, f"Description of {outcome.response}", said)
+    title = "Description of " + term_name(str(outcome.response))
+    return Table("cell", title, problem.index(axes), columns, notes)

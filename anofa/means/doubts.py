@@ -14,15 +14,15 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, fdtri
 
 from anofa.design.comparisons import Typ
-from anofa.errors import Caveat, DataError
+from anofa.errors import DataError
 from anofa.inference.doubts import Doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Reference, Simulated
 from anofa.means.counts import groups_of
-from anofa.means.fit import Fit
-from anofa.means.generalized import GeneralizedFit
-from anofa.means.notes import dispersion_notes
+from anofa.means.generalized import CountModel
+from anofa.means.linear import LinearModel
 from anofa.means.sandwich import NoVariance
 from anofa.means.space import Step
+from anofa.messages import Text
 
 # Estimated rates of rejection outside these are in doubt.
 _TOO_OFTEN, _TOO_SELDOM = 0.06, 0.025
@@ -41,42 +41,24 @@ _NORMAL_KURTOSIS = 3.5
 _UNEVEN, _FEW_EVENTS = 1.5, 5
 
 
-def find_doubt(fit: Fit, typ: Typ) -> Doubt | None:
-    if fit.robust or fit.survey is not None:
-        return None
-    pvalues = fit.term_tests(typ).columns["pvalue"]
-    tested = ~np.isnan(pvalues)
-    if not tested.any():
-        return None
+def _checked_terms(fit: LinearModel, typ: Typ) -> tuple[np.ndarray, list[Step] | None]:
+    """Mark the terms that have a default test, and return their steps unless that is too slow."""
+    default = not fit.robust and fit.problem.design.independent
+    tested = default & ~np.isnan(fit.term_tests(typ).columns["pvalue"])
     work = len(tested) * len(fit.problem.cells) * fit.rank * (fit.rank + 20)
-    steps = list(fit.term_steps(typ)) if work <= _MOST_CHECK_WORK else None
-    if isinstance(fit, GeneralizedFit) and not fit.problem.quasi:
-        # Simulation assumes the family's variance too, so it is no remedy for overdispersion.
-        return None if dispersion_notes(fit) else _few_events(fit, steps, pvalues)
-    if math.isinf(fit.error_df):
-        return None
-    return _unequal_variances(fit, steps, tested)
+    return tested, list(fit.term_steps(typ)) if tested.any() and work <= _MOST_CHECK_WORK else None
 
 
-def variance_notes(fit: Fit) -> list[str]:
-    """Carry the summary's doubt about the variances to the follow-ups, which lean on them more."""
-    doubt = find_doubt(fit, 2) if math.isfinite(fit.error_df) else None
-    if doubt is None:
-        return []
-    note = f"{doubt.reason.capitalize()}, so these p-values may be off. {doubt.advice}"
-    return [Caveat.of(note, f"{doubt.reason}, so p may be off")]
-
-
-def _few_events(fit: GeneralizedFit, steps: list[Step] | None, pvalues: np.ndarray) -> Doubt | None:
-    tested = ~np.isnan(pvalues)
+def few_events_doubts(fit: CountModel, typ: Typ) -> list[Doubt]:
+    (tested, steps), pvalues = _checked_terms(fit, typ), fit.term_tests(typ).columns["pvalue"]
     reason = "there are few successes or failures" if fit.data.binomial else "there are few events"
     if steps is None:
         sparse = fit.weights.sum() < _FEW_EVENTS * fit.rank
-        return Doubt(tested, reason, None) if sparse else None
+        return [Doubt(tested, reason)] if sparse else []
     rows = tested.copy()
     rows[tested] = [fit.chi2_size(steps[row]) > _TOO_OFTEN for row in np.flatnonzero(tested)]
     if not rows.any() or not fit.data.whole:
-        return None
+        return []
     simulated, work = Simulated.seeded(DEFAULT_DRAWS, DEFAULT_SEED), 0.0
     for row in np.flatnonzero(rows):
         # Drawing stops at enough hits, in batches that may go twice as far.
@@ -85,20 +67,25 @@ def _few_events(fit: GeneralizedFit, steps: list[Step] | None, pvalues: np.ndarr
             fits = 1 if groups_of(span) is not None else _ITERATED + _PER_PARAMETER * span.shape[1]
             work += draws * fits * len(span)
     if work > _MOST_DRAW_WORK:
-        return Doubt(rows, reason, None)
-    return Doubt(rows, reason, _pvalues(fit, steps, rows, simulated))
+        return [Doubt(rows, reason)]
+    return [Doubt(rows, reason, _pvalues(fit, steps, rows, simulated), floor=simulated.floor)]
 
 
-def _unequal_variances(fit: Fit, steps: list[Step] | None, tested: np.ndarray) -> Doubt | None:
+def variance_doubts(fit: LinearModel, typ: Typ) -> list[Doubt]:
+    if fit.robust or math.isinf(fit.error_df):
+        return []
+    tested, steps = _checked_terms(fit, typ)
+    if not tested.any():
+        return []
     reason = "the dispersions are unequal" if fit.problem.quasi else "the variances are unequal"
     cells = fit.problem.cells
     groups = cells.cell_numbers()[0]
     if steps is None:
         sizes = np.bincount(groups, cells.rows)
         df = cells.rows * fit.error_df / cells.rows.sum()
-        chance = _any_pattern(fit.pearson, df / _heaviness(fit), groups)
+        chance = _equal_variances_pvalue(fit.pearson, df / _kurtosis_factor(fit), groups)
         uneven = sizes.max() > _UNEVEN * sizes.min()
-        return Doubt(tested, reason, None) if uneven and chance < _ALARM_ANY else None
+        return [Doubt(tested, reason)] if uneven and chance < _ALARM_ANY else []
     df = np.where(fit.weights > 0, cells.rows - fit.leverage, 0)
     df[df < 1e-6] = 0
     variances = np.where(df > 0, fit.pearson / np.where(df > 0, df, 1), fit.scale)
@@ -109,36 +96,38 @@ def _unequal_variances(fit: Fit, steps: list[Step] | None, tested: np.ndarray) -
     ]
     sizes = np.array([_f_size(own, variances, df, groups) for own in directions])
     if ((sizes <= _TOO_OFTEN) & (sizes >= _TOO_SELDOM)).all():
-        return None
+        return []
     # How much more each term leans on each cell's variance than the pooled error does.
     tilts = np.array([(own**2).mean(axis=1) - df / df.sum() for own in directions]) * (df > 0)
     tilts[np.abs(tilts) < 1e-9 / len(df)] = 0
-    df = df / _heaviness(fit)
-    larger = np.array([_chance_of_tilt(tilt, variances, df) for tilt in tilts])
-    tries = _distinct(tilts)
+    df = df / _kurtosis_factor(fit)
+    larger = np.array([_larger_variance_pvalue(tilt, variances, df) for tilt in tilts])
+    tries = _effective_tests(tilts)
     liberal, cautious = sizes > _TOO_OFTEN, sizes < _TOO_SELDOM
     alarms = [
         liberal & (larger < _ALARM_LARGER / tries),
         cautious & (1 - larger < _ALARM_SMALLER / tries),
-        (liberal | cautious) & (_any_pattern(variances * df, df, groups) < _ALARM_ANY),
+        (liberal | cautious) & (_equal_variances_pvalue(variances * df, df, groups) < _ALARM_ANY),
     ]
     if not np.any(alarms):
-        return None
+        return []
     rows = tested.copy()
     rows[tested] = liberal | cautious
     try:
-        return Doubt(rows, reason, _pvalues(fit, steps, rows, fit.make_sandwich()))
+        return [Doubt(rows, reason, _pvalues(fit, steps, rows, fit.make_sandwich()))]
     except NoVariance as error:
-        advice = f"As {error.args[0]}, merge or leave out such groups; then use fit(robust=True)."
-        return Doubt(rows, reason, None, advice)
+        advice = f"As {error.reason}, merge or leave out such groups; then "
+        advice += Text("use `fit(robust=True)`.")
     except DataError:  # an engine's totals of grouped counts
-        return Doubt(rows, reason, None, "On a pandas frame, fit(robust=True) allows for that.")
+        advice = Text("On a pandas frame, `fit(robust=True)` allows for that.")
+    return [Doubt(rows, reason, None, advice)]
 
 
-def _pvalues(fit: Fit, steps: Sequence[Step], rows: np.ndarray, reference: Reference) -> np.ndarray:
-    chosen, pvalues = list(itertools.compress(steps, rows)), np.full(len(rows), np.nan)
-    pvalues[rows] = fit.test(lambda: chosen, fit.problem.terms[rows], reference).columns["pvalue"]
-    return pvalues
+def _pvalues(
+    fit: LinearModel, steps: Sequence[Step], rows: np.ndarray, reference: Reference
+) -> np.ndarray:
+    chosen = list(itertools.compress(steps, rows))
+    return fit.test(lambda: chosen, fit.problem.terms[rows], reference).columns["pvalue"]
 
 
 def _f_size(
@@ -156,8 +145,8 @@ def _f_size(
     return float(fdtrc(total**2 / np.sum(spread**2), df_den, bar))
 
 
-def _chance_of_tilt(tilt: np.ndarray, variances: np.ndarray, df: np.ndarray) -> float:
-    """Return a one-sided p-value: the cells that a term leans on, against the rest."""
+def _larger_variance_pvalue(tilt: np.ndarray, variances: np.ndarray, df: np.ndarray) -> float:
+    """Return the one-sided p-value that the cells which a term weighs most vary more."""
     sides = []
     for weights in (np.maximum(tilt, 0), np.maximum(-tilt, 0)):
         used = weights > 0
@@ -169,7 +158,7 @@ def _chance_of_tilt(tilt: np.ndarray, variances: np.ndarray, df: np.ndarray) -> 
     return float(fdtrc(df_num, df_den, leaned_on / rest)) if rest > 0 else 0.0
 
 
-def _any_pattern(squares: np.ndarray, df: np.ndarray, groups: np.ndarray) -> float:
+def _equal_variances_pvalue(squares: np.ndarray, df: np.ndarray, groups: np.ndarray) -> float:
     """Test equal variances by their cube roots, which are near normal and can bear a zero."""
     squares, df = np.bincount(groups, squares), np.bincount(groups, df)
     squares, df = squares[df >= 0.5], df[df >= 0.5]
@@ -180,8 +169,8 @@ def _any_pattern(squares: np.ndarray, df: np.ndarray, groups: np.ndarray) -> flo
     return float(chdtrc(len(df) - 1, np.sum((roots - 1 + noise) ** 2 / noise)))
 
 
-def _distinct(tilts: np.ndarray) -> float:
-    """Count the terms' tests of variances, two that are alike as little more than one."""
+def _effective_tests(tilts: np.ndarray) -> float:
+    """Return the effective number of variance tests, allowing for their correlation."""
     tilts = tilts[tilts.any(axis=1)]
     if len(tilts) < 2:
         return 1.0
@@ -189,7 +178,7 @@ def _distinct(tilts: np.ndarray) -> float:
     return float(np.sum(1 / (np.maximum(tilts @ tilts.T, 0) ** 4).sum(axis=1)))
 
 
-def _heaviness(fit: Fit) -> float:
+def _kurtosis_factor(fit: LinearModel) -> float:
     """Return how many times noisier a variance is than with normal tails; 1 without the rows."""
     problem, rows = fit.problem, fit.problem.rows
     if rows is None:

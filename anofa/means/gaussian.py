@@ -12,27 +12,28 @@ import numpy as np
 from anofa.errors import DataError
 from anofa.fitting.leastsquares.solution import triangular
 from anofa.inference.survey import Scores
-from anofa.means.fit import Fit
+from anofa.means.linear import LinearModel
 from anofa.means.problem import MeansProblem
 from anofa.means.space import Space, Step
-from anofa.notes import warn
+from anofa.notes import Note, warn
 from anofa.progress import progress
+from anofa.reporting.spec import Statistic
 
 _BLOCK_ENTRIES = 1 << 21
 # Residuals with a smaller share of the total sum of squares are rounding error.
 _EXACT_FIT = 1e-22
 
 
-class GaussianFit(Fit):
+class GaussianModel(LinearModel):
     """`scale` is the error variance if it is known. The rows are read a block at a time."""
 
-    statistic, title = "sum_sq", "Analysis of variance (ANOVA)"
+    statistic = "sum_sq"
 
     def __init__(self, problem: MeansProblem, scale: float | None, robust: bool) -> None:
         super().__init__(problem, robust)
         cells = problem.cells
         self._sizes, means = cells.size, cells.response / cells.size
-        self.nobs = float(cells.size.sum()) if self.survey is None else self.survey.nobs
+        self.nobs = problem.design.nobs(float(cells.size.sum()))
         reduced = triangular(
             np.c_[design, means[rows]] * np.sqrt(self._sizes[rows])[:, None]
             for rows, design in self._blocks_of_rows()
@@ -44,7 +45,7 @@ class GaussianFit(Fit):
             self.deviance += float(np.sum((response - self.space.frame @ self._point) ** 2))
         # The intercept is the first column, so the first entry is all that it explains.
         self.null_deviance = float(cells.within.sum() + np.sum(response[1:] ** 2))
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         if scale is not None:
             self.scale = scale
             return
@@ -54,7 +55,7 @@ class GaussianFit(Fit):
         elif self.df_resid:
             self.scale = self.deviance / self.df_resid
 
-    def checked(self) -> GaussianFit:
+    def checked(self) -> GaussianModel:
         """Say now, and not at the first test, if the model leaves no error to test against."""
         if not self.error_df:
             raise DataError(
@@ -66,9 +67,7 @@ class GaussianFit(Fit):
             message = "The model fits exactly, so there is no error to test against."
             if self.robust or self.survey is not None:
                 raise DataError(f"{message} Check that no predictor restates the response.")
-            self.notes.append(warn(message))
-        if self.robust:
-            self.reference = self.make_sandwich()
+            self.notes.append(warn(Note("no-error", message)))
         return self
 
     @property
@@ -116,8 +115,8 @@ class GaussianFit(Fit):
             "omega2": (drop - by_chance) / (self.null_deviance + self.scale),
         }
 
-    def kind_of_test(self) -> str:
-        return "F" if math.isfinite(self.error_df) else f"F with a known variance of {self.scale:g}"
+    def own_statistic(self) -> Statistic:
+        return Statistic.f(self.error_df)
 
     def fitted_and_residuals(self, verb: str) -> tuple[np.ndarray, np.ndarray]:
         """Return one of each for every observation."""

@@ -15,15 +15,18 @@ from scipy.special import xlogy
 
 from anofa.errors import ConvergenceWarning, DataError, counted
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_columns
+from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
 from anofa.inference.references import Simulated
 from anofa.inference.survey import Scores, tested_columns
 from anofa.means.columns import Blocks
 from anofa.means.counts import Counts, CountSampler
-from anofa.means.fit import Fit, check_entries
+from anofa.means.linear import LinearModel, check_entries
 from anofa.means.problem import MeansProblem
 from anofa.means.sandwich import NoVariance, Sandwich
 from anofa.means.space import Space, Step
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
+from anofa.reporting.spec import Statistic
 
 # Fits of smaller models keep their predictors, for later checks, up to this many cells.
 _MOST_CELLS_KEPT = 100_000
@@ -33,10 +36,10 @@ _NO_DROP = 1e-6
 _SPARSE_SIZE = 0.06
 
 
-class GeneralizedFit(Fit):
+class CountModel(LinearModel):
     """`simulated` is the reference to use in place of chi-square; a quasi family has its own."""
 
-    statistic, title = "G", "Analysis of deviance (analogous ANOVA)"
+    statistic = "G"
 
     def __init__(self, problem: MeansProblem, simulated: Simulated | None) -> None:
         super().__init__(problem, simulated is not None)
@@ -48,9 +51,7 @@ class GeneralizedFit(Fit):
         )
         self.basis, self.converged = self.space.frame, True
         self._known: dict[Blocks | None, tuple[float, np.ndarray | None]] = {}
-        self.nobs = float((cells.size if binomial else cells.rows).sum())
-        if self.survey is not None:
-            self.nobs = self.survey.nobs
+        self.nobs = problem.design.nobs(float((cells.size if binomial else cells.rows).sum()))
         within = cells.within_deviance
         if binomial:
             parts = (cells.response, np.maximum(cells.size - cells.response, 0))
@@ -74,8 +75,6 @@ class GeneralizedFit(Fit):
                 kind=self.problem.outcome.kind,
             )
         self.scale, self.error_df = self.dispersion, self.dispersion_df
-        if self.robust:
-            self.reference = self.make_sandwich()
 
     def _check_whole(self) -> None:
         if not self.data.whole:
@@ -129,7 +128,7 @@ class GeneralizedFit(Fit):
 
     def make_sandwich(self) -> Sandwich:
         if not self.interior.all():
-            raise NoVariance(f"there is none in {self.boundary_text()}")
+            raise NoVariance.because(f"there is none in {self.boundary_text()}")
         return super().make_sandwich()
 
     def drop(self, step: Step) -> float:
@@ -140,7 +139,7 @@ class GeneralizedFit(Fit):
         return max(worse - better, 0) if step.df else 0.0
 
     def can_test(self, step: Step, drop: float) -> bool:
-        """A null that is met just by how fast cells run to the boundary always has a G of 0."""
+        """Under separation the null can be approached at no cost in likelihood, so G is 0."""
         if drop > _NO_DROP or self.interior.all():
             return True
         null, alternative = self.spans(step)
@@ -180,15 +179,14 @@ class GeneralizedFit(Fit):
     def columns(
         self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        self.convergence_notes()
         per_df = drop / np.where(df > 0, df, np.nan)
-        ratio = {"F": per_df / self.scale} if self.problem.quasi else {}
+        ratio = {}
+        if self.problem.quasi:  # the dispersion's df count rows, and not trials as Residual's do
+            ratio = {"F": per_df / self.scale, "df_den": np.full(len(df), self.error_df)}
         return {"G": drop, "df": df, **ratio, **judged, "V": np.sqrt(per_df / self.nobs)}
 
-    def kind_of_test(self) -> str:
-        if self.problem.quasi:
-            return f"F with dispersion {self.scale:.4g}"
-        return "Likelihood-ratio G"
+    def own_statistic(self) -> Statistic:
+        return Statistic.f("df_den") if self.problem.quasi else Statistic.chi_square("G")
 
     def values(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values are on the scale of the link, and infinite where the boundary takes them."""
@@ -211,7 +209,7 @@ class GeneralizedFit(Fit):
         """Mark the values whose limits come from Firth's fit, since Wald's would not hold."""
         if self.survey is not None:
             return np.zeros(len(values), dtype=bool)
-        return ~np.isnan(values) if self.simulated else np.isinf(values)
+        return ~np.isnan(values) if self.reference.simulated else np.isinf(values)
 
     def limits(self, functions: np.ndarray, multiples: np.ndarray) -> np.ndarray:
         limits, values = super().limits(functions, multiples), self.values(functions)[0]
@@ -233,9 +231,20 @@ class GeneralizedFit(Fit):
         where = counted((~self.interior).sum(), "row" if self.problem.cells.covariates else "cell")
         return f"{where} with {'all or no successes' if self.data.binomial else 'no events'}"
 
-    def convergence_notes(self) -> list[str]:
+    def convergence_notes(self) -> list[Note]:
         message = "A fit did not converge, so the numbers may be wrong. Simplify the model."
-        return [] if self.converged else [warn(message, ConvergenceWarning)]
+        return [] if self.converged else [warn(Note("convergence", message), ConvergenceWarning)]
+
+    @cached_property
+    def dispersion_notes(self) -> list[Note]:
+        problem, df, rows = self.problem, self.dispersion_df, self.problem.rows
+        remedy = Text("`family={family!r}`", family=f"quasi{problem.outcome.kind}")
+        notes = [] if problem.quasi else dispersion_notes(self.dispersion * df, df, remedy)
+        if not notes or rows is None or not rows.spare:
+            return notes
+        fitted, cells = rows.sizes * self.rates[problem.cell_of_rows()], rows.cell_numbers()[0]
+        data = rows.response, rows.sizes, fitted, df, cells, rows.spare
+        return overdispersion_notes(*data, self.data.binomial, remedy) or notes
 
     def _fit(self, basis: np.ndarray, name: Blocks | None) -> tuple[float, np.ndarray]:
         fit = self.data.fit(basis)

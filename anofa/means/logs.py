@@ -7,11 +7,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.names import called, expression
 from anofa.errors import OptionError, is_number
-from anofa.inference.intervals import Intervals
+from anofa.inference.grid import Intervals
+from anofa.inference.tables import Table, with_limits
+from anofa.messages import term_name
+from anofa.notes import Note
 
 _LOG_OF_BASE = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
 
@@ -43,23 +45,24 @@ def back_transformed(found: Intervals, response: str) -> Intervals:
     if "se" in columns:
         columns["se"] = found.columns["se"] * transform.undo(found.columns["estimate"])[1]
     plain_log = transform.function != "sqrt" and not transform.shift
-    title = f"{'Geometric' if plain_log else 'Back-transformed'} mean {transform.inner}"
-    note = (
-        f"Means and limits are those of {response}, taken back to the scale of {transform.inner}."
+    inner = term_name(transform.inner)
+    title = f"{'Geometric' if plain_log else 'Back-transformed'} mean " + inner
+    note = "Means and limits are those of " + term_name(response) + ", taken back to the scale of "
+    return Intervals(
+        columns, title, found.method, [*found.notes, Note("columns", note + inner + ".")]
     )
-    return Intervals(columns, title, found.method, [*found.notes, note])
 
 
-def add_ratios(table: pd.DataFrame, response: str) -> None:
+def add_ratios(table: Table, response: str) -> None:
     """Where the response is a logarithm, give each difference as a ratio too."""
     transform = _read(response)
     if transform is None or transform.function == "sqrt" or transform.shift:
         return
-    names = {"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
-    for column, name in names.items():
-        table[name] = transform.undo(table[column].to_numpy())[0]
-    table.attrs["ratio"] = "ratio of geometric means"
-    table.attrs["notes"].append(f"ratio is that of the geometric means of {transform.inner}.")
+    ratios = [transform.undo(table[name])[0] for name in ("estimate", "lower", "upper")]
+    table.columns |= with_limits({"ratio": ratios})
+    table.spec.ratio = "ratio of geometric means"
+    note = "ratio is that of the geometric means of " + term_name(transform.inner) + "."
+    table.notes.append(Note("columns", note))
 
 
 def _read(response: str) -> _Transform | None:

@@ -11,17 +11,20 @@ from anofa.data.survey import Sampling
 from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
-from anofa.inference.model import Model
-from anofa.inference.problem import Problem
+from anofa.inference.fit import Problem
+from anofa.inference.model import Model, same_as
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
-from anofa.means.between import Between
-from anofa.means.gaussian import GaussianFit
-from anofa.means.generalized import GeneralizedFit
-from anofa.means.problem import MeansProblem, pose
-from anofa.means.repeated.analysis import Repeated
-from anofa.means.repeated.problem import RepeatedProblem, pose_repeated
+from anofa.means.count_fit import CountFit
+from anofa.means.gaussian import GaussianModel
+from anofa.means.gaussian_fit import GaussianFit
+from anofa.means.generalized import CountModel
+from anofa.means.problem import MeansProblem, build_problem
+from anofa.means.repeated.problem import RepeatedProblem, build_repeated_problem
+from anofa.means.repeated.repeated_fit import RepeatedFit
+from anofa.means.repeated.strata import RepeatedModel
 from anofa.means.results import ANOVAResults
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 from anofa.planning.generators import Seed
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
@@ -42,6 +45,7 @@ class ANOVA(Model):
         The within-subject factors.
     """
 
+    _problem: MeansProblem | RepeatedProblem
     _results = ANOVAResults
 
     def __init__(
@@ -76,7 +80,7 @@ class ANOVA(Model):
         parsed, data = read_formula(
             formula, data, (trials, exposure, *sampling.columns.values()), within
         )
-        problem: Any
+        problem: MeansProblem | RepeatedProblem
         if kind == "gaussian" and (subject is not None or within is not None):
             if Sampling(weights, cluster, strata).given:
                 raise OptionError.of(
@@ -84,48 +88,19 @@ class ANOVA(Model):
                     "give long data and drop `subject=` and `within=`: name the subjects, or the "
                     "groups that they were sampled in, as `cluster=`."
                 )
-            problem = pose_repeated(parsed, data, subject, within, caller_scope(), missing)
+            problem = build_repeated_problem(parsed, data, subject, within, caller_scope(), missing)
         else:
             _check_one_row_each(parsed, kind, subject, within)
             outcome = Outcome(kind, parsed.responses[0], exposure if trials is None else trials)
             rows = load_sample(
                 parsed.variables, outcome, data, caller_scope(), missing, False, sampling
             )
-            problem = pose(parsed, family, outcome, rows, data, within)
+            problem = build_problem(parsed, family, outcome, rows, data, within)
         self._problem = problem
         self.formula, self.family, self.levels = formula, family, problem.levels
         self.covariates, self.within = problem.covariate_names, problem.within_labels
 
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        *,
-        family: str = "gaussian",
-        trials: Any = None,
-        exposure: Any = None,
-        missing: str = "drop",
-        subject: Any = None,
-        within: Within = None,
-        weights: Any = None,
-        cluster: Any = None,
-        strata: Any = None,
-    ) -> ANOVA:
-        """Build the model; the arguments are those of `anofa.anova`."""
-        return cls(
-            formula,
-            data,
-            family=family,
-            trials=trials,
-            exposure=exposure,
-            missing=missing,
-            subject=subject,
-            within=within,
-            weights=weights,
-            cluster=cluster,
-            strata=strata,
-        )
+    from_formula = same_as(__init__)
 
     def fit(
         self,
@@ -156,19 +131,20 @@ class ANOVA(Model):
         ANOVAResults
         """
         problem = self._problem
-        design_based = isinstance(problem, MeansProblem) and problem.cells.survey is not None
-        simulated = read_robust(robust, draws, seed, design_based)
+        simulated = read_robust(robust, draws, seed, not problem.design.independent)
         chose_draws = draws != DEFAULT_DRAWS or seed != DEFAULT_SEED
         if chose_draws and simulated is not None and self.family not in ("binomial", "poisson"):
-            warn(f"`draws` and `seed` have no effect: with {self.family!r}, nothing is simulated.")
+            finding = Text("`draws` and `seed` have no effect")
+            warn(
+                Note("unused-argument", finding + f": with {self.family!r}, nothing is simulated.")
+            )
         if scale is not None:
             _check_scale(scale, problem, robust)
         if isinstance(problem, RepeatedProblem):
-            return ANOVAResults(self, Repeated(problem, bool(robust)))
-        assert isinstance(problem, MeansProblem)
+            return ANOVAResults(self, RepeatedFit(RepeatedModel(problem, bool(robust))))
         if self.family == "gaussian":
-            return ANOVAResults(self, Between(GaussianFit(problem, scale, robust).checked()))
-        return ANOVAResults(self, Between(GeneralizedFit(problem, simulated)))
+            return ANOVAResults(self, GaussianFit(GaussianModel(problem, scale, robust).checked()))
+        return ANOVAResults(self, CountFit(CountModel(problem, simulated)))
 
 
 def _check_one_row_each(formula: Formula, kind: str, subject: Any, within: Within) -> None:
@@ -197,7 +173,7 @@ def _check_scale(scale: float, problem: Problem, robust: bool) -> None:
         raise OptionError(
             f"scale= is for Gaussian models; use family='quasi{problem.outcome.kind}'."
         )
-    if robust or problem.cells.survey is not None:
+    if robust or not problem.design.independent:
         source = "robust=True" if robust else "a design with weights, clusters or strata"
         raise OptionError(
             f"scale= fixes the variance, and {source} takes it from the data. Drop one."
@@ -256,16 +232,4 @@ def anova(
     >>> res.anova_table()["F"].dropna().round(2).tolist()
     [3.77, 8.5, 4.19]
     """
-    return ANOVA(
-        formula,
-        data,
-        family=family,
-        trials=trials,
-        exposure=exposure,
-        missing=missing,
-        subject=subject,
-        within=within,
-        weights=weights,
-        cluster=cluster,
-        strata=strata,
-    )
+    return ANOVA(**locals())

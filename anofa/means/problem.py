@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from anofa.data.outcomes import Outcome
 from anofa.data.sample import Cells, Rows, Sample, without_unused_levels
@@ -15,11 +13,13 @@ from anofa.data.subjects import named_factors
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, LimitError, counted
-from anofa.inference.problem import Problem
-from anofa.inference.survey import few_clusters_notes
-from anofa.means.columns import Columns
+from anofa.inference.designs import design_of
+from anofa.inference.fit import Problem
+from anofa.means.columns import DesignColumns
 from anofa.means.covariates import Covariates
 from anofa.means.nesting import find_nests
+from anofa.messages import Text, term_name
+from anofa.notes import Note
 
 _FEW_VALUES = 10
 
@@ -36,7 +36,7 @@ class MeansProblem(Problem):
     outcome: Outcome
     rows: Rows | None
     cells: Cells
-    columns: Columns
+    columns: DesignColumns
     mass: np.ndarray
     covariates: Covariates
     within_labels: list[str]
@@ -44,15 +44,11 @@ class MeansProblem(Problem):
     @property
     def quasi(self) -> bool:
         """Whether a dispersion is estimated; a sampling design has no use for one."""
-        return self.family.startswith("quasi") and self.cells.survey is None
+        return self.family.startswith("quasi") and self.design.independent
 
     @property
     def covariate_names(self) -> list[str]:
         return list(self.cells.covariates)
-
-    @cached_property
-    def terms(self) -> pd.Index:
-        return term_index(self.lattice)
 
     @property
     def coded(self) -> Sample:
@@ -73,7 +69,7 @@ class MeansProblem(Problem):
         return np.arange(len(rows)) if rows.covariates else rows.cell_numbers()[0]
 
 
-def pose(
+def build_problem(
     formula: Formula,
     family: str,
     outcome: Outcome,
@@ -83,29 +79,26 @@ def pose(
 ) -> MeansProblem:
     if sample.size is not None and not sample.size.all():
         if not sample.size.any():
-            raise DataError(f"{outcome.size_name} is 0 in every row.")
+            raise DataError(outcome.size_name + " is 0 in every row.")
         sample = without_unused_levels(sample.take(sample.size > 0))
     rows, cells = sample if isinstance(sample, Rows) else None, sample.pooled(outcome.kind)
     _check_response_varies(cells, outcome)
     lattice = Lattice(formula.variables, formula.terms)
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
     notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns)
-    notes += few_clusters_notes(cells.survey, cells.factors, cells.codes)
+    design = design_of(cells.survey)
+    notes += design.notes(cells, cells.factors, groups_only=False)
     own = family, outcome, rows, cells, columns, mass, Covariates(rows or Rows([], []), mass, data)
     within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
-    return MeansProblem(formula.text, cells.factors, lattice, notes, *own, within_labels)
+    return MeansProblem(formula.text, cells.factors, lattice, notes, design, *own, within_labels)
 
 
-def term_index(lattice: Lattice) -> pd.Index:
-    return pd.Index([lattice.name(term) for term in lattice.terms], name="term")
-
-
-def columns_of(lattice: Lattice, cells: Sample) -> Columns:
+def columns_of(lattice: Lattice, cells: Sample) -> DesignColumns:
     variables = lattice, cells.factors, cells.covariates
     try:
-        return Columns(*variables, find_nests(lattice, cells), centre=True)
+        return DesignColumns(*variables, find_nests(lattice, cells), centre=True)
     except LimitError:  # an ID lies in every other factor, and crossing those can be too much
-        return Columns(*variables, find_nests(lattice, cells, by_labels=False), centre=True)
+        return DesignColumns(*variables, find_nests(lattice, cells, by_labels=False), centre=True)
 
 
 def _mass(rows: Rows | None, cells: Cells, outcome: Outcome) -> np.ndarray:
@@ -133,30 +126,34 @@ def _check_response_varies(cells: Cells, outcome: Outcome) -> None:
         )
 
 
-def _covariate_notes(cells: Sample) -> list[str]:
+def _covariate_notes(cells: Sample) -> list[Note]:
     notes = []
     for name, values in cells.covariates.items():
         if values.shape[1] == 1 and (values == np.rint(values)).all():
             distinct = len(np.unique(values))
             if distinct <= min(_FEW_VALUES, len(values) / 2):
-                notes.append(
-                    f"{name} is a number, so it is fitted as a covariate with one slope, but "
-                    f"it has only {counted(distinct, 'whole value')}. If it is a factor, "
-                    f"write C({name})."
+                finding = term_name(name) + (
+                    " is a number, so it is fitted as a covariate with one slope, but it has only "
+                    f"{counted(distinct, 'whole value')}."
                 )
+                advice = Text("If it is a factor, write `C({name})`.", name=name)
+                notes.append(Note("numeric-covariate", finding, advice))
     return notes
 
 
-def _nesting_notes(columns: Columns) -> list[str]:
+def _nesting_notes(columns: DesignColumns) -> list[Note]:
     notes, lattice = [], columns.lattice
     for nest in columns.nests:
         inner = columns.factors[nest.axis]
         if nest.implied and 1 << lattice.variables.index(inner.name) in lattice.terms:
             outer = max((columns.factors[a] for a in nest.implied), key=lambda f: len(f.levels))
-            notes.append(
-                f"Each level of {inner.label} occurs in only one level of {outer.label}, so it is "
-                f"taken as nested there. For a Type II test of {outer.label}, write "
-                f"{outer.name}/{inner.name}; but if its levels are a sample, such as people, take "
-                "it out of the formula and give it as subject= or cluster=."
+            finding = f"Each level of {inner.label} occurs in only one level of {outer.label}"
+            advice = Text(
+                "For a Type II test of {outer}, write `{nested}`; but if its levels are a sample, "
+                "such as people, take it out of the formula and give it as `subject=` or "
+                "`cluster=`.",
+                outer=outer.label,
+                nested=f"{outer.name}/{inner.name}",
             )
+            notes.append(Note("nesting", f"{finding}, so it is taken as nested there.", advice))
     return notes

@@ -16,8 +16,10 @@ import pandas as pd
 from anofa.design.factors import cell_text
 from anofa.errors import DataError
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.references import Findings, Verdicts
+from anofa.inference.references import Reference, TestStatistics
+from anofa.inference.tables import Tests
 from anofa.means.problem import MeansProblem
+from anofa.reporting.spec import Statistic
 
 # A leverage this near to 1, or a variance this small beside the others, is that but for rounding.
 _ROUNDING = 1e-10
@@ -25,16 +27,22 @@ _MOST_NAMED = 3
 
 
 class NoVariance(DataError):
-    """Some group cannot show its variance; the argument is the clause that says why."""
+    """Some group cannot show its variance; `reason` is the clause that says why."""
 
-    def __str__(self) -> str:
-        return (
-            f"robust=True takes each group's variance from its own rows, but {self.args[0]}. Merge "
-            "or leave out such groups, or use fit() without robust=True."
+    reason = ""
+
+    @classmethod
+    def because(cls, reason: str) -> NoVariance:
+        error = cls.of(
+            "`robust=True` takes each group's variance from its own rows, but {reason}. Merge or "
+            "leave out such groups, or use `fit()` without `robust=True`.",
+            reason=reason,
         )
+        error.reason = reason
+        return error
 
 
-class Sandwich:
+class Sandwich(Reference):
     """A reference, for a fit at `point` whose covariance would be `usual` with equal variances.
 
     `df_each` has the df of each variance; it is None for HC3, which uses `error_df`.
@@ -48,23 +56,35 @@ class Sandwich:
         variances: np.ndarray,
         df_each: np.ndarray | None,
         error_df: float,
+        factors: int,
     ) -> None:
         self._point, self._influence, self._variances = point, influence, variances
         self._df_each, self._error_df = df_each, error_df
-        self.name = "HC3" if df_each is None else "Welch"
+        self.label, self.name = "Welch ", "Welch F" if factors == 1 else "Welch-James F"
+        if df_each is None:
+            self.label, self.name = "HC3 ", "Wald F with the HC3 covariance"
         self.covariance = (influence.T * variances) @ influence
         # Welch's test is of the same hypothesis as the usual F. HC3's is that of R's car::Anova.
         self._metric = self.covariance if df_each is None else usual
 
-    def judge(self, found: Findings, pairs: Iterable[Any], index: pd.Index) -> Verdicts:
+    @property
+    def method(self) -> str:
+        if self._df_each is None:
+            return f"Tests use the HC3 covariance, with {self._error_df:,.0f} df."
+        return "Tests are Welch's: each cell has its own variance, and each row its own df."
+
+    def statistic(self, own: Statistic) -> Statistic:
+        return Statistic.f("df_den", prefix=self.label.strip())
+
+    def test(self, found: TestStatistics, pairs: Iterable[Any], index: pd.Index) -> Tests:
         ratio, df_den = np.full((2, len(index)), np.nan)
         for row, pair in enumerate(pairs):
             if found.df[row]:
                 ratio[row], df_den[row] = self._test(pair.step.contrasts(self._metric))
         pvalues = f_pvalue(ratio, found.df, df_den)
-        return Verdicts({"F": ratio, "df_den": df_den, "pvalue": pvalues}, [])
+        return Tests({"F": ratio, "df_den": df_den, "pvalue": pvalues})
 
-    def error_df(self, functions: np.ndarray) -> np.ndarray:
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
         """Return the df of each function's variance: Satterthwaite's."""
         if self._df_each is None:
             return np.full(len(functions), self._error_df)
@@ -104,11 +124,15 @@ def cell_variances(
     An entry has the `squares` of one or more observations that share one `leverage`.
     """
     if len(alone := cell[leverage > 1 - _ROUNDING]):
-        raise NoVariance(f"{_named(problem, alone)} has a single observation, fitted exactly")
+        raise NoVariance.because(
+            f"{_named(problem, alone)} has a single observation, fitted exactly"
+        )
     variances = np.bincount(cell, squares / (1 - leverage) ** (1 if own_means else 2))
     still = np.flatnonzero(variances <= _ROUNDING**2 * variances.max())
     if own_means and len(still):
-        raise NoVariance(f"{_named(problem, still)} has no variance: its values are all the same")
+        raise NoVariance.because(
+            f"{_named(problem, still)} has no variance: its values are all the same"
+        )
     return variances
 
 

@@ -22,7 +22,7 @@ from anofa.fitting.linalg import (
     null_space,
     unit_columns,
 )
-from anofa.means.columns import Blocks, Columns
+from anofa.means.columns import Blocks, DesignColumns
 
 
 class Step(NamedTuple):
@@ -60,7 +60,7 @@ class Step(NamedTuple):
 class Space:
     """`reduced` is the design, or any matrix with its inner products; `frame` is its basis."""
 
-    def __init__(self, columns: Columns, reduced: np.ndarray) -> None:
+    def __init__(self, columns: DesignColumns, reduced: np.ndarray) -> None:
         from scipy.linalg import qr, solve_triangular
 
         self._columns, self.full = columns, frozenset(columns.spans)

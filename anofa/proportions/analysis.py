@@ -1,24 +1,28 @@
-"""A problem together with the choices of `fit`: what every verb works from."""
+"""A problem together with the choices of `fit`."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from anofa.inference.tables import Columns
+from anofa.notes import Note
 from anofa.progress import progress
-from anofa.proportions.arcsine import Angles, Columns, Method
+from anofa.proportions.arcsine import Angles, Method
 from anofa.proportions.problem import ProportionsProblem
+from anofa.reporting.spec import Statistic
 
 
 @dataclass(frozen=True)
-class Analysis:
+class ArcsineModel:
     """`notes` are about the arguments of `fit`."""
 
     problem: ProportionsProblem
     method: Method
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def angles(self) -> Angles:
@@ -39,8 +43,18 @@ class Analysis:
         successes, sizes = times * problem.successes[None], times * problem.sizes
         return Angles(problem.layout, successes, sizes, problem.covariance[None], self.method)
 
-    def using(self, method: Method) -> Analysis:
-        return self if method == self.method else Analysis(self.problem, method)
+    def statistic(self, columns: Columns, corrected: bool = True) -> Statistic:
+        """Describe the F behind some tests."""
+        statistic = Statistic(
+            "F_corrected" if corrected else "F", "F", ("df", math.inf), corrected=corrected
+        )
+        if "epsilon" not in columns:
+            return statistic
+        method = "Huynh-Feldt" if (columns["epsilon"] < 1).any() else ""
+        return statistic._replace(df=("df", "df_error"), p_method=method, epsilon="Huynh-Feldt")
+
+    def using(self, method: Method) -> ArcsineModel:
+        return self if method == self.method else ArcsineModel(self.problem, method)
 
 
 def only_row(columns: Columns) -> dict[str, float]:

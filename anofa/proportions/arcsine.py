@@ -9,12 +9,13 @@ import numpy as np
 
 from anofa.design.coding import kronecker, term_rows
 from anofa.design.terms import Term, axes_of, nominal_df
-from anofa.inference.linear import check_hypothesis_size
+from anofa.inference.grid import check_hypothesis_size
 from anofa.inference.pvalues import f_pvalue
+from anofa.inference.tables import Columns
 from anofa.planning.effects import anscombe
 from anofa.proportions.correlation import equally_correlated
 from anofa.proportions.layout import Layout
-from anofa.proportions.margins import NEGLIGIBLE, Margin, pattern_of
+from anofa.proportions.margins import NEGLIGIBLE, MarginalAngles, pattern_of
 from anofa.proportions.subjects import Shrinkage, shrinkage
 
 CORRECTIONS = ("williams", "harmonic", None)
@@ -22,8 +23,6 @@ COVARIANCES = ("own", "pooled")
 
 # An eigenvalue this far below the largest is the rounding error of zero.
 _ROUNDING = 1e-14
-
-Columns = dict[str, np.ndarray]
 
 
 class Method(NamedTuple):
@@ -75,7 +74,7 @@ class Angles:
         axes: Sequence[int],
         fixed: Mapping[int, int | np.ndarray] | None = None,
         proportional: bool = False,
-    ) -> Margin:
+    ) -> MarginalAngles:
         """Average over all factors but `axes`, with those in `fixed` held at one level each.
 
         In a single study, arrays of levels for between-subject factors give a batch of slices.
@@ -92,7 +91,7 @@ class Angles:
         repeats = measures.shape[1]
         angles = self.angles[:, groups][..., measures].mean(axis=-1)
         rows = self.covariance[:, :, measures].sum(axis=3)
-        return Margin(
+        return MarginalAngles(
             np.einsum("...om,o->...m", angles, shares).reshape(-1, groups.shape[-2], len(measures)),
             groups,
             shares,
@@ -112,7 +111,7 @@ class Angles:
         within = [axis for axis in axes_of(term) if axis in self.layout.within]
         return kronecker([centring(size) for size in self.layout.sizes(within)])
 
-    def term_effects(self, term: Term, margin: Margin) -> np.ndarray:
+    def term_effects(self, term: Term, margin: MarginalAngles) -> np.ndarray:
         """Centre the term's margin on every axis in turn, which needs no matrix of weights."""
         order = sorted(axes_of(term), key=lambda axis: axis in self.layout.within)
         centred = margin.angles.reshape(len(margin.angles), *self.layout.sizes(order))
@@ -132,7 +131,9 @@ class Angles:
         ratio = sum_sq / df / np.where(error > 0, error, np.nan)
         return self._columns(margin, sum_sq, df, ratio, self._correction(margin, margin.trials, df))
 
-    def test(self, margin: Margin, weights: np.ndarray, sizes: np.ndarray, nominal: int) -> Columns:
+    def test(
+        self, margin: MarginalAngles, weights: np.ndarray, sizes: np.ndarray, nominal: int
+    ) -> Columns:
         """Test orthogonal rows of weights, corrected as a term with cells of those `sizes`."""
         weights = weights / np.linalg.norm(weights, axis=(1, 2), keepdims=True)
         values, df, pattern = margin.values(weights), len(weights), pattern_of(weights)
@@ -152,13 +153,15 @@ class Angles:
         correction = self._correction(margin, sizes, nominal)
         return self._columns(margin, sum_sq, df, ratio, correction, shrunk)
 
-    def standard_error(self, margin: Margin, row: np.ndarray) -> np.ndarray:
+    def standard_error(self, margin: MarginalAngles, row: np.ndarray) -> np.ndarray:
         """Return that of one weighted sum of the margin's angles."""
         if self.method.weighted:
             return np.sqrt(margin.own_covariance(row)[:, 0, 0])
         return np.sqrt(margin.mean_error(pattern_of(row)) * (row**2).sum() / margin.averaged)
 
-    def _correction(self, margin: Margin, sizes: np.ndarray, nominal: int) -> np.ndarray | float:
+    def _correction(
+        self, margin: MarginalAngles, sizes: np.ndarray, nominal: int
+    ) -> np.ndarray | float:
         if self.method.correction is None:
             return 1.0
         sizes = sizes.reshape(*margin.members.shape[:-2], -1)
@@ -168,7 +171,7 @@ class Angles:
 
     def _columns(
         self,
-        margin: Margin,
+        margin: MarginalAngles,
         sum_sq: np.ndarray,
         df: int,
         ratio: np.ndarray,

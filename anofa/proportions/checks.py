@@ -13,7 +13,7 @@ from scipy.special import chdtri, ndtri
 from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.inference.doubts import ALPHA, Doubt
 from anofa.inference.pvalues import f_pvalue
-from anofa.proportions.analysis import Analysis
+from anofa.proportions.analysis import ArcsineModel
 from anofa.proportions.problem import ProportionsProblem
 from anofa.proportions.subjects import shrinkage, unequal
 
@@ -27,61 +27,55 @@ _FEW_EVENTS = 2.0
 # A weighted test costs the cube of its cells; this much takes about a second.
 _MOST_WORK = 1e9
 
-UNEQUAL_SIZES = "the groups are unequal in size"
+_UNEQUAL_SIZES = "the groups are unequal in size"
 _UNEQUAL_ERRORS = "the groups differ in how their measures correlate"
 _NOT_SPHERICAL = "the measures are not equally correlated"
 _FEW_SUBJECTS = "the error is estimated from few subjects"
 
 
-def robust_doubt(analysis: Analysis, rows: int) -> Doubt | None:
-    """Find the terms whose p-value robust=True would mend, in a table of so many `rows`."""
-    if analysis.method.robust:
-        return None
-    problem = analysis.problem
-    terms = problem.lattice.terms
-    reasons = [
-        _reasons(analysis, term) if np.isfinite(pvalue) else []
-        for term, pvalue in zip(terms, analysis.column("pvalue"), strict=True)
-    ]
-    doubted = [row for row, found in enumerate(reasons) if found]
-    if not doubted:
-        return None
-    marked, pvalues = np.isin(np.arange(rows), doubted), None
-    cells = [np.prod(problem.layout.sizes(axes_of(terms[row])), dtype=float) for row in doubted]
-    if sum(size**3 for size in cells) <= _MOST_WORK:
-        angles, pvalues = _robust(analysis).angles, np.full(rows, np.nan)
-        pvalues[doubted] = [angles.test_term(terms[row])["pvalue"][0] for row in doubted]
-    distinct = dict.fromkeys(reason for found in reasons for reason in found)
-    return Doubt(marked, " and ".join(distinct), pvalues)
+def robust_doubt(model: ArcsineModel) -> Doubt:
+    """Find the terms whose p-value robust=True would mend."""
+    problem = model.problem
+    reasons = {
+        term: _reasons(model, term) if np.isfinite(pvalue) and not model.method.robust else []
+        for term, pvalue in zip(problem.lattice.terms, model.column("pvalue"), strict=True)
+    }
+    doubted, pvalues = [term for term, found in reasons.items() if found], None
+    cells = [np.prod(problem.layout.sizes(axes_of(term)), dtype=float) for term in doubted]
+    if doubted and sum(size**3 for size in cells) <= _MOST_WORK:
+        angles = _robust(model).angles
+        pvalues = np.array([angles.test_term(term)["pvalue"][0] for term in doubted])
+    distinct = dict.fromkeys(reason for found in reasons.values() for reason in found)
+    return Doubt(
+        np.array([bool(found) for found in reasons.values()]), " and ".join(distinct), pvalues
+    )
 
 
-def few_events(analysis: Analysis) -> np.ndarray:
+def few_events(model: ArcsineModel) -> np.ndarray:
     """Mark the terms for which the transform itself fails, which no choice of error mends.
 
     An angle is pulled towards the middle, the more so the fewer its events. In equal groups that
     only costs power. In unequal ones it looks like an effect, and adds up over the cells of a mean.
     """
-    problem, terms = analysis.problem, analysis.problem.lattice.terms
+    problem, terms = model.problem, model.problem.lattice.terms
     share = problem.successes.mean(axis=1).sum() / problem.nobs
     if min(share, 1 - share) * problem.sizes.min() < _FEW_EVENTS:
         return np.ones(len(terms), dtype=bool)
     if np.ptp(problem.sizes) == 0:
         return np.zeros(len(terms), dtype=bool)
     bias = (1 - 2 * share) / (16 * problem.sizes * np.sqrt(share * (1 - share)))
-    biased = copy.copy(
-        analysis.using(analysis.method._replace(weighted=False, robust=False)).angles
-    )
+    biased = copy.copy(model.using(model.method._replace(weighted=False, robust=False)).angles)
     biased.angles = np.broadcast_to(bias[:, None], biased.angles.shape)
     inflation = 1 + np.array([biased.test_term(term)["F"][0] for term in terms])
-    return _rate(analysis.column("df"), inflation=inflation) > _DOUBTFUL_RATE
+    return _rate(model.column("df"), inflation=inflation) > _DOUBTFUL_RATE
 
 
-def _robust(analysis: Analysis) -> Analysis:
-    return analysis.using(analysis.method.made_robust())
+def _robust(model: ArcsineModel) -> ArcsineModel:
+    return model.using(model.method.made_robust())
 
 
-def _reasons(analysis: Analysis, term: Term) -> list[str]:
-    problem, method, angles = analysis.problem, analysis.method, analysis.angles
+def _reasons(model: ArcsineModel, term: Term) -> list[str]:
+    problem, method, angles = model.problem, model.method, model.angles
     df, reasons = nominal_df(term, problem.layout.shape), []
     between_df = np.prod(
         [len(problem.factors[a].levels) - 1 for a in axes_of(term) if a not in problem.within]
@@ -89,10 +83,10 @@ def _reasons(analysis: Analysis, term: Term) -> list[str]:
     # With one df between groups, their mean error is exactly the term's own.
     borrows = between_df > 1 and not method.weighted
     if borrows and unequal(problem.sizes):
-        reasons.append(UNEQUAL_SIZES)
+        reasons.append(_UNEQUAL_SIZES)
     if not problem.within:
         return reasons
-    margin, pattern = _robust(analysis).angles.margin(axes_of(term)), angles.term_pattern(term)
+    margin, pattern = _robust(model).angles.margin(axes_of(term)), angles.term_pattern(term)
     epsilon, error_df = shrinkage(margin, pattern, np.ones(len(margin.members)), df)
     assumed = angles.margin(axes_of(term)).mean_error(pattern)
     if _rate(df, epsilon) > _DOUBTFUL_RATE and _could_be_spherical(problem, term, pattern):

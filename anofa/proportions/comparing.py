@@ -11,32 +11,29 @@ import pandas as pd
 from anofa.design.coding import term_rows
 from anofa.design.terms import Term, term_of
 from anofa.errors import OptionError
-from anofa.inference.comparing import check_nested
-from anofa.inference.linear import check_hypothesis_size, stacked
+from anofa.inference.fit import check_nested
+from anofa.inference.grid import check_hypothesis_size
 from anofa.inference.pvalues import f_pvalue
-from anofa.inference.tables import labelled
-from anofa.proportions.analysis import Analysis, only_row
+from anofa.inference.tables import Tests, stacked
+from anofa.notes import Note
+from anofa.proportions.analysis import ArcsineModel, only_row
 from anofa.proportions.arcsine import Angles
 
 
-def compare_fits(fits: Sequence[Analysis]) -> pd.DataFrame:
-    fits = sorted(fits, key=lambda fit: len(fit.problem.lattice.terms))
-    largest = fits[-1]
-    if not all(_comparable(fit, largest) for fit in fits):
+def test_nested(models: Sequence[ArcsineModel], index: pd.Index) -> Tests:
+    largest, terms = models[-1], [set(model.problem.lattice.terms) for model in models]
+    if not all(_comparable(model, largest) for model in models):
         raise OptionError(
             "compare() needs fits of the same data, with the same factors in the same order, and "
             "the same `weighted`, `covariance` and `robust`."
         )
-    formulas = [fit.problem.formula for fit in fits]
-    terms = [set(fit.problem.lattice.terms) for fit in fits]
-    check_nested(formulas, terms)
-    rows = [_joint_test(largest.angles, b - a) for a, b in itertools.pairwise(terms)]
-    columns = {name: [np.nan, *(row[name] for row in rows)] for name in rows[0]}
-    note = "Each row tests the terms that it adds, with no small-sample correction."
-    return labelled(columns, pd.Index(formulas, name="model"), "Nested models", [note])
+    check_nested(index, terms)
+    columns = stacked([_joint_test(largest.angles, b - a) for a, b in itertools.pairwise(terms)])
+    note = Note("method", "Each row tests the terms that it adds, with no small-sample correction.")
+    return Tests(columns, [note], largest.statistic(columns, corrected=False))
 
 
-def _comparable(first: Analysis, second: Analysis) -> bool:
+def _comparable(first: ArcsineModel, second: ArcsineModel) -> bool:
     ours, theirs = first.problem, second.problem
     return (
         first.method._replace(correction=None) == second.method._replace(correction=None)

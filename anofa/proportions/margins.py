@@ -22,7 +22,7 @@ import numpy as np
 NEGLIGIBLE = 1e-10
 
 
-class Margin(NamedTuple):
+class MarginalAngles(NamedTuple):
     """Each cell is the mean of `repeats` measures in several groups, which have their `shares`.
 
     Attributes
@@ -67,7 +67,7 @@ class Margin(NamedTuple):
         """What each member adds to the variance of its cell, before its factor."""
         return self.shares**2 * self.variances[self.members] / self.repeats
 
-    def slices(self) -> list[Margin]:
+    def slices(self) -> list[MarginalAngles]:
         """Take a batch of slices apart; a batch of studies has one slice."""
         if self.members.ndim == 2:
             return [self]

@@ -14,13 +14,15 @@ from anofa.data.variables import caller_scope
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, FormulaError, OptionError, check_choice, check_flag, is_number
-from anofa.inference.model import Model
+from anofa.inference.model import Model, same_as
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
-from anofa.notes import warn
+from anofa.messages import Text
+from anofa.notes import Note, warn
 from anofa.planning.generators import Seed
-from anofa.proportions.analysis import Analysis
+from anofa.proportions.analysis import ArcsineModel
 from anofa.proportions.arcsine import CORRECTIONS, COVARIANCES, Method
 from anofa.proportions.problem import ProportionsProblem, from_sample, from_subjects, named_groups
+from anofa.proportions.proportions_fit import ProportionsFit
 from anofa.proportions.results import ANOPAResults
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None
@@ -76,32 +78,7 @@ class ANOPA(Model):
         self.formula, self.levels = formula, problem.levels
         self.within = [problem.factors[axis].label for axis in problem.within]
 
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        *,
-        trials: Any = None,
-        subject: str | None = None,
-        within: Within = None,
-        missing: str = "drop",
-        weights: Any = None,
-        cluster: Any = None,
-        strata: Any = None,
-    ) -> ANOPA:
-        """Build the model; the arguments are those of `anofa.anopa`."""
-        return cls(
-            formula,
-            data,
-            trials=trials,
-            subject=subject,
-            within=within,
-            missing=missing,
-            weights=weights,
-            cluster=cluster,
-            strata=strata,
-        )
+    from_formula = same_as(__init__)
 
     def fit(
         self,
@@ -145,13 +122,14 @@ class ANOPA(Model):
             _check_no_lone_subject(self._problem)
             method = method.made_robust()
             if covariance == "pooled" and self.within:
-                message = (
-                    "robust=True gives each test its own error; covariance='pooled' is unused."
+                finding = Text(
+                    "`robust=True` gives each test its own error; `covariance='pooled'` is unused."
                 )
-                notes.append(warn(message))
+                notes.append(warn(Note("unused-argument", finding)))
             if draws != DEFAULT_DRAWS or seed != DEFAULT_SEED:
-                notes.append("These tests need no random draws, so draws and seed change nothing.")
-        return ANOPAResults(self, Analysis(self._problem, method, tuple(notes)))
+                unused = "These tests need no random draws, so draws and seed change nothing."
+                notes.append(Note("unused-argument", unused))
+        return ANOPAResults(self, ProportionsFit(ArcsineModel(self._problem, method, tuple(notes))))
 
 
 def anopa(
@@ -201,41 +179,28 @@ def anopa(
     >>> res.anova_table().loc["task", ["F", "pvalue"]].round(3).tolist()
     [3.512, 0.015]
     """
-    return ANOPA(
-        formula,
-        data,
-        trials=trials,
-        subject=subject,
-        within=within,
-        missing=missing,
-        weights=weights,
-        cluster=cluster,
-        strata=strata,
-    )
+    return ANOPA(**locals())
 
 
 def _refuse_sampling(formula: Formula, wide: bool, trials: Any, sampling: Sampling) -> None:
-    refused = [
-        f"{name}="
-        for name in ("weights", "cluster", "strata")
-        if getattr(sampling, name) is not None
-    ]
+    refused = [name for name in sampling.columns if name != "subject"]
     if not refused:
         return
-    opening = f"ANOPA takes its subjects to be independent and equal, so it has no {refused[0]}."
     arguments = "".join(
         f", {name}={value!r}" if isinstance(value, str) or is_number(value) else f", {name}={name}"
         for name, value in {"trials": trials, **sampling._asdict()}.items()
         if value is not None
     )
-    text = formula.text
+    text, melt = formula.text, ""
     if wide:
-        opening += " Melt the data to one row a measure, with the columns y, time and id."
+        melt = " Melt the data to one row a measure, with the columns y, time and id."
         text = f"y ~ {'*'.join([*formula.variables, 'time'])}"
         arguments += ", subject='id'"
     raise OptionError.of(
-        "{opening} Use `anofa.anova({text!r}, data, family='binomial'{arguments})`.",
-        opening=opening,
+        "ANOPA takes its subjects to be independent and equal, so it has no `{name}=`.{melt} Use "
+        "`anofa.anova({text!r}, data, family='binomial'{arguments})`.",
+        name=refused[0],
+        melt=melt,
         text=text,
         arguments=arguments,
     )

@@ -14,16 +14,18 @@ from anofa.data.sample import Cells, Rows
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, LimitError, listing
-from anofa.inference.dispersion import dispersion_note, overdispersion_note
-from anofa.inference.problem import Problem
-from anofa.notes import warn
+from anofa.inference.designs import Design
+from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
+from anofa.inference.fit import Problem
+from anofa.messages import Text
+from anofa.notes import Note, warn
 from anofa.proportions.correlation import covariance_of, unitary_alpha
 from anofa.proportions.layout import Layout
 from anofa.proportions.margins import NEGLIGIBLE
 
 # The entries of all the groups' covariance matrices: 400 MB.
 _MOST_COVARIANCES = 50_000_000
-_QUASI = 'Use anofa.anova(..., family="quasibinomial").'
+_QUASI = Text('`anofa.anova(..., family="quasibinomial")`')
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ProportionsProblem(Problem):
     """`successes` is (groups, measures), and `covariance` has a matrix for each group.
 
     With repeated measures, `deviations` has each subject's values less the group's proportions.
-    `overdispersed` says that rows of one cell differ by more than chance.
+    `overdispersion` has a note if the rows of one cell differ by more than chance.
     """
 
     within: list[int]
@@ -39,7 +41,7 @@ class ProportionsProblem(Problem):
     sizes: np.ndarray
     covariance: np.ndarray
     deviations: np.ndarray | None = None
-    overdispersed: bool = False
+    overdispersion: Sequence[Note] = ()
 
     @property
     def layout(self) -> Layout:
@@ -62,17 +64,17 @@ class ProportionsProblem(Problem):
 def from_sample(formula: str, lattice: Lattice, sample: Rows | Cells) -> ProportionsProblem:
     successes, trials = cell_sums(sample, sample.response), cell_sums(sample, sample.size)
     _check_filled(sample.factors, trials)
-    scatter = _scatter_notes(sample, successes / trials)
     return ProportionsProblem(
         formula,
         sample.factors,
         lattice,
-        sample.notes + scatter,
+        sample.notes,
+        Design(),
         within=[],
         successes=successes.reshape(-1, 1),
         sizes=trials.ravel().astype(float),
         covariance=np.zeros((trials.size, 1, 1)),
-        overdispersed=bool(scatter),
+        overdispersion=_scatter_notes(sample, successes / trials),
     )
 
 
@@ -98,6 +100,7 @@ def from_subjects(formula: str, lattice: Lattice, subjects: Subjects) -> Proport
         factors,
         lattice,
         notes,
+        Design(),
         within,
         successes,
         sizes.astype(float),
@@ -111,7 +114,7 @@ def named_groups(between: Sequence[Factor], marked: np.ndarray) -> str:
     return listing([cell_text(between, cell) or "the sample" for cell in cells], 4, False)
 
 
-def _scatter_notes(sample: Rows | Cells, rates: np.ndarray) -> list[str]:
+def _scatter_notes(sample: Rows | Cells, rates: np.ndarray) -> list[Note]:
     """Check that the rows which are added up in each cell agree, as binomial counts would."""
     if sample.size is None:
         return []
@@ -122,24 +125,25 @@ def _scatter_notes(sample: Rows | Cells, rates: np.ndarray) -> list[str]:
         if (sample.size == sample.rows).all():
             return []
         pearson = (sample.within[varying] / (rate * (1 - rate))[varying]).sum()
-        return dispersion_note(pearson, (sample.rows[varying] - 1).sum(), _QUASI)
+        return dispersion_notes(pearson, (sample.rows[varying] - 1).sum(), _QUASI)
     if sample.size.max() <= 1:  # single trials cannot show it
         return []
     df = int(np.count_nonzero(sample.size[varying])) - len(np.unique(cells[varying]))
     fitted = rate * sample.size
-    return overdispersion_note(
+    return overdispersion_notes(
         sample.response, sample.size, fitted, df, cells, sample.spare, binomial=True, remedy=_QUASI
     )
 
 
-def _degenerate_notes(between: Sequence[Factor], covariance: np.ndarray) -> list[str]:
+def _degenerate_notes(between: Sequence[Factor], covariance: np.ndarray) -> list[Note]:
     alpha, least = unitary_alpha(covariance), -1 / (covariance.shape[-1] - 1)
     oddities = (
         (np.isnan(alpha), "Subjects do not vary in {}, so unitary alpha is taken as 0 there."),
         (alpha > 1 - NEGLIGIBLE, "Each subject's repeated measures are identical in {}."),
         (alpha < least + NEGLIGIBLE, "Every subject has the same total in {}."),
     )
-    return [warn(text.format(named_groups(between, odd))) for odd, text in oddities if odd.any()]
+    found = [text.format(named_groups(between, odd)) for odd, text in oddities if odd.any()]
+    return [warn(Note("no-error", text)) for text in found]
 
 
 def _check_filled(factors: Sequence[Factor], sizes: np.ndarray) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anofa.inference.sphericity import epsilons
-from anofa.proportions.margins import NEGLIGIBLE, Margin, involved
+from anofa.proportions.margins import NEGLIGIBLE, MarginalAngles, involved
 
 # Up to this ratio of sizes, the mean variance serves all groups (Laurencelle and Cousineau 2023).
 NEARLY_EQUAL = 1.5
@@ -32,7 +32,7 @@ def unequal(sizes: np.ndarray) -> bool:
     return bool(sizes.max() > NEARLY_EQUAL * sizes.min())
 
 
-def shrinkage(margin: Margin, pattern: np.ndarray, loads: np.ndarray, df: int) -> Shrinkage:
+def shrinkage(margin: MarginalAngles, pattern: np.ndarray, loads: np.ndarray, df: int) -> Shrinkage:
     """`loads` is the sum of the squared weights in each group of the margin."""
     if involved(pattern).sum() * margin.repeats == 1:  # the variance of one measure is known
         return Shrinkage(np.ones(len(margin.angles)), np.inf)

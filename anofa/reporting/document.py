@@ -47,11 +47,11 @@ class Paragraph(NamedTuple):
     about: Summary
 
 
-class Code(NamedTuple):
+class Command(NamedTuple):
     text: str
 
 
-Block = Summary | Picture | Paragraph | Code | str
+Block = Summary | Picture | Paragraph | Command | str
 Sections = Sequence[tuple[str, Sequence[Block]]]
 
 
@@ -60,7 +60,7 @@ def _html_block(block: Block) -> str:
         return block.as_html()
     if isinstance(block, Paragraph):
         return f"<p>{block.about.apa(format='html')}</p>"
-    if isinstance(block, Code):
+    if isinstance(block, Command):
         return f"<pre>{to_html(block.text)}</pre>"
     if isinstance(block, str):
         return f"<p>{to_html(block)}</p>"

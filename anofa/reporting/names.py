@@ -10,10 +10,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
-from anofa.design.names import STRING, bound_columns
-from anofa.reporting.attrs import row_kind
+from anofa.design.names import bound_columns
+from anofa.messages import Part, TermName, Text, reworded
 
 TIMES = " × "
 
@@ -31,18 +29,6 @@ _IN_WORDS = {
     "qcut": "grouped",
 }
 _QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
-# A response, which is not among the variables: a quoted column, or a transformed one.
-_RESPONSE = rf"(?:np\.)?(?:(?:log|log2|log10|sqrt)\((?:Q\({STRING}\)|\w+)\)|Q\({STRING}\))"
-# What a note tells the user to type has to stay as it is: an argument, a formula, or the rest of
-# a note that says what to write.
-_ADVICE = "|".join(
-    [
-        r"""[=(](?:"[^"]*"|'[^']*')""",
-        r"""\"[^"]*~[^"]*"|'[^']*~[^']*'""",
-        r"\b[Ww]rite .*",
-        rf"\bC\(Q\({STRING}\)(?=, )",
-    ]
-)
 
 
 class _Unwrap(ast.NodeTransformer):
@@ -123,19 +109,15 @@ def plain_response(formula: str) -> str | None:
     return plain_variable(next(iter(bound_columns(code)), code))
 
 
-class Names:
+class PlainNames:
     """Plain names for the terms of one table, and for the text around it."""
 
     def __init__(self, variables: Mapping[str, str]) -> None:
         self.variables = dict(variables)
 
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> Names:
-        known = table.attrs.get("names")
-        if known is None and row_kind(table) == "term":
-            terms = table.index.get_level_values(-1).unique()
-            known = plain_variables(code for term in terms for code in split_code(str(term), ":"))
-        return cls(known or {})
+    def label(self, name: Any) -> str:
+        """Name a level of the index, or of a crosstab's columns."""
+        return "" if name is None else self.variables.get(name, str(name))
 
     def factors(self, term: Any) -> list[str]:
         return [self.variables.get(code) or plain_variable(code) for code in self._codes(str(term))]
@@ -157,16 +139,15 @@ class Names:
             text = rest[len(code) :]
         return written + text
 
-    def prose(self, text: str, joint: str = ":") -> str:
-        """Put plain names in a title or a note, but not in a call that it advises."""
-        codes = map(re.escape, sorted(self.variables, key=len, reverse=True))
-        variable = f"(?:{'|'.join([*codes, _RESPONSE])})"
-        term = rf"(?<![\w.])(?P<term>{variable}(?::{variable})*)(?![^\W_])"
+    def text(self, text: str, joint: str = ":") -> Text:
+        """Give the terms in a title or a note their plain names."""
 
-        def plain(found: re.Match[str]) -> str:
-            return joint.join(self.factors(found["term"])) if found["term"] else found[0]
+        def plain(part: Part) -> Part:
+            if not isinstance(part, TermName):
+                return part
+            return self.formula(part.code) if part.is_model else joint.join(self.factors(part.code))
 
-        return re.sub(f"{term}|{_ADVICE}", plain, text)
+        return reworded(text, plain)
 
     def find(self, wanted: Any, terms: Iterable[Any]) -> Any:
         """Return the term that has the wanted factors, named in any order and way, or None."""

@@ -55,7 +55,7 @@ def size_text(name: str, value: float) -> str:
     if 0 <= value < 0.001:
         return "< .001"
     is_root = name in ("cramers_v", "cohen_w", "V", "slice_V", "r")
-    return f"= {fraction(value, 2 if is_root and abs(value) >= 0.0095 else 3)}"
+    return f"= {fraction(value, 2 if is_root and abs(value) >= 0.01 else 3)}"
 
 
 def df_text(value: float) -> str:

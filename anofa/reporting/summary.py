@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from anofa.errors import OptionError
-from anofa.reporting.attrs import take_caveats
+from anofa.notes import audible
 from anofa.reporting.formats import html, latex, records, text, word
 from anofa.reporting.formats.cells import make_page
 from anofa.reporting.formats.page import Page
-from anofa.reporting.names import Names
+from anofa.reporting.names import PlainNames
 from anofa.reporting.sentences import apa
+from anofa.reporting.spec import TableSpec, row_key
 
 
 class Summary:
@@ -29,6 +31,7 @@ class Summary:
     table : DataFrame
         The unrounded numbers.
     notes : list of str
+        Each has a `code` that names its kind; see `anofa.silence`.
     effect_sizes : callable or None
         Gives a table with the same rows whose Cramér's V or Cohen's w the sentences should
         carry. It is called only when one is written, since that can take as long as the tests.
@@ -42,7 +45,7 @@ class Summary:
         facts: Sequence[tuple[str, str]] = (),
     ) -> None:
         self.title, self.table, self.facts = title, table, list(facts)
-        self.notes = take_caveats(table, notes)
+        self.notes = audible(notes)
         self.effect_sizes: Callable[[], pd.DataFrame] | None = None
 
     def as_text(self) -> str:
@@ -110,12 +113,11 @@ class Summary:
     def _with_sizes(self) -> pd.DataFrame:
         if self.effect_sizes is None:
             return self.table
-        sizes, names, table = self.effect_sizes(), Names.of(self.table), self.table.copy()
-        table.attrs["values"] = {}
-        for term, v, w in sizes[["cramers_v", "cohen_w"]].itertuples():
-            is_association = len(names.factors(term)) == 2
-            table.attrs["values"][term] = {"cramers_v": v} if is_association else {"cohen_w": w}
-        return table
+        spec = replace(TableSpec.of(self.table), values={})
+        for term, v, w in self.effect_sizes()[["cramers_v", "cohen_w"]].itertuples():
+            is_association = len(PlainNames(spec.names).factors(term)) == 2
+            spec.values[row_key(term)] = {"cramers_v": v} if is_association else {"cohen_w": w}
+        return spec.attached(self.table.copy())
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled summary takes the effect sizes along, and leaves the fit behind."""
@@ -152,4 +154,5 @@ def report(table: pd.DataFrame, title: str | None = None) -> Summary:
         elif hasattr(table, "summary"):
             advice = " Call .summary() on it, or give one of its tables."
         raise OptionError(f"report() takes a DataFrame, not a {type(table).__name__}.{advice}")
-    return Summary(title or table.attrs.get("title", "Table"), table, table.attrs.get("notes", ()))
+    spec = TableSpec.of(table)
+    return Summary(title or spec.title, table, spec.notes)

@@ -21,8 +21,8 @@ from anofa.frequencies.rows import RowTests
 from anofa.frequencies.settings import MarginsArgument, read_margins
 from anofa.frequencies.simulation import rejections
 from anofa.inference.pvalues import f_pvalue
-from anofa.means.columns import Blocks, Columns
-from anofa.notes import warn
+from anofa.means.columns import Blocks, DesignColumns
+from anofa.notes import Note, warn
 from anofa.planning.clusters import Clustering, cluster_means, effect_scales
 from anofa.planning.conditional import draw_tables
 from anofa.planning.effects import read_probabilities, read_shares
@@ -96,7 +96,10 @@ def proportions(
 
 def means(setting: Setting, typ: Typ, allocation: ArrayLike | None, sd: float) -> Experiment:
     family, clustering, shape = setting.family, setting.clustering, setting.population.shape
-    columns, centres = Columns(setting.lattice, setting.factors, {}), setting.population.ravel()
+    columns, centres = (
+        DesignColumns(setting.lattice, setting.factors, {}),
+        setting.population.ravel(),
+    )
     design = columns.matrix(np.unravel_index(np.arange(len(centres)), shape), {}, len(centres))
     pairs = [columns.pair(term, typ) for term in setting.lattice.terms]
     models = {blocks: design[:, columns.positions(blocks)] for pair in pairs for blocks in pair}
@@ -231,6 +234,5 @@ def _group_sizes(
 
 def _check_converged(converged: bool) -> None:
     if not converged:
-        warn(
-            "Some simulated studies did not converge, so the rates may be off.", ConvergenceWarning
-        )
+        note = "Some simulated studies did not converge, so the rates may be off."
+        warn(Note("convergence", note), ConvergenceWarning)

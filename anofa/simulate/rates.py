@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anofa.data.units import FEW_CLUSTERS
-from anofa.design.comparisons import Typ
+from anofa.design.comparisons import Typ, read_typ
 from anofa.design.factors import Factor, Names, find_axes
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
@@ -23,8 +23,9 @@ from anofa.errors import (
     listing,
 )
 from anofa.frequencies.settings import MarginsArgument
-from anofa.inference.tables import labelled
-from anofa.means.omnibus import read_type
+from anofa.inference.tables import Table
+from anofa.means.fits import TYPES
+from anofa.notes import Note
 from anofa.planning.clusters import read_clustering
 from anofa.planning.effects import read_values
 from anofa.planning.generators import Seed, batches, generator
@@ -140,14 +141,14 @@ def rejection_rates(
     else:
         if family == "gaussian":
             check_positive("For family='gaussian', sd", sd)
-        kind = read_type(typ)
+        kind = read_typ(2 if typ is None else typ, TYPES)
         experiment = experiments.means(setting, kind, allocation, sd or 1.0)
     rng, sizes = generator(seed), batches(draws, experiment.values_each, "Batches")
     rates = sum(np.asarray(experiment.run(rng, size)) for size in sizes) / draws
     index = pd.Index([setting.lattice.name(term) for term in experiment.terms], name="term")
     title = f"Rejection rates at alpha = {alpha:g} in {draws:,} studies of N = {nobs:,}"
     columns = {"rate": rates, "se": np.sqrt(rates * (1 - rates) / draws)}
-    return labelled(columns, index, title, _cluster_notes(setting))
+    return Table("size", title, index, columns, _cluster_notes(setting)).frame()
 
 
 def _read_setting(
@@ -182,7 +183,7 @@ def _with_clusters(
     return setting._replace(clustering=clustering)
 
 
-def _cluster_notes(setting: experiments.Setting) -> list[str]:
+def _cluster_notes(setting: experiments.Setting) -> list[Note]:
     clustering = setting.clustering
     if clustering is None:
         return []
@@ -190,10 +191,11 @@ def _cluster_notes(setting: experiments.Setting) -> list[str]:
     note = f"Rao and Scott's F, for {count:,} clusters of {clustering.size:,}"
     if names := [setting.factors[axis].label for axis in clustering.axes]:
         note += f", each with one level of {listing(names, quote=False)}"
-    notes = [f"{note}; the intraclass correlation is {clustering.icc:g}."]
+    notes = [Note("method", f"{note}; the intraclass correlation is {clustering.icc:g}.")]
     if count < FEW_CLUSTERS:
-        notes.append(
+        finding = (
             "With so few clusters the test rejects true nulls too often, which inflates its power. "
             "Simulate a population with no effect to see how often."
         )
+        notes.append(Note("few-clusters", finding))
     return notes

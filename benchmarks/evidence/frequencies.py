@@ -124,7 +124,7 @@ def formula_of(shape, degree):
 def analysis_of(counts, degree, family="g", **options):
     formula = formula_of(counts.shape, degree)
     results = anofa.ANOFA(counts, formula=formula, family=family).fit(**options)
-    return results, results._analysis  # noqa: SLF001
+    return results, results._fit.analysis  # noqa: SLF001
 
 
 def default_rate(chances, nobs, degree, row, typ=1, family="g", studies=4000):
@@ -138,7 +138,7 @@ def default_rate(chances, nobs, degree, row, typ=1, family="g", studies=4000):
 def robust_pvalue(analysis, row):
     pair = row_pair(analysis, row, 1)
     found = run(pair.test, pair.table, None)
-    return analysis.reference.judge(found, [pair], pd.Index([row])).columns["pvalue"][0]
+    return analysis.reference.test(found, [pair], pd.Index([row])).columns["pvalue"][0]
 
 
 def first_against_rest(results):

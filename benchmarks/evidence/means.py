@@ -23,12 +23,13 @@ from anofa.data.survey import Sampling
 from anofa.design.factors import Factor
 from anofa.design.formula import parse
 from anofa.inference.references import Simulated
-from anofa.means.doubts import find_doubt
-from anofa.means.gaussian import GaussianFit
-from anofa.means.generalized import GeneralizedFit
-from anofa.means.grid import marginal_rows
-from anofa.means.notes import dispersion_notes
-from anofa.means.problem import pose
+from anofa.inference.requests import Averaging
+from anofa.means.count_fit import CountFit
+from anofa.means.design_rows import marginal_rows
+from anofa.means.gaussian import GaussianModel
+from anofa.means.gaussian_fit import GaussianFit
+from anofa.means.generalized import CountModel
+from anofa.means.problem import build_problem
 
 ALPHA = 0.05
 DRAWS = 999
@@ -58,7 +59,7 @@ def problem_of(formula, data, options):
     sampling = Sampling(*map(options.get, Sampling._fields))
     if sampling.given:
         rows = load_sample(formula.variables, outcome, data, {}, "raise", True, sampling)
-        return pose(formula, family, outcome, rows)
+        return build_problem(formula, family, outcome, rows)
     names = [name for name in formula.variables if name != "x"]
     factors = [Factor(name, name, tuple(range(data[name].max() + 1))) for name in names]
     sizes = np.array(data["n"], float) if "n" in data else None
@@ -66,13 +67,13 @@ def problem_of(formula, data, options):
     rows = Rows(
         factors, [data[name] for name in names], 1.0 * data["y"], size=sizes, covariates=covariates
     )
-    return pose(formula, family, outcome, rows)
+    return build_problem(formula, family, outcome, rows)
 
 
 def fitted(problem, robust=False, seed=0):
     if problem.family == "gaussian":
-        return GaussianFit(problem, None, robust).checked()
-    return GeneralizedFit(problem, Simulated.seeded(DRAWS, seed) if robust else None)
+        return GaussianModel(problem, None, robust).checked()
+    return CountModel(problem, Simulated.seeded(DRAWS, seed) if robust else None)
 
 
 def term_pvalues(fit):
@@ -81,7 +82,7 @@ def term_pvalues(fit):
 
 def pair_pvalue(fit):
     """Compare the first two levels of A."""
-    means = marginal_rows(fit.problem, [0])
+    means = marginal_rows(fit.problem, [0], Averaging())
     step = fit.space.hypothesis(means[:1] - means[1:2])
     return fit.test(lambda: [step], ONE_ROW).columns["pvalue"][0]
 
@@ -272,8 +273,9 @@ DOUBTFUL = {
 def grid():
     def outcome(problem, _):
         fit = fitted(problem)
-        overdispersed = isinstance(fit, GeneralizedFit) and dispersion_notes(fit)
-        return [bool(overdispersed or find_doubt(fit, 2)), *(term_pvalues(fit) < ALPHA)]
+        family = GaussianFit(fit) if problem.family == "gaussian" else CountFit(fit)
+        overdispersed = isinstance(fit, CountModel) and fit.dispersion_notes
+        return [bool(overdispersed or family.doubts(2)), *(term_pvalues(fit) < ALPHA)]
 
     def rows(designs):
         for name, study in designs.items():

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 import anofa
-from anofa.means.repeated.analysis import Repeated
+from anofa.means.repeated.repeated_fit import RepeatedFit
+from anofa.means.repeated.strata import RepeatedModel
 from anofa.means.results import ANOVAResults
 
 
@@ -65,7 +66,9 @@ class Design(NamedTuple):
         problem = model.fit()._problem  # noqa: SLF001
         for _ in range(count):
             drawn = replace(problem, measures=means + rng.normal(size=shape) @ root.T * sds)
-            yield lambda robust=False, drawn=drawn: ANOVAResults(model, Repeated(drawn, robust))
+            yield lambda robust=False, drawn=drawn: ANOVAResults(
+                model, RepeatedFit(RepeatedModel(drawn, robust))
+            )
 
 
 def table(title, *heads):

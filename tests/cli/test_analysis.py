@@ -114,8 +114,8 @@ def test_a_file_and_flags_give_what_the_call_gives(
         capsys, f"{kind} '{formula}' '{tmp_path}/data.csv' {flags.replace(' True', '')}"
     )
     model = getattr(anofa, kind)(formula, tmp_path / "data.csv", **building)
-    called = json.loads(model.fit(**fitting).summary().as_json())
-    assert shown == called | {"notes": [in_flags(note, formula) for note in called["notes"]]}
+    summary = model.fit(**fitting).summary()
+    assert shown == json.loads(summary.as_json()) | {"notes": list(map(in_flags, summary.notes))}
 
 
 def test_more_tables_follow_the_summary(capsys, warpbreaks):

@@ -4,11 +4,13 @@ import json
 import re
 import shlex
 
+import docx
 import pandas as pd
 import pytest
 
 from anofa.cli import main
 from anofa.cli.advice import in_flags
+from anofa.messages import Text
 
 BREAKS = "anova 'breaks ~ wool*tension' --dataset warpbreaks"
 
@@ -48,27 +50,54 @@ def test_by_adds_up(capsys):
 
 
 @pytest.mark.parametrize(
-    ("python", "flags"),
+    ("template", "flags"),
     [
-        ("Use fit(robust=True).", "Use --robust."),
-        ("give subject='my id', or cluster=.", "give --subject 'my id', or --cluster."),
-        ("with margins={'A': 'observed'}.", """with --margins '{"A": "observed"}'."""),
+        ("Use `fit(robust=True)`.", "Use --robust."),
+        ("give `subject='my id'`, or `cluster=`.", "give --subject 'my id', or --cluster."),
+        ("with `margins={margins}`.", """with --margins '{"A": "observed"}'."""),
         (
-            'Use anofa.anova(..., family="binomial").fit(robust=True).',
+            'Use `anofa.anova(..., family="binomial").fit(robust=True)`.',
             "Use `anofa anova FORMULA --family binomial` with --robust.",
         ),
         (
-            "use weights='proportional', not weights='w'",
+            "use `weights='proportional'`, not `weights='w'`",
             "use --average proportional, not --weights 'w'",
         ),
-        ("set skip=[3, 4] (--skip), or set sep=.", "set --skip=3,4, or set --sep."),
-        ("set na_values=[-99, 'n a'].", "set --na-values=-99 --na-values='n a'."),
-        ("then see slopes().", "then see Python's slopes()."),
-        ("The cell family='Smith' is empty.", "The cell family='Smith' is empty."),
+        ("set `skip=[3, 4]`, or set `sep=`.", "set --skip=3,4, or set --sep."),
+        ("set `na_values=[-99, 'n a']`.", "set --na-values=-99 --na-values='n a'."),
+        ("then see `slopes()`.", "then see Python's slopes()."),
+        ("`{role}=` and `within`; write `C({role})`.", "--trials and --within; write C(trials)."),
+        ("The cell {cell} is empty.", "The cell `family='Smith'` is empty."),
     ],
 )
-def test_advice_names_flags(python, flags):
-    assert in_flags(python, "y ~ family") == flags
+def test_advice_names_flags(template, flags):
+    values = {"margins": {"A": "observed"}, "role": "trials", "cell": "`family='Smith'`"}
+    assert in_flags(Text(template, **values)) == flags
+
+
+def test_a_users_own_text_is_never_reworded(capsys, tmp_path):
+    levels = ["fit(robust=True)", "typ=2", "`by` {x} <pvalue>"]
+    rows = pd.DataFrame({"g": [*levels, "weights="] * 2, "y": [1, 2, 3, 4, 2, 4, 3, 9]})
+    rows.to_csv(tmp_path / "d.csv", index=False)
+    start = f"anova 'y ~ g' {tmp_path / 'd.csv'}"
+    error = run(capsys, f"{start} --posthoc g --control typ=3", 2)
+    notes = json.loads(run(capsys, f"{start} --contrasts g poly --format json"))["tables"][0][
+        "notes"
+    ]
+    assert all(level in error and level in " ".join(notes) for level in levels)
+
+
+def test_word_leaves_out_the_advice_that_the_html_report_gives_as_flags(capsys, tmp_path):
+    run(capsys, f"{BREAKS} --family poisson --report {tmp_path / 'r.docx'}")
+    notes = [p.text for p in docx.Document(tmp_path / "r.docx").paragraphs if "Note." in p.text]
+    assert "Overdispersion" in " ".join(notes) and "--" not in " ".join(notes)
+
+
+def test_a_kind_of_note_can_be_silenced(capsys):
+    assert "Overdispersion" not in run(
+        capsys, f"{BREAKS} --family poisson --silence overdispersion"
+    )
+    assert "--family quasipoisson" in run(capsys, f"{BREAKS} --family poisson")
 
 
 def test_the_advice_of_a_note_works_when_followed(capsys):

@@ -13,7 +13,7 @@ from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitters import Fitters
-from anofa.frequencies.rows import Rows
+from anofa.frequencies.rows import RowTests
 from anofa.frequencies.sampler import TableSampler
 from anofa.inference.draws import simulated_pvalues
 
@@ -72,7 +72,7 @@ def test_draws_respect_structural_zeros():
 
 def test_sparse_tables_are_calibrated_to_hold_their_level(quiet):
     chances = np.einsum("i,j,k->ijk", [0.2, 0.3, 0.5], [0.25, 0.75], [0.25, 0.75])
-    test = Rows(Lattice.saturated("ABC"), (3, 2, 2), [], "g").test(0b111, 1)
+    test = RowTests(Lattice.saturated("ABC"), (3, 2, 2), [], "g").test(0b111, 1)
     tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 250, 0)]
     samplers = [TableSampler(test, table, Fitters(None, 1e-7, 1000)) for table in tables]
     pvalues = np.array(

@@ -94,7 +94,8 @@ def test_titanic_has_no_nan_and_no_df_for_its_top_term():
     assert table["df"].iloc[-6:].tolist() == [2, 3, 2, 1, 0, 31]
     assert np.isnan(table["pvalue"].iloc[-2])
     notes = " ".join(results.summary().notes)
-    assert "Class:Sex:Age:Survived (0 of 3)" in notes and "Class[T.Crew]" in notes
+    assert "Class:Sex:Age:Survived (0 of 3)" in notes and ".params" not in notes
+    assert [note.code for note in results.conf_int().attrs["notes"]] == ["not-estimable"]
     assert "fit(robust=True)" in notes
 
 

@@ -87,10 +87,11 @@ def test_a_results_object_shows_its_notes_in_a_notebook(admissions):
     assert "Order matters" in admissions._repr_html_()
 
 
-def test_a_note_calls_a_column_what_its_head_does(wide):
-    wide.attrs["notes"] = ["Report pvalue_robust, or read table['pvalue_hf']."]
-    assert "Report robust p, or read table\\['pvalue\\_hf'" in anofa.report(wide).as_markdown()
-    assert "Report pvalue_robust" in anofa.report(wide).as_text()
+def test_a_note_calls_a_column_what_its_head_does():
+    summary = anofa.ANOFA([[1, 4, 0], [3, 1, 3]]).fit().summary()
+    summary.notes.append("My pvalue_robust; Q('x') and fit(robust=True).")
+    assert "By robust p," in summary.as_markdown() and "By pvalue_robust," in summary.as_text()
+    assert summary.notes[-1] in summary.as_docx().paragraphs[-1].text
 
 
 def test_markdown_keeps_its_columns(awkward):

@@ -11,6 +11,7 @@ from scipy.stats.contingency import association
 
 import anofa
 from anofa.datasets import load
+from anofa.reporting.spec import EVERY_ROW, Statistic, TableSpec
 
 
 def said(table, row=None, **options):
@@ -135,6 +136,8 @@ def test_other_rows(landis, warpbreaks):
 
 
 def test_sphericity_shrinks_the_df_and_a_robust_p_is_carried(wide):
+    statistic = Statistic.f("df_error", epsilon="Greenhouse–Geisser")
+    TableSpec("term", statistics={EVERY_ROW: statistic}).attached(wide)
     assert said(wide, "phase") == (
         "The effect of phase was significant, F(1.60, 21.20) = 16.13, p < .001, partial η² = .554, "
         "generalized η² = .151 (df corrected by the Greenhouse–Geisser ε = .80; robust p = .002)."
@@ -160,6 +163,7 @@ def test_two_stage_fdr_gives_no_verdict_at_another_alpha():
 def test_the_printed_p_agrees_with_the_verdict(share, alpha, near):
     pvalue = alpha * (0.99 + round(share, 4) / 50) if near else share
     table = pd.DataFrame({"G": 1, "df": 1, "pvalue": pvalue}, pd.Index(["A"], name="term"))
+    TableSpec("term", statistics={EVERY_ROW: Statistic.chi_square("G")}).attached(table)
     sentence = said(table, alpha=alpha)
     sign, shown = re.search(r"p ([<=>]) ([\d.e-]+)\.$", sentence).groups()
     below = float(shown) <= alpha if sign == "<" else float(shown) < alpha

@@ -7,6 +7,7 @@ from scipy.stats.contingency import association
 
 import anofa
 from anofa.datasets import load
+from anofa.reporting.spec import TableSpec
 
 
 def said(table, row=None):
@@ -111,7 +112,7 @@ def test_a_ratio_of_zero_says_why():
 
 def test_a_robust_p_that_changes_the_verdict_says_so():
     row = {"F": 2.5, "df": 2, "df_den": 40, "pvalue": 0.095, "pvalue_robust": 0.03}
-    sentence = said(pd.DataFrame(row, pd.Index(["A"], name="term")))
+    sentence = said(TableSpec("term").attached(pd.DataFrame(row, pd.Index(["A"], name="term"))))
     assert sentence.endswith("(robust p = .030, which is significant).")
 
 

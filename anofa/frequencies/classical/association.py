@@ -8,28 +8,31 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.factors import Names
 from anofa.design.terms import Term
-from anofa.errors import LimitError, OptionError, listing
+from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import total
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import fisher, statistics
 from anofa.frequencies.classical.twoway import (
-    UNDECLARED_ORDER,
     TwoWay,
     by_stratum,
     default_scores,
-    judge,
+    left_out,
+    run_named,
     with_exact_row,
 )
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Matrices, Nested, Test
+from anofa.frequencies.sparseness import SMALL_CAVEAT
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import DEFAULT_SEED, Simulated
-from anofa.reporting.attrs import add_values
+from anofa.inference.tables import Columns, Table
+from anofa.messages import Text, listed
+from anofa.notes import Note
+from anofa.reporting.names import in_words
 
 # The Mantel-Haenszel test takes the eigenvalues of a matrix of this order, in a few seconds.
 _MAX_POOLED_DF = 2000
@@ -37,7 +40,7 @@ _MAX_POOLED_DF = 2000
 _SMALL_STRATUM = 10
 
 
-def association_tests(analysis: Analysis, names: Names | None, by: Names | None) -> pd.DataFrame:
+def association_tests(analysis: TableModel, names: Names | None, by: Names | None) -> Table:
     two = TwoWay(analysis, "association_tests", names, by)
     return _pooled_tests(two) if two.by else _single_tests(two)
 
@@ -106,7 +109,7 @@ class _Formula(Test):
         return matrices._replace(added=self.column[:, None], fit=self.null_fit(table).ravel())
 
 
-def _single_tests(two: TwoWay) -> pd.DataFrame:
+def _single_tests(two: TwoWay) -> Table:
     models, notes = two.independence(), []
     tests = {"Pearson": pearson_test(two)}
     if two.shape == (2, 2) and two.is_complete and not two.is_designed:
@@ -115,36 +118,40 @@ def _single_tests(two: TwoWay) -> pd.DataFrame:
     if two.is_complete:
         tests["linear-by-linear"] = _trend(two)
     else:
-        notes.append(
+        finding = (
             "Some cells are structural zeros or have a missing count, so Pearson and G test "
             "independence in the others, and the remaining tests do not apply."
         )
-    columns, judged = judge(two.analysis, {name: two.pair(test) for name, test in tests.items()})
-    names, caveats = list(tests), {}
+        notes.append(Note("left-out-test", finding))
+    columns, tested = run_named(
+        two.analysis, {name: two.pair(test) for name, test in tests.items()}
+    )
+    names = list(tests)
     if two.is_complete:
         pvalue, remarks = _fisher(two)
         notes += remarks
         if pvalue is not None:
             columns = with_exact_row(columns, len(names) - 1, pvalue)
             names.insert(-1, "Fisher")
-            if remarks:
-                caveats["Fisher"] = ["estimated from random tables"]
     expected = models.null_fit(two.table)
     if not (two.is_designed or two.is_robust) and statistics.is_sparse(expected):
-        notes.append(_small_counts_note(two, expected, "Fisher" in names))
         doubtful = [name for name in ("Pearson", "Yates", "G") if name in names]
-        caveats |= {name: ["expected counts are small, so p may be off"] for name in doubtful}
-    problem = two.analysis.problem
-    if problem.family == "pearson" and len(two.observed) < 2:
-        notes.append("These tests take the observed margins; anova_table() takes those prescribed.")
-    table = _tabulate(two, columns, names, notes + judged, caveats)
-    size = float(cramers_v(two, columns["statistic"][0]))
-    if two.is_complete and not math.isnan(size):
-        table.attrs.setdefault("values", {})[None] = {"cramers_v": size}
+        finding = (
+            f"Expected counts are small (least {expected[expected > 0].min():.2g}), so the "
+            f"p-values of {in_words(doubtful)} may be off."
+        )
+        advice = "Report Fisher's in their place." if "Fisher" in names else two.robust_advice
+        notes.append(Note("small-counts", finding, advice, SMALL_CAVEAT, doubtful))
+    if two.analysis.problem.family == "pearson" and len(two.observed) < 2:
+        advice = Text("`anova_table()` takes those prescribed.")
+        notes.append(Note("null-shares", "These tests take the observed margins.", advice))
+    table = _tabulate(two, columns, names, notes + tested)
+    if two.is_complete:
+        table.extras["cramers_v"] = np.full(len(names), cramers_v(two, columns["statistic"][0]))
     return table
 
 
-def _pooled_tests(two: TwoWay) -> pd.DataFrame:
+def _pooled_tests(two: TwoWay) -> Table:
     check_complete(two)
     common = two.independence()
     if common.nominal > _MAX_POOLED_DF:
@@ -161,38 +168,36 @@ def _pooled_tests(two: TwoWay) -> pd.DataFrame:
         )
     else:
         tests["linear-by-linear"] = _trend(two)
-    columns, notes = judge(two.analysis, {name: two.pair(test) for name, test in tests.items()})
+    columns, notes = run_named(two.analysis, {name: two.pair(test) for name, test in tests.items()})
 
     expected = statistics.independent_fit(two.counts)
     varies = (two.counts.any(axis=2).sum(axis=1) > 1) & (two.counts.any(axis=1).sum(axis=1) > 1)
     if not varies.all():
-        notes.append(
-            f"In {np.count_nonzero(~varies):,} of {len(varies):,} strata a factor does not vary, "
-            "so they add nothing."
+        constant = (
+            f"In {np.count_nonzero(~varies):,} of {len(varies):,} strata a factor does not vary"
         )
+        notes.append(Note("method", f"{constant}, so they add nothing."))
     doubtful = []
     if two.is_designed:
         if varies.any() and two.counts[varies].sum() < _SMALL_STRATUM * varies.sum():
-            notes.append("The strata are small, so these design-based p-values may be too low.")
+            finding = "The strata are small, so these design-based p-values may be too low."
+            notes.append(
+                Note("small-counts", finding, caveat="the strata are small, so p may be too low")
+            )
     elif not two.is_robust:
         if statistics.is_sparse(expected[varies].sum(axis=0)):
             doubtful.append("Mantel-Haenszel")
         if two.shape == (2, 2) and columns["df"][1] and statistics.is_sparse(expected[varies]):
             doubtful.append("Breslow-Day")
     if doubtful:
-        notes.append(
-            f"Expected counts are small for {listing(doubtful, quote=False)}. {two.robust_advice}"
-        )
-    caveats = {name: ["expected counts are small, so p may be off"] for name in doubtful}
+        finding = f"Expected counts are small for {listed(doubtful)}."
+        notes.append(Note("small-counts", finding, two.robust_advice, SMALL_CAVEAT, doubtful))
     if two.shape == (2, 2) and columns["pvalue"][1] < ALPHA:
-        caveats.setdefault("Mantel-Haenszel", []).append(
-            "the odds ratio differs between the strata"
-        )
-        notes.append(
-            "The odds ratio differs between strata, so one pooled test may hide effects. "
-            "odds_ratios() with the same factors and by gives each stratum's own."
-        )
-    return _tabulate(two, columns, list(tests), notes, caveats)
+        finding = "The odds ratio differs between strata, so one pooled test may hide effects."
+        advice = Text("`odds_ratios()` with the same factors and by gives each stratum's own.")
+        caveat = "the odds ratio differs between the strata"
+        notes.append(Note("unequal-odds", finding, advice, caveat, ["Mantel-Haenszel"]))
+    return _tabulate(two, columns, list(tests), notes)
 
 
 def _trend(two: TwoWay) -> Test:
@@ -207,14 +212,14 @@ def _trend(two: TwoWay) -> Test:
     return _Formula.of(two.independence(), formula, product)
 
 
-def _fisher(two: TwoWay) -> tuple[float | None, list[str]]:
+def _fisher(two: TwoWay) -> tuple[float | None, list[Note]]:
     """Return Fisher's p-value, or None where there is none, and what to say of it."""
     if two.is_designed:
-        return None, ["Tests that need independent rows, such as Fisher's, are left out."]
+        return left_out("Tests that need independent rows, such as Fisher's, are left out.")
     if not two.is_whole:
-        return None, ["Fisher's test needs whole counts, so it is left out."]
+        return left_out("Fisher's test needs whole counts, so it is left out.")
     if two.counts.sum() >= fisher.MAX_TOTAL:
-        return None, [f"Fisher's test is left out: it takes totals under {fisher.MAX_TOTAL:,}."]
+        return left_out(f"Fisher's test is left out: it takes totals under {fisher.MAX_TOTAL:,}.")
     counts = two.counts[0].astype(np.int64)
     counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
     if min(counts.shape) < 2:
@@ -229,33 +234,19 @@ def _fisher(two: TwoWay) -> tuple[float | None, list[str]]:
     precision = f"its standard error is {math.sqrt(pvalue * (1 - pvalue) / draws):.1g}"
     if pvalue < 1.5 / (1 + draws):
         precision = "none was as extreme, so it is the least that they can give"
-    return pvalue, [
-        f"The table is too large for the exact sum, so Fisher's p-value is simulated from "
+    finding = (
+        "The table is too large for the exact sum, so Fisher's p-value is simulated from "
         f"{draws:,} seeded draws; {precision}."
+    )
+    return pvalue, [
+        Note("simulated-pvalues", finding, "", "estimated from random tables", ["Fisher"])
     ]
 
 
-def _small_counts_note(two: TwoWay, expected: np.ndarray, has_fisher: bool) -> str:
-    advice = "Report Fisher's in their place." if has_fisher else two.robust_advice
-    return (
-        f"Expected counts are small (least {expected[expected > 0].min():.2g}), so the chi-square "
-        f"p-values may be off. {advice}"
-    )
-
-
-def _tabulate(
-    two: TwoWay,
-    columns: dict[str, np.ndarray],
-    names: list[str],
-    notes: list[str],
-    caveats: dict[str, list[str]],
-) -> pd.DataFrame:
-    if "linear-by-linear" in names and (unordered := two.order_notes("linear-by-linear takes")):
-        notes = notes + unordered
-        caveats["linear-by-linear"] = [UNDECLARED_ORDER]
-    table = two.tabulate(columns, pd.Index(names, name="test"), "Tests of association", notes)
-    table.attrs["caveats"] = caveats
+def _tabulate(two: TwoWay, columns: Columns, names: list[str], notes: list[Note]) -> Table:
+    table = two.tabulate_tests("Tests of association", names, columns, notes)
     if "linear-by-linear" in names:
+        table.notes += two.order_notes("linear-by-linear takes", ["linear-by-linear"])
         correlation = statistics.score_correlation(two.counts, *map(default_scores, two.factors))
-        add_values(table, "linear-by-linear", {"r": correlation})
+        table.extras["r"] = np.where(table.index == "linear-by-linear", correlation, np.nan)
     return table

@@ -10,15 +10,17 @@ import pandas as pd
 
 from anofa.design.factors import Factor, Names, cells, level_text
 from anofa.errors import OptionError, check_choice, listing
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.twoway import sum_notes
-from anofa.inference.tables import cell_index, labelled
+from anofa.inference.tables import Table, cell_index, factor_names
+from anofa.messages import joined
+from anofa.notes import Note
 
 _PERCENTS = ("row", "column", "total", None)
 _MOST_BASES_LISTED = 12
 
 
-def crosstab(analysis: Analysis, names: Names | None, percent: str | None) -> pd.DataFrame:
+def crosstab(analysis: TableModel, names: Names | None, percent: str | None) -> Table:
     check_choice("percent", percent, _PERCENTS)
     axes = analysis.problem.axes(names)
     factors = [analysis.problem.factors[axis] for axis in axes]
@@ -33,46 +35,44 @@ def crosstab(analysis: Analysis, names: Names | None, percent: str | None) -> pd
         down, columns = factors[:-1], _with_total_label(factors[-1:], total)
         values = _with_totals(counts.reshape(-1, counts.shape[-1]))
 
-    title = " by ".join(factor.label for factor in factors)
+    title = joined(factor_names(factors), " by ")
     if percent is None:
-        title = f"Counts of {title}"
+        title = "Counts of " + title
         if (values == np.rint(values)).all() and values.max() < 2**53:
             values = values.astype(np.int64)
     else:
         bases = {"row": values[:, -1:], "column": values[-1:], "total": values[-1:, -1:]}[percent]
-        title = f"{percent.capitalize()} percentages of {title}"
-        notes.insert(0, _bases_note(bases.ravel(), down if percent == "row" else factors[-1:]))
+        title = f"{percent.capitalize()} percentages of " + title
+        sizes = _bases_text(bases.ravel(), down if percent == "row" else factors[-1:])
+        notes.insert(0, Note("columns", sizes))
         values = 100 * values / np.where(bases > 0, bases, np.nan)
-    table = pd.DataFrame(values, _with_total_label(down, total), columns)
-    table.attrs = {"title": title, "notes": notes}
-    if percent is not None:
-        table.attrs["percent"] = percent
+    numbered = {str(place): column for place, column in enumerate(values.T)}
+    table = Table(
+        "crosstab", title, _with_total_label(down, total), numbered, notes, percent=percent
+    )
+    table.heads = columns
     return table
 
 
-def describe(analysis: Analysis, names: Names | None) -> pd.DataFrame:
-    axes = analysis.problem.axes(names)
+def describe(analysis: TableModel, axes: list[int]) -> Table:
     counts, notes = _counts(analysis, axes)
-    index = cell_index([analysis.problem.factors[axis] for axis in axes])
     columns = {"n": counts, "share": counts / np.nansum(counts)}
-    return labelled(columns, index, "Counts and shares", notes)
+    return Table("cell", "Counts and shares", analysis.problem.index(axes), columns, notes)
 
 
-def _counts(analysis: Analysis, axes: list[int]) -> tuple[np.ndarray, list[str]]:
+def _counts(analysis: TableModel, axes: list[int]) -> tuple[np.ndarray, list[Note]]:
     """Return a margin, with NaN in the cells that cannot occur or are unknown, and its notes."""
     problem, margin = analysis.problem, analysis.on_margin(axes)
-    counts, notes = margin.counts[..., 0], sum_notes(problem, axes)
+    counts, said = margin.counts[..., 0], []
     if margin.allowed is not None:
         counts = np.where(margin.allowed, counts, np.nan)
         cause = "cannot occur" if problem.data.unknown is None else "is missing or cannot occur"
-        notes.append(f"A blank count {cause}; totals and shares are of the others.")
-    if problem.survey is not None and problem.survey.weights_name is not None:
-        notes.append(
-            f"Counts are weighted by {problem.survey.weights_name}, scaled to a mean of 1."
-        )
-    if problem.survey is not None and problem.survey.subjects:
-        notes.append("Counts are of answers, and a subject can give several.")
-    return counts, notes
+        said.append(f"A blank count {cause}; totals and shares are of the others.")
+    if problem.design.weights is not None:
+        said.append(f"Counts are weighted by {problem.design.weights}, scaled to a mean of 1.")
+    if problem.design.subjects:
+        said.append("Counts are of answers, and a subject can give several.")
+    return counts, sum_notes(problem, axes) + [Note("columns", text) for text in said]
 
 
 def _with_totals(counts: np.ndarray) -> np.ndarray:
@@ -102,7 +102,7 @@ def _with_total_label(factors: Sequence[Factor], total: str) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=names)
 
 
-def _bases_note(bases: np.ndarray, factors: Sequence[Factor]) -> str:
+def _bases_text(bases: np.ndarray, factors: Sequence[Factor]) -> str:
     """Give the counts that the percentages are of; the last is the whole table's."""
     sizes = [f"{round(size, 1):,.15g}" for size in bases[-_MOST_BASES_LISTED - 1 :]]
     if not 1 < len(bases) <= _MOST_BASES_LISTED + 1:

@@ -12,16 +12,18 @@ import pandas as pd
 
 from anofa.design.factors import Names, level_text
 from anofa.design.order import is_numeric
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import concordance, risks
 from anofa.frequencies.classical.association import check_complete, cramers_v, pearson_test
 from anofa.frequencies.classical.concordance import Measure
 from anofa.frequencies.classical.matching import Matching
-from anofa.frequencies.classical.twoway import UNDECLARED_ORDER, TwoWay, judge
+from anofa.frequencies.classical.twoway import TwoWay, run_named
 from anofa.frequencies.effects import statistic_limits
 from anofa.frequencies.sampler import check_whole_counts
 from anofa.inference.pvalues import t_quantile
-from anofa.reporting.attrs import add_caveat
+from anofa.inference.tables import Table, Tests
+from anofa.messages import ColumnName, Text, from_parts, joined, listed
+from anofa.notes import Note
 
 # An empty cell can hide all of a measure's variance. The interval then also covers that of the
 # table with this many more observations, spread evenly, as Agresti and Coull add to a proportion.
@@ -38,15 +40,17 @@ class Interval(NamedTuple):
 
 
 def association_measures(
-    analysis: Analysis, names: Names | None, by: Names | None, level: float
-) -> pd.DataFrame:
+    analysis: TableModel, names: Names | None, by: Names | None, level: float
+) -> Table:
     two = TwoWay(analysis, "association_measures", names, by)
     check_complete(two)
     if two.is_robust:
         check_whole_counts(two.counts)
     sample, found = _Sample(two, level), {}
-    notes: list[str] = []
-    unordered = two.order_notes("gamma, tau_b and somers_d take")
+    notes: list[Note] = []
+    unordered = two.order_notes(
+        Text("gamma, <tau_b> and <somers_d> take"), ["gamma", "tau_b", "somers_d"]
+    )
     if not two.by:
         found["cramers_v"], notes = _cramers_v(two, level)
     if not two.by or two.shape != (2, 2):
@@ -60,31 +64,29 @@ def association_measures(
         found["odds_ratio"] = odds = _odds_ratio(sample)
         found["risk_ratio"] = _risk_ratio(sample)
         found["risk_difference"] = difference = _risk_difference(sample)
-        notes.insert(0, f"Risks and odds are {_direction(two)}.")
+        rows, direction = ["odds_ratio", "risk_ratio", "risk_difference"], _direction(two)
+        notes.insert(0, Note("columns", f"Risks and odds are {direction}.", "", direction, rows))
         if not two.by:
             # In one 2x2 table, these two are the odds ratio and the difference in other words.
             yules_q, low, high = (1 - 2 / (1 + ratio) for ratio in odds[:3])
             found["gamma"] = Interval(yules_q, low, high, odds.method)
             found["somers_d"] = difference
     else:
-        notes.insert(0, f"somers_d is of {two.factors[1].label} given {two.factors[0].label}.")
+        given = f" is of {two.factors[1].label} given {two.factors[0].label}."
+        notes.insert(0, Note("columns", Text("<somers_d>") + given))
 
     notes.append(_methods_note(two, found, level))
     estimate, lower, upper = np.array([interval[:3] for interval in found.values()]).T
     if np.isnan(estimate).any():
-        notes.append("A measure is blank where a factor varies too little to define it.")
+        blank = "A measure is blank where a factor varies too little to define it."
+        notes.append(Note("not-estimable", blank))
     # Rounding must not leave an estimate outside its limits.
     columns = {"estimate": estimate, "lower": np.minimum(lower, estimate)}
     columns["upper"] = np.maximum(upper, estimate)
     title = "Pooled measures of association" if two.by else "Measures of association"
-    table = two.tabulate(columns, pd.Index(list(found), name="measure"), title, notes)
-    table.attrs["level"] = level
-    for name in ("odds_ratio", "risk_ratio", "risk_difference"):
-        if name in found:
-            add_caveat(table, name, _direction(two))
-    if unordered:
-        for name in ("gamma", "tau_b", "somers_d"):
-            add_caveat(table, name, UNDECLARED_ORDER)
+    index = pd.Index(list(found), name="measure")
+    table = two.tabulate("measure", title, index, Tests(columns, notes))
+    table.spec.level = level
     return table
 
 
@@ -92,9 +94,8 @@ class _Sample:
     """The counts of the levels that occur, and the variance that their sampling gives a measure."""
 
     def __init__(self, two: TwoWay, level: float) -> None:
-        survey = two.analysis.problem.survey
         self.two, self.level, self.counts = two, level, two.compact(two.counts)
-        self.z = float(t_quantile((1 + level) / 2, math.inf if survey is None else survey.df))
+        self.z = float(t_quantile((1 + level) / 2, two.analysis.problem.design.df))
 
     def independent_variance(self, measure: Measure) -> float:
         return float((self.counts * measure.gradient**2).sum())
@@ -133,8 +134,8 @@ class _Sample:
         return self.counts / self.worst_design_effect
 
 
-def _cramers_v(two: TwoWay, level: float) -> tuple[Interval, list[str]]:
-    columns, _ = judge(two.analysis, {"Pearson": two.pair(pearson_test(two))})
+def _cramers_v(two: TwoWay, level: float) -> tuple[Interval, list[Note]]:
+    columns, _ = run_named(two.analysis, {"Pearson": two.pair(pearson_test(two))})
     limits, notes = statistic_limits(two.analysis, columns["statistic"], columns, level)
     estimate, lower, upper = cramers_v(two, np.append(columns["statistic"], limits))
     return Interval(estimate, lower, upper, "noncentral chi-square"), notes
@@ -249,11 +250,13 @@ def _direction(two: TwoWay) -> str:
     )
 
 
-def _methods_note(two: TwoWay, found: dict[str, Interval], level: float) -> str:
+def _methods_note(two: TwoWay, found: dict[str, Interval], level: float) -> Note:
     by_method: dict[str, list[str]] = {}
     for name, interval in found.items():
         if not math.isnan(interval.estimate):
-            by_method.setdefault(interval.method, []).append(name)
-    methods = "; ".join(f"{method} for {', '.join(names)}" for method, names in by_method.items())
+            by_method.setdefault(interval.method, []).append(from_parts([ColumnName(name)]))
+    methods = joined(
+        [f"{method} for " + listed(names, 12) for method, names in by_method.items()], "; "
+    )
     kind = "design-based intervals" if two.is_designed else "intervals"
-    return f"Limits are {100 * level:g}% {kind}" + (f": {methods}." if methods else ".")
+    return Note("limits", joined([f"Limits are {100 * level:g}% {kind}", methods], ": ") + ".")

@@ -9,21 +9,24 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.factors import Factor, Names, find_axis, level_text
-from anofa.design.order import is_arbitrary, is_numeric, order_advice
+from anofa.design.order import is_arbitrary, is_numeric, order_note
 from anofa.design.terms import maximal
-from anofa.errors import Caveat, LimitError, OptionError, is_number, listing
+from anofa.errors import LimitError, OptionError, is_number, listing
 from anofa.fitting.linalg import complement
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.projection import Parts, PartsPair
 from anofa.frequencies.classical.statistics import is_sparse, score_correlation
-from anofa.frequencies.classical.twoway import UNDECLARED_ORDER, TwoWay, default_scores
+from anofa.frequencies.classical.twoway import TwoWay, default_scores
 from anofa.frequencies.designed import Designed
 from anofa.frequencies.hypotheses import Test, run, term_columns
+from anofa.frequencies.slices import no_df_notes
+from anofa.frequencies.sparseness import SMALL_CAVEAT
 from anofa.inference.doubts import ALPHA
-from anofa.inference.references import Findings, ModelPair
-from anofa.notes import warn
-from anofa.reporting.attrs import add_values
+from anofa.inference.references import ModelPair, TestStatistics
+from anofa.inference.tables import Table
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 Scores = Mapping[str, Sequence[float] | Mapping[Any, float]]
 
@@ -32,7 +35,7 @@ _PARTS = ("linear:linear", "row effects", "column effects", "Residual", "Total")
 _MAX_CELLS = 2500
 
 
-def ordinal_table(analysis: Analysis, names: Names | None, scores: Scores | None) -> pd.DataFrame:
+def ordinal_table(analysis: TableModel, names: Names | None, scores: Scores | None) -> Table:
     two = TwoWay(analysis, "ordinal_table", names)
     if two.counts.size > _MAX_CELLS:
         raise LimitError(
@@ -51,32 +54,33 @@ def ordinal_table(analysis: Analysis, names: Names | None, scores: Scores | None
     pairs: Sequence[ModelPair] = each
     if analysis.problem.family == "g":
         values = [run(pair.test, two.table, analysis.correction) for pair in each]
-        found = Findings(*np.reshape(values, (-1, 3)).T)
+        found = TestStatistics(*np.reshape(values, (-1, 3)).T)
     else:
         null = maximal(1 << place for place in two.observed)
         parts = Parts(0, 0, two.observed, null, blocks, shown)
-        found, pairs = parts.findings(two.table), [PartsPair(two.pair(parts), each)]
+        found, pairs = parts.statistics(two.table), [PartsPair(two.pair(parts), each)]
     analysis.fitters.done_with(two.table)
-    results, judged = analysis.judge_effects(found, pairs, index)
-
-    if not found.df.all():
-        notes.append("A row with df 0 has too few counts to test.")
-    significant = results["pvalue"][:-1] < ALPHA
+    results = analysis.test_effects(found, pairs, index)
+    notes += no_df_notes(found.df)
+    significant = results.columns["pvalue"][:-1] < ALPHA
     if analysis.problem.family == "pearson" and significant[0] and significant[1:].any():
-        notes.append(
+        finding = (
             "Every part assumes independence, but linear:linear is significant, so the later "
-            "p-values may be off. family='g' allows for that."
+            "p-values may be off."
         )
+        caveat = "it assumes independence, but the trend is significant, so p may be off"
+        advice = Text("`family='g'` allows for that.")
+        notes.append(Note("partition-null", finding, advice, caveat, index[1:-1]))
     if not (two.is_designed or two.is_robust) and is_sparse(tests[-1].null_fit(two.table)):
-        notes.append(
-            "Expected counts are small, so p-values may be off, most of all those with many df. "
-            + two.robust_advice
+        finding = (
+            "Expected counts are small, so p-values may be off, most of all those with many df."
         )
-    table = two.tabulate(results, index, "Ordered association", notes + judged)
+        notes.append(Note("small-counts", finding, two.robust_advice, SMALL_CAVEAT, index[1:]))
+    results = results._replace(notes=[*notes, *results.notes])
+    table = two.tabulate("part", "Ordered association", index, results)
     if two.is_complete:
-        add_values(
-            table, _PARTS[0], {"r": score_correlation(two.counts, row_scores, column_scores)}
-        )
+        correlation = score_correlation(two.counts, row_scores, column_scores)
+        table.extras["r"] = np.where(index == _PARTS[0], correlation, np.nan)
     return table
 
 
@@ -123,7 +127,7 @@ class _Misfit(Designed):
         return self._fit(self.null, table, self._cells(table, exact=table.batch == 1)).deviance
 
 
-def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], list[str]]:
+def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], list[Note]]:
     if scores is not None and not isinstance(scores, Mapping):
         example = {two.factors[1].label: list(range(len(two.factors[1].levels)))}
         raise OptionError(f"scores must be a dict from factor to scores, such as {example}.")
@@ -140,14 +144,14 @@ def _read_scores(two: TwoWay, scores: Scores | None) -> tuple[list[np.ndarray], 
         pairs = (
             f"{level_text(x)} = {score:g}" for x, score in zip(factor.levels, values, strict=True)
         )
-        note = f"Scores of {factor.label}: {listing(pairs, 12, quote=False)}."
+        note = Note("scores", f"Scores of {factor.label}: {listing(pairs, 12, quote=False)}.")
         by_label = hasattr(given.get(axis), "items")
         if size > 2 and is_arbitrary(factor) and not by_label:
-            advice = f"{order_advice(factor)} Or give scores as {{level: score}}."
-            note = Caveat.of(warn(f"{note} {advice}"), UNDECLARED_ORDER)
+            note = warn(order_note(factor, note, "Or give scores as {level: score}."))
         elif axis not in given and is_numeric(factor) and _is_uneven(factor):
             example = {factor.label: list(factor.levels)}
-            note += f" For the levels' own values, give scores={example}."
+            advice = Text("For the levels' own values, give `scores={example}`.", example=example)
+            note = Note("scores", note, advice)
         if len(factor.levels) > 2:
             notes.append(note)
     return chosen, notes

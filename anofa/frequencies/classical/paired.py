@@ -5,28 +5,34 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.factors import Names, level_text
 from anofa.design.terms import Term
-from anofa.errors import Caveat, LimitError, OptionError, listing
+from anofa.errors import LimitError, OptionError, listing
 from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import statistics
 from anofa.frequencies.classical.matching import Matching
-from anofa.frequencies.classical.twoway import TwoWay, by_stratum, judge, with_exact_row
+from anofa.frequencies.classical.twoway import (
+    TwoWay,
+    by_stratum,
+    left_out,
+    run_named,
+    with_exact_row,
+)
 from anofa.frequencies.hypotheses import Matrices, Nested, Test
 from anofa.frequencies.pairs import TablePair
-from anofa.notes import warn
+from anofa.inference.tables import Table
+from anofa.notes import Note, warn
 
 # Quasi-symmetry is a dense fit of a row for each two levels and a column for each level; and a
 # design-based test has a row and a column for each cell. Either takes seconds at its limit.
 _MAX_LEVELS, _MAX_DESIGNED_LEVELS = 200, 40
 
 
-def paired_tests(analysis: Analysis, names: Names | None) -> pd.DataFrame:
+def paired_tests(analysis: TableModel, names: Names | None) -> Table:
     two = TwoWay(analysis, "paired_tests", names)
     matching = Matching.of(*two.factors)
     notes = _check_labels(two, matching)
@@ -46,7 +52,7 @@ def paired_tests(analysis: Analysis, names: Names | None) -> pd.DataFrame:
         independence = Nested(0, 0, (), (0b10, 0b01), (0b11,))
         pairs["quasi-symmetry"] = TablePair(_QuasiSymmetry(0, 0, ()), whole, fitters, cut)
         pairs["quasi-independence"] = TablePair(independence, movers, fitters, cut)
-    columns, judged = judge(analysis, pairs)
+    columns, tested = run_named(analysis, pairs)
     rows = list(pairs)
     if size == 2:
         pvalue, remarks = _exact_mcnemar(two, matching, counts * moving)
@@ -55,20 +61,20 @@ def paired_tests(analysis: Analysis, names: Names | None) -> pd.DataFrame:
             columns = with_exact_row(columns, 1, pvalue)
             rows.insert(1, "exact McNemar")
 
-    expected, caveats = (counts + counts.T) * moving / 2, {}
+    expected = (counts + counts.T) * moving / 2
     if size > 2 and columns["df"][0] < size * (size - 1) / 2:
-        notes.append("Nobody moved between some pairs of levels, which reduces the df.")
+        notes.append(
+            Note("reduced-df", "Nobody moved between some pairs of levels, which reduces the df.")
+        )
     if not (two.is_designed or two.is_robust) and statistics.is_sparse(expected):
         advice = "Report exact McNemar." if "exact McNemar" in rows else two.robust_advice
-        notes.append(f"Few changed their answer, so the chi-square p-values may be off. {advice}")
-        caveats = {name: ["few changed their answer, so p may be off"] for name in pairs}
-    index = pd.Index(rows, name="test")
-    table = two.tabulate(columns, index, "Tests of paired answers", notes + judged)
-    table.attrs["caveats"] = caveats
-    return table
+        finding = "Few changed their answer, so the chi-square p-values may be off."
+        caveat = "few changed their answer, so p may be off"
+        notes.append(Note("small-counts", finding, advice, caveat, pairs))
+    return two.tabulate_tests("Tests of paired answers", rows, columns, notes + tested)
 
 
-def _check_labels(two: TwoWay, matching: Matching) -> list[str]:
+def _check_labels(two: TwoWay, matching: Matching) -> list[Note]:
     first, second = two.factors
     most = _MAX_DESIGNED_LEVELS if two.is_designed else _MAX_LEVELS
     ours, theirs = (
@@ -77,10 +83,9 @@ def _check_labels(two: TwoWay, matching: Matching) -> list[str]:
     )
     shared = len(matching.levels) - len(matching.unmatched)
     if ours and theirs and (shared < 2 or ours & theirs):
-        survey = two.analysis.problem.survey
         advice = "Recode them to the same labels; for two different questions, use "
         advice += "association_tests()."
-        if survey is not None and survey.subjects:
+        if two.analysis.problem.design.subjects:
             advice = "With subject= and a row for each answer, anova_table() tests the change."
         raise OptionError(
             f"paired_tests() matches levels by label, and the labels do not match: {first.label!r} "
@@ -101,8 +106,10 @@ def _check_labels(two: TwoWay, matching: Matching) -> list[str]:
         return []
     note = f"Levels are matched by label: {', and '.join(lacking)}, so those counts are 0."
     if len(lacking) == 2:
-        return [warn(f"{note} If two of these labels mean the same, recode them.")]
-    return [note]
+        return [
+            warn(Note("matched-labels", note, "If two of these labels mean the same, recode them."))
+        ]
+    return [Note("matched-labels", note)]
 
 
 def _possible_moves(two: TwoWay, matching: Matching) -> np.ndarray:
@@ -121,20 +128,20 @@ def _possible_moves(two: TwoWay, matching: Matching) -> np.ndarray:
 
 def _exact_mcnemar(
     two: TwoWay, matching: Matching, moves: np.ndarray
-) -> tuple[float | None, list[str]]:
+) -> tuple[float | None, list[Note]]:
     from scipy.stats import binomtest
 
     if two.is_designed:
-        return None, ["McNemar's exact test needs independent pairs, so it is left out."]
+        return left_out("McNemar's exact test needs independent pairs, so it is left out.")
     if not two.is_whole:
-        return None, ["McNemar's exact test needs whole counts, so it is left out."]
+        return left_out("McNemar's exact test needs whole counts, so it is left out.")
     if not moves.any():
-        return 1.0, ["Nobody changed their answer."]
+        return 1.0, [Note("changes", "Nobody changed their answer.")]
     first, second = np.sort(np.argwhere(moves)[0])
     up, down = int(moves[first, second]), int(moves[second, first])
     start, end = (level_text(matching.levels[place]) for place in (first, second))
-    note = f"{up:,} changed from {start} to {end}, and {down:,} from {end} to {start}."
-    return float(binomtest(up, up + down).pvalue), [Caveat.of(note)]
+    note = f"{up:,} changed from {start} to {end}, and {down:,} from {end} to {start}"
+    return float(binomtest(up, up + down).pvalue), [Note("changes", f"{note}.", caveat=note)]
 
 
 def _squares(table: LogLinear) -> np.ndarray:

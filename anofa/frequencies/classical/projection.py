@@ -24,7 +24,7 @@ from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Test
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.sampler import TableSampler
-from anofa.inference.references import Findings
+from anofa.inference.references import TestStatistics
 
 # Empty cells can make a column repeat earlier ones, and QR would take its rounding error for a new
 # direction. Each column has this entry in a row of its own, which it then takes up instead.
@@ -67,7 +67,7 @@ class Parts(Test):
         ]
         return self._by_part(np.concatenate(lengths) ** 2)
 
-    def findings(self, table: LogLinear) -> Findings:
+    def statistics(self, table: LogLinear) -> TestStatistics:
         """Return the parts of a single table, with df counted on the cells of positive fit."""
         support, design = flat(self.null_fit(table)).T > 0, np.hstack(self.blocks)
         is_new = np.ones(design.shape[1], dtype=bool)
@@ -75,7 +75,7 @@ class Parts(Test):
             triangle = _triangle(design, support.astype(float), np.zeros(support.shape))[0]
             is_new = np.abs(triangle.diagonal()[:-1]) > _NEW_DIRECTION
         df = self._by_part(np.append(is_new, support.sum() - is_new.sum())[None])[0].astype(float)
-        return Findings(self.statistic(table)[0] * (df > 0), df, np.ones(len(df)))
+        return TestStatistics(self.statistic(table)[0] * (df > 0), df, np.ones(len(df)))
 
     def null_fit(self, table: LogLinear, exact: bool = True) -> np.ndarray:
         return table.fitted(self.null, exact=exact)

@@ -9,18 +9,23 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
-from anofa.design.order import is_arbitrary, levels_in_order, order_advice
+from anofa.design.order import is_arbitrary, levels_in_order, order_note
 from anofa.errors import OptionError, counted, listing
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.analysis import Analysis
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.hypotheses import Nested, Test, run
 from anofa.frequencies.pairs import Cut, TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.references import Findings, Simulated, Verdicts
-from anofa.inference.tables import labelled, others_note
-from anofa.notes import warn
+from anofa.frequencies.slices import no_df_notes
+from anofa.inference.doubts import USE_ROBUST
+from anofa.inference.references import TestStatistics
+from anofa.inference.tables import Columns, Table, Tests, factor_names, others_notes
+from anofa.messages import Text, joined, listed
+from anofa.notes import Note, warn
+from anofa.reporting.spec import Statistic, row_key
 
-UNDECLARED_ORDER = "the order of the levels was not declared"
+_EXACT = {"Fisher", "exact McNemar"}
+_DEVIANCES = {"G", "quasi-symmetry", "quasi-independence"}
 
 
 class TwoWay:
@@ -31,7 +36,7 @@ class TwoWay:
     """
 
     def __init__(
-        self, analysis: Analysis, verb: str, names: Names | None, by: Names | None = None
+        self, analysis: TableModel, verb: str, names: Names | None, by: Names | None = None
     ) -> None:
         factors = analysis.problem.factors
         self.analysis, self.verb, self.by = analysis, verb, find_axes(factors, by)
@@ -56,11 +61,11 @@ class TwoWay:
 
     @property
     def is_designed(self) -> bool:
-        return self.analysis.problem.survey is not None
+        return not self.analysis.problem.design.independent
 
     @property
     def is_robust(self) -> bool:
-        return isinstance(self.analysis.reference, Simulated)
+        return self.analysis.reference.simulated
 
     @cached_property
     def is_whole(self) -> bool:
@@ -93,8 +98,10 @@ class TwoWay:
     @property
     def robust_advice(self) -> str:
         if self.is_whole:
-            return "fit(robust=True) gives p-values that hold."
-        return "If the counts are sums of sampling weights, give the rows with weights= instead."
+            return USE_ROBUST
+        return Text(
+            "If the counts are sums of sampling weights, give the rows with `weights=` instead."
+        )
 
     def compact(self, tables: np.ndarray) -> np.ndarray:
         """Keep the used levels on the last two axes."""
@@ -110,56 +117,60 @@ class TwoWay:
     def pair(self, test: Test) -> TablePair:
         return TablePair(test, self.table, self.analysis.fitters, self.cut)
 
-    def order_notes(self, what: str) -> list[str]:
-        """Name the factors whose levels `what` takes in an order that nobody chose."""
-        return [
-            f"{what} the levels of {factor.label} in the order {levels_in_order(factor)}. "
-            + order_advice(factor)
-            for factor, size in zip(self.factors, self.shape, strict=True)
-            if size > 2 and is_arbitrary(factor)
-        ]
+    def order_notes(self, what: str, rows: Sequence[str]) -> list[Note]:
+        """Name the factors whose levels `what`, in some rows, takes in an undeclared order."""
+        notes = []
+        for factor, size in zip(self.factors, self.shape, strict=True):
+            if size > 2 and is_arbitrary(factor):
+                order = f" the levels of {factor.label} in the order {levels_in_order(factor)}."
+                notes.append(order_note(factor, what + order, rows=rows))
+        return notes
 
-    def tabulate(
-        self, columns: Mapping[str, np.ndarray], index: pd.Index, title: str, notes: Sequence[str]
-    ) -> pd.DataFrame:
-        problem = self.analysis.problem
-        labels = [factor.label for factor in self.factors]
-        strata = [problem.factors[axis].label for axis in self.by]
-        title += f": {labels[0]} by {labels[1]}"
-        if strata:
-            title += f", within {listing(strata, quote=False)}"
-        table = labelled(columns, index, title, [*sum_notes(problem, self.by + self.axes), *notes])
-        table.attrs |= {"factors": labels, "nobs": self.analysis.nobs, "counts": True}
-        if strata:
-            table.attrs["by"] = strata
+    def tabulate(self, kind: str, title: str, index: pd.Index, tests: Tests) -> Table:
+        problem, (columns, notes, statistic) = self.analysis.problem, tests
+        title += ": " + joined(factor_names(self.factors), " by ")
+        if self.by:
+            title += ", within " + listed(factor_names(problem.factors[axis] for axis in self.by))
+        notes = [*sum_notes(problem, self.by + self.axes), *notes]
+        table = Table(kind, title, index, columns, notes, statistic)
+        table.spec.factors, table.spec.by = map(problem.plain_names, (self.axes, self.by))
+        return table
+
+    def tabulate_tests(
+        self, title: str, names: list[str], columns: Columns, notes: list[Note]
+    ) -> Table:
+        """Make a table of named tests, each with its own statistic."""
+        table = self.tabulate("test", title, pd.Index(names, name="test"), Tests(columns, notes))
+        for name in set(names) - _EXACT:
+            own = Statistic("statistic", "G" if name in _DEVIANCES else "chi2", ["df"])
+            table.spec.statistics[row_key(name)] = self.analysis.reference.statistic(own)
         return table
 
 
-def sum_notes(problem: TableProblem, axes: Sequence[int]) -> list[str]:
+def sum_notes(problem: TableProblem, axes: Sequence[int]) -> list[Note]:
     """Repeat what reading the data found, and say what a margin is summed over."""
-    summed = others_note("Summed", problem.factors, axes)
+    summed = others_notes("summed", problem.factors, axes)
     notes = problem.data.notes + summed
     if summed and problem.data.unknown is not None:
+        cells = counted(problem.data.unknown.sum(), "cell")
+        finding = f"The sums leave out {cells} whose count is missing, so they may mislead."
         notes.append(
-            warn(
-                f"The sums leave out {counted(problem.data.unknown.sum(), 'cell')} whose count is "
-                "missing, so they may mislead. anova_table(typ=2) allows for that."
-            )
+            warn(Note("summed-over-gaps", finding, Text("`anova_table(typ=2)` allows for that.")))
         )
     return notes
 
 
-def judge(analysis: Analysis, pairs: Mapping[str, TablePair]) -> Verdicts:
+def run_named(analysis: TableModel, pairs: Mapping[str, TablePair]) -> tuple[Columns, list[Note]]:
     """Run named tests, uncorrected: return `statistic`, `df` and the reference's columns."""
     values = [run(pair.test, pair.table, None) for pair in pairs.values()]
-    found = Findings(*np.reshape(values, (-1, 3)).T.astype(float))
+    found = TestStatistics(*np.reshape(values, (-1, 3)).T.astype(float))
     for pair in pairs.values():
         analysis.fitters.done_with(pair.table)
-    columns, notes = analysis.reference.judge(found, pairs.values(), pd.Index(list(pairs)))
-    if not found.df.all():
-        notes = [*notes, "A row with df 0 has too few counts to test."]
-    columns = {"statistic": found.statistic, "df": found.df} | columns
-    return Verdicts(columns, notes + analysis.convergence_notes())
+    columns, notes, _ = analysis.reference.test(found, pairs.values(), pd.Index(list(pairs)))
+    return {"statistic": found.statistic, "df": found.df} | columns, [
+        *notes,
+        *no_df_notes(found.df),
+    ]
 
 
 def with_exact_row(
@@ -179,3 +190,8 @@ def by_stratum(table: LogLinear) -> np.ndarray:
 
 def default_scores(factor: Factor) -> np.ndarray:
     return np.arange(1.0, len(factor.levels) + 1)
+
+
+def left_out(finding: str) -> tuple[None, list[Note]]:
+    """Return no p-value, with the reason why an exact test has none."""
+    return None, [Note("left-out-test", finding)]

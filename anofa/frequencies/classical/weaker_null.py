@@ -7,23 +7,26 @@ import math
 import numpy as np
 import pandas as pd
 
+from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, holds, maximal, nominal_df, term_of
-from anofa.errors import OptionError, listing
-from anofa.frequencies.analysis import Analysis
+from anofa.errors import OptionError
+from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.cells import read_null
 from anofa.frequencies.classical.projection import Parts, PartsPair, check_size
 from anofa.frequencies.classical.statistics import is_sparse
 from anofa.frequencies.hypotheses import Nested, term_columns
-from anofa.frequencies.omnibus import fixed_by_design
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.problem import TableProblem
 from anofa.frequencies.rows import RESIDUAL, TOTAL
-from anofa.frequencies.summary import summary_facts
-from anofa.inference.comparing import rows_short_of_df
-from anofa.inference.doubts import ALPHA, Doubt, add_doubt
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Simulated, Verdicts
-from anofa.reporting.attrs import add_caveat
-from anofa.reporting.summary import Summary
+from anofa.frequencies.sparseness import SMALL_COUNTS
+from anofa.frequencies.table_fit import TableFit, higher_term_notes
+from anofa.inference.doubts import ALPHA, Doubt
+from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, Simulated
+from anofa.inference.tables import Table, named_index, reduced_df_notes
+from anofa.messages import joined, model_name
+from anofa.notes import Note
+from anofa.reporting.names import PlainNames
+from anofa.reporting.spec import EVERY_ROW
 
 # A summary's simulated p-values may take about a second: this many entries of the draws' matrices.
 _SUMMARY_ENTRIES = 1.2e7
@@ -48,17 +51,17 @@ def read_weaker_null(problem: TableProblem, null: str | None) -> list[Term] | No
     return None if set(terms) == set(problem.rows.fixed) else terms
 
 
-class WeakerNull:
+class WeakerNull(TableFit):
     """The formula's terms that the null lacks, each after those above it; then the rest."""
 
-    def __init__(self, analysis: Analysis, null: list[Term]) -> None:
-        problem = analysis.problem
-        self.analysis, self.null = analysis, null
+    def __init__(self, analysis: TableModel, null: list[Term]) -> None:
+        super().__init__(analysis)
+        problem, self.null = analysis.problem, null
         terms = [term for term in problem.lattice.terms if term not in null]
         # The highest term of a saturated formula is what the others leave, and needs no columns.
         lower = [term for term in terms if term != problem.rows.everything]
         every_row = [*terms, TOTAL] if problem.rows.saturated else [*terms, RESIDUAL, TOTAL]
-        fixed = fixed_by_design(analysis)
+        fixed = analysis.fixed_by_design
         shown = [place for place, row in enumerate(every_row) if row not in fixed]
         self.rows = [every_row[place] for place in shown]
 
@@ -76,60 +79,48 @@ class WeakerNull:
         compared = [*zip(models, [*models[1:], saturated], strict=True), (model, saturated)]
         each = [self._pair(Nested(0, 0, (), *compared[place])) for place in shown]
         self.pair = PartsPair(self._pair(self.parts), each)
-        self.found = self.parts.findings(analysis.table)
+        self.found = self.parts.statistics(analysis.table)
         nominal = [nominal_df(term, problem.shape) for term in lower]
         left = math.prod(problem.shape) - width
         self.nominal = np.array([*nominal, left, left + sum(nominal)])[shown]
 
-    def table(self, adjust: str | None) -> pd.DataFrame:
-        analysis, problem = self.analysis, self.analysis.problem
-        names = [problem.rows.name(row) for row in self.rows]
-        index, notes = pd.Index(names, name="term"), list(problem.notes)
-        if short := rows_short_of_df(names, self.found.df, self.nominal):
-            notes.append(f"Empty cells reduce the df of {short}.")
+    def test_terms(self, typ: Typ | None) -> Table:
+        problem, index = self.problem, named_index("term", map(self.problem.rows.name, self.rows))
+        notes = reduced_df_notes(index, self.found.df, self.nominal, "Empty cells")
         if sum(row > 0 and row != problem.rows.everything for row in self.rows) > 1:
-            notes.append("Each term is taken after those above it.")
-        columns, judged = analysis.judge_effects(self.found, [self.pair], index)
-        title = f"Partition of Pearson's chi-square under {problem.describe(self.null)}"
-        if problem.survey is not None:
-            title += "; Rao-Scott F"
-        verdicts, terms = Verdicts(columns, notes + judged), np.array(self.rows) > 0
-        table = analysis.tabulate(verdicts, index, title, adjust, terms)
-        table.attrs["null"] = problem.describe(self.null)
-        add_caveat(table, None, f"under the model {table.attrs['null']}")
+            notes.append(Note("method", "Each term is taken after those above it."))
+        columns, own, statistic = self.analysis.test_effects(self.found, [self.pair], index)
+        null = model_name(problem.describe(self.null))
+        title = joined(
+            ["Partition of Pearson's chi-square under " + null, self.reference.name], "; "
+        )
+        table = Table("term", title, index, columns, [*notes, *own], statistic)
+        table.spec.caveats[EVERY_ROW] = [PlainNames(problem.names).text("under the model " + null)]
         return table
 
-    def summary(self, adjust: str | None) -> Summary:
-        table = self.table(adjust)
-        pvalues = dict(zip(self.rows, table["pvalue"], strict=True))
-        strong = [row for row in self.rows if row > 0 and pvalues[row] < ALPHA]
-        above = [
-            name
-            for row, name in zip(self.rows, table.index, strict=True)
-            if row > 0 and any(lower & row == lower != row for lower in strong)
-        ]
-        if above:
-            table.attrs["notes"].append(
-                f"{listing(above, quote=False)}: the test assumes the null model, but a lower term "
-                "inside it is significant, so its p-value may be off. Add that term to null."
-            )
-        if self.analysis.problem.survey is None and "pvalue_asymptotic" not in table:
-            add_doubt(table, self._doubt(table.index), adjust, np.array(self.rows) > 0)
-        known = summary_facts(self.analysis, table, [*self.rows, *self.null])
-        return Summary("Analysis of frequencies (ANOFA)", table, table.attrs["notes"], known)
+    def sentence_sizes(self, typ: Typ | None) -> None:
+        return None
 
-    def _pair(self, test: Parts | Nested) -> TablePair:
-        return TablePair(test, self.analysis.table, self.analysis.fitters)
+    def summary_notes(self, table: Table, typ: Typ | None) -> list[Note]:
+        names = {row: name for row, name in zip(self.rows, table.index, strict=True) if row > 0}
+        strong = [row for row, p in zip(names, table["pvalue"], strict=False) if p < ALPHA]
+        return higher_term_notes(names, strong, "the null model", "Add that term to null.")
 
-    def _doubt(self, index: pd.Index) -> Doubt | None:
+    def doubts(self, typ: Typ | None) -> list[Doubt]:
         table = self.analysis.table
         expected = self.parts.null_fit(table)
-        if not is_sparse(expected):
-            return None
-        reason = f"expected counts are small (least {expected[expected > 0].min():.2g})"
+        if not isinstance(self.reference, LargeSample) or not is_sparse(expected):
+            return []
+        doubt = Doubt(
+            self.found.df > 0, SMALL_COUNTS, detail=f"least {expected[expected > 0].min():.2g}"
+        )
         entries = 2 * sum(block.size for block in self.parts.blocks)
         draws = min(DEFAULT_DRAWS, int(_SUMMARY_ENTRIES // entries))
         if draws < _FEWEST_DRAWS or (table.counts != np.rint(table.counts)).any():
-            return Doubt(self.found.df > 0, reason, None)
-        verdicts = Simulated.seeded(draws, DEFAULT_SEED).judge(self.found, [self.pair], index)
-        return Doubt(self.found.df > 0, reason, verdicts.columns["pvalue"])
+            return [doubt]
+        simulated = Simulated.seeded(draws, DEFAULT_SEED)
+        pvalues = simulated.test(self.found, [self.pair], pd.Index(self.rows)).columns["pvalue"]
+        return [doubt._replace(pvalues=pvalues[doubt.rows], floor=simulated.floor)]
+
+    def _pair(self, test: Parts | Nested) -> TablePair:
+        return TablePair(test, self.analysis.table, self.analysis.fitters)

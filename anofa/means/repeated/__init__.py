@@ -8,5 +8,5 @@ is a *stratum*, with its own error. A follow-up combines the columns in some oth
 its error from the covariance of just those combinations.
 
 `problem` arranges the data, `measures` fits them, and `hypotheses` tests any part of that fit.
-The verbs are in `omnibus`, `followups`, `effects` and `checks`; `analysis` gathers them.
+`strata` has the hypothesis of each term, and `repeated_fit` and `repeated_grid` serve the verbs.
 """

@@ -3,60 +3,64 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
-from anofa.data.sample import Sample
-from anofa.errors import LimitError, listing
+from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.inference.doubts import ALPHA
-from anofa.inference.tables import labelled
-from anofa.means import assumptions
-from anofa.means.repeated.design import Design, beyond
-from anofa.means.repeated.fit import RepeatedFit
-from anofa.means.repeated.hypotheses import Test, is_singular
+from anofa.inference.tables import Table
+from anofa.means.assumptions import (
+    TOO_LARGE_FOR_SLOPES,
+    Check,
+    checks_table,
+    levene,
+    normality,
+    slope_models,
+    unequal_slopes_caveat,
+)
+from anofa.means.repeated.design import BetweenDesign, beyond
+from anofa.means.repeated.hypotheses import FTest, is_singular
 from anofa.means.repeated.measures import Measures
+from anofa.means.repeated.strata import RepeatedModel
+from anofa.messages import Text, listed, term_name
+from anofa.notes import Note
 
 
-def assumptions_table(fit: RepeatedFit, center: str) -> pd.DataFrame:
-    name, cells = fit.problem.lattice.name, fit.whole.width
-    suffix = {term: f": {name(term)}" if term else "" for term in fit.strata}
-    tests = {
-        f"Mauchly{suffix[term]}": _mauchly(stratum, cells)
+def assumptions_table(fit: RepeatedModel, center: str) -> Table:
+    names = {term: fit.problem.lattice.name(term) for term in fit.strata}
+    checks = [
+        Check.named("Mauchly", _mauchly(stratum, fit.whole.width)).within(names[term])
         for term, stratum in fit.strata.items()
         if stratum.width > 1
-    }
-    notes = []
-    if untested := [label for label, row in tests.items() if math.isnan(row[0])]:
-        notes.append(
-            f"{listing(untested, quote=False)} cannot be had: the subjects are too few, or too "
-            "alike, to estimate every variance and correlation."
+    ]
+    said: list[str] = []
+    if untested := listed(check.label for check in checks if math.isnan(check.values[0])):
+        reason = (
+            "the subjects are too few, or too alike, to estimate every variance and correlation"
         )
+        said.append(untested + f" cannot be had: {reason}.")
     if len(fit.whole.members) > 1:
         for term, stratum in fit.strata.items():
             # As measures again, so that no median depends on the choice of contrasts.
-            residuals = stratum.residuals @ fit.contrasts[term].T
-            tests[f"Levene{suffix[term]}"] = _levene(residuals, stratum, center)
-        notes.append(
+            values = levene(stratum.residuals @ fit.contrasts[term].T, stratum.groups, center)
+            checks.append(Check.named("Levene", values).within(names[term]))
+        said.append(
             f"Levene's test is on each subject's distance from its group's {center}: in its mean "
             "measure, and then in its changes over each within-subject term."
         )
-        if math.isnan(tests["Levene"][0]) and fit.strata[0].error_sum_sq:
-            notes.append("Levene's test needs a group of three or more subjects.")
-    normal, own_notes = assumptions.check(Sample([], []), whitened(fit.whole).ravel(), center)
-    tests |= normal
-    for label, each in _slope_tests(fit, each_factor=True).items():
-        tests |= {label + suffix[term]: [*test, test.pvalue] for term, test in each.items()}
-    columns = zip(
-        ("statistic", "df", "df_resid", "pvalue"), np.array([*tests.values()]).T, strict=True
-    )
-    notes += own_notes + _remedies(fit, [label for label, row in tests.items() if row[3] < ALPHA])
-    return labelled(
-        dict(columns), pd.Index(list(tests), name="test"), "Checks of assumptions", notes
-    )
+        if math.isnan(checks[-len(names)].values[0]) and fit.strata[0].error_sum_sq:
+            said.append("Levene's test needs a group of three or more subjects.")
+    normal, own_notes = normality(whitened(fit.whole).ravel())
+    checks.append(normal)
+    for key, each in _slope_tests(fit, each_factor=True).items():
+        for term, test in each.items():
+            checks.append(Check.of_slopes(*key, [*test, test.pvalue]).within(names[term]))
+    notes = [Note("method", text) for text in said]
+    return checks_table(checks, notes + own_notes + _remedies(fit, checks))
 
 
 def whitened(fit: Measures) -> np.ndarray:
@@ -70,16 +74,23 @@ def whitened(fit: Measures) -> np.ndarray:
     return left[:, kept] @ right[kept][:, varied] * stretch
 
 
-def slope_notes(fit: RepeatedFit) -> list[str]:
+def slope_notes(fit: RepeatedModel) -> list[Note]:
     try:
         tests = _slope_tests(fit, each_factor=False)
     except LimitError:
-        return ["The model is too large to check that its slopes are equal."]
+        return [TOO_LARGE_FOR_SLOPES]
     level = ALPHA / (len(tests) * len(fit.strata) or 1)
+    result = (
+        " is rejected, so the group differences depend on the covariate. Add its interaction with "
+        "the between-subject factors."
+    )
     return [
-        f"{label} is rejected (see assumptions()), so the group differences depend on the "
-        "covariate. Add its interaction with the between-subject factors."
-        for label, each in tests.items()
+        Note(
+            "unequal-slopes",
+            "Equal slopes of " + term_name(name) + result,
+            caveat=unequal_slopes_caveat(name),
+        )
+        for (name, _), each in tests.items()
         if any(test.pvalue < level for test in each.values())
     ]
 
@@ -98,23 +109,16 @@ def _mauchly(stratum: Measures, cells: int) -> list[float]:
     return [math.exp(log_w), df, math.nan, min(pvalue, 1)]
 
 
-def _levene(residuals: np.ndarray, stratum: Measures, center: str) -> list[float]:
-    centres = pd.DataFrame(residuals).groupby(stratum.groups).transform(center).to_numpy()
-    return assumptions.equal_distances(np.linalg.norm(residuals - centres, axis=1), stratum.groups)
-
-
-def _slope_tests(fit: RepeatedFit, each_factor: bool) -> dict[str, dict[int, Test]]:
-    """Test, in every stratum, the models that let a covariate's slopes differ."""
+def _slope_tests(fit: RepeatedModel, each_factor: bool) -> dict[tuple[str, str], dict[int, FTest]]:
+    """FTest, in every stratum, the models that let a covariate's slopes differ."""
     between, whole, tests = fit.problem.between, fit.whole, {}
-    for label, columns in assumptions.slope_models(
-        between.columns, between.cells, each_factor
-    ).items():
-        added = beyond(whole.basis, Design(between, columns).basis)
+    for label, columns in slope_models(between.columns, between.cells, each_factor).items():
+        added = beyond(whole.basis, BetweenDesign(between, columns).basis)
         tests[label] = {term: _test_added(own, added) for term, own in fit.strata.items()}
     return tests
 
 
-def _test_added(stratum: Measures, added: np.ndarray) -> Test:
+def _test_added(stratum: Measures, added: np.ndarray) -> FTest:
     """Test more orthonormal columns of the design, with Greenhouse and Geisser's df."""
     explained = added.T @ stratum.residuals
     larger = replace(
@@ -125,26 +129,31 @@ def _test_added(stratum: Measures, added: np.ndarray) -> Test:
     ).without_noise()
     df, error_df = added.shape[1], larger.error_df
     if not (df and error_df and larger.error_sum_sq):
-        return Test()
+        return FTest()
     rank = stratum.width * larger.epsilons[0]
     ratio = np.sum(explained**2) / df / (larger.error_sum_sq / error_df)
-    return Test(float(ratio), rank * df, rank * error_df)
+    return FTest(float(ratio), rank * df, rank * error_df)
 
 
-def _remedies(fit: RepeatedFit, failed: list[str]) -> list[str]:
-    unequal = "Use fit(robust=True), which keeps each group's variances apart."
-    if fit.robust:
-        unequal = "Nothing more is needed: this fit keeps each group's variances apart."
+def _remedies(fit: RepeatedModel, checks: Sequence[Check]) -> list[Note]:
+    spherical = Text(
+        "Nothing more is needed: <pvalue> allows for it, and follow-ups do not assume it."
+    )
+    unequal: str = "Nothing more is needed: this fit keeps each group's variances apart."
+    if not fit.robust:
+        spherical += Text(" Do not report <pvalue_uncorrected>.")
+        unequal = Text("Use `fit(robust=True)`, which keeps each group's variances apart.")
     remedies = {
-        "Mauchly": "Nothing more is needed: pvalue allows for it, and follow-ups do not assume it."
-        + ("" if fit.robust else " Do not report pvalue_uncorrected."),
+        "Mauchly": spherical,
         "Levene": unequal,
-        "Shapiro-Wilk": "Look at plot_qq(). Tests of means bear mild departures; for a strong "
-        "skew, transform the response, as in log(y).",
+        "Shapiro-Wilk": Text(
+            "Look at `plot_qq()`. Tests of means bear mild departures; for a strong skew, "
+            "transform the response, as in `log(y)`."
+        ),
         "Equal slopes": "Add the covariate's interaction with the between-subject factors.",
     }
     return [
-        f"Rejected at .05: {listing(own, quote=False)}. {remedy}"
-        for opening, remedy in remedies.items()
-        if (own := [label for label in failed if label.startswith(opening)])
+        Note("assumption", "Rejected at .05: " + failed + ".", remedy)
+        for name, remedy in remedies.items()
+        if (failed := listed(c.label for c in checks if c.name == name and c.failed))
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from anofa.design.comparisons import Typ
 from anofa.design.terms import Term
 from anofa.fitting.linalg import NEGLIGIBLE, column_space
-from anofa.means.columns import Columns
+from anofa.means.columns import DesignColumns
 from anofa.means.problem import MeansProblem
 from anofa.means.space import Space
 
@@ -17,18 +17,18 @@ from anofa.means.space import Space
 class Functions(NamedTuple):
     """Linear functions of the coefficients, as `weights` on the coordinates of a fit.
 
-    `loose` is what the weights fail to express. With an empty cell, a sum of functions can be
-    determined where its parts are not: it is so just when their loose parts cancel.
+    `nonestimable` is what the weights fail to express. With an empty cell, a sum of functions is
+    estimable exactly when their nonestimable parts cancel.
     """
 
     weights: np.ndarray
-    loose: np.ndarray
+    nonestimable: np.ndarray
 
 
-class Design:
+class BetweenDesign:
     """`basis` has a row for each subject, and orthonormal columns that span the model."""
 
-    def __init__(self, problem: MeansProblem, columns: Columns | None = None) -> None:
+    def __init__(self, problem: MeansProblem, columns: DesignColumns | None = None) -> None:
         rows, self.columns = problem.coded, columns or problem.columns
         matrix = self.columns.matrix(rows.codes, rows.covariates, len(rows))
         self._space = Space(self.columns, matrix)
@@ -54,9 +54,9 @@ class Design:
         absent = np.isnan(rows[:, 0])
         rows = np.nan_to_num(rows)
         weights, lengths = rows @ self._space.root, np.linalg.norm(self._reduced, axis=0)
-        loose = (rows - weights @ self._reduced) / np.where(lengths > 0, lengths, 1)
+        nonestimable = (rows - weights @ self._reduced) / np.where(lengths > 0, lengths, 1)
         apart = np.arange(len(rows))[:, None] == np.flatnonzero(absent)
-        return Functions(weights, np.hstack([loose, apart * np.abs(weights).max()]))
+        return Functions(weights, np.hstack([nonestimable, apart * np.abs(weights).max()]))
 
 
 def beyond(smaller: np.ndarray, larger: np.ndarray) -> np.ndarray:

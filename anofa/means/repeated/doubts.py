@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -9,13 +10,14 @@ from scipy.special import fdtri, stdtr
 
 from anofa.design.comparisons import Typ
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.doubts import ALPHA, Doubt
+from anofa.inference.doubts import ALPHA, USE_ROBUST, Doubt
 from anofa.inference.pvalues import f_pvalue
 from anofa.means import assumptions
 from anofa.means.repeated.checks import whitened
-from anofa.means.repeated.fit import RepeatedFit, TermTest
 from anofa.means.repeated.hypotheses import robust_spread
-from anofa.means.repeated.omnibus import robust_row
+from anofa.means.repeated.strata import RepeatedModel, TermTest
+from anofa.messages import Text
+from anofa.notes import Note
 
 # The levels of two tests of the groups' spreads. Pooling misleads most when small groups vary
 # most, so that gets nearly all of the 5% of sound studies in which a summary may speak up.
@@ -30,39 +32,39 @@ _MOST_WORK = 2e9
 _REASON = "the groups' variances are unequal"
 
 
-def find_doubt(fit: RepeatedFit, typ: Typ) -> Doubt | None:
+def covariance_doubts(fit: RepeatedModel, typ: Typ) -> list[Doubt]:
     if fit.robust or len(fit.whole.members) == 1:
-        return None
+        return []
     tests, (small_vary_more, differ) = fit.tests(typ), _spread_pvalues(fit)
     if not (small_vary_more < _SMALL_VARY_MORE or differ < _SPREADS_DIFFER):
-        return None
+        return []
     obstacle = fit.robust_obstacle()
     work = sum(fit.whole.subjects * test.df * (test.df + test.between.shape[1]) for test in tests)
     if obstacle or work > _MOST_WORK:
         if not (differ < _SPREADS_DIFFER and np.ptp(np.bincount(fit.whole.groups))):
-            return None
-        unknown = Doubt(np.array([test.df > 0 for test in tests]), _REASON, None)
-        if obstacle:
-            return unknown._replace(advice=f"There is no robust test, since {obstacle}.")
-        return unknown
+            return []
+        advice = f"There is no robust test, since {obstacle}." if obstacle else USE_ROBUST
+        return [Doubt(np.array([test.df > 0 for test in tests]), _REASON, None, advice)]
     levels = np.array([_true_level(test) for test in tests])
     rows = levels > _TOO_LIBERAL
     if differ < _SPREADS_DIFFER:
         rows |= levels < _TOO_CAUTIOUS
-    pvalues = [robust_row(t).pvalue if row else np.nan for t, row in zip(tests, rows, strict=True)]
-    return Doubt(rows, _REASON, np.array(pvalues))
+    pvalues = [test.robust().pvalue for test in itertools.compress(tests, rows)]
+    return [Doubt(rows, _REASON, np.array(pvalues))]
 
 
-def pooling_notes(fit: RepeatedFit) -> list[str]:
+def pooling_notes(fit: RepeatedModel) -> list[Note]:
     """Follow-ups inside one group suffer from pooling even when the groups are of one size."""
     if fit.robust or len(fit.whole.members) == 1 or fit.robust_obstacle():
         return []
     if not _spread_pvalues(fit)[1] < _SPREADS_DIFFER:
         return []
-    return [f"{_REASON.capitalize()}, and they are pooled here; fit(robust=True) keeps them apart."]
+    finding = f"{_REASON.capitalize()}, and they are pooled here."
+    advice = Text("`fit(robust=True)` keeps them apart.")
+    return [Note("doubtful-pvalue", finding, advice, f"{_REASON}, so p may be off")]
 
 
-def _spread_pvalues(fit: RepeatedFit) -> np.ndarray:
+def _spread_pvalues(fit: RepeatedModel) -> np.ndarray:
     """Test the subjects' distances from their groups in each stratum, and in all measures at once.
 
     Return two p-values, by Bonferroni: that small groups vary more, and that groups differ at all.

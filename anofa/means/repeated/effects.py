@@ -7,22 +7,21 @@ shrunk by epsilon, as Muller and Barton do.
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.inference.noncentrality import noncentrality_limits
 from anofa.inference.power import Plan
-from anofa.inference.tables import labelled
-from anofa.means.effects import variance_shares
-from anofa.means.problem import term_index
-from anofa.means.repeated.fit import RepeatedFit, TermTest
-from anofa.means.repeated.hypotheses import Spread, robust_spread
-from anofa.means.repeated.omnibus import divided, pooled_columns
+from anofa.inference.tables import Table, with_limits
+from anofa.means.effects import Noncentralities, variance_shares
+from anofa.means.repeated.hypotheses import Spread, divided, robust_spread
+from anofa.means.repeated.strata import RepeatedModel, TermTest
+from anofa.messages import Text
+from anofa.notes import Note
 from anofa.planning.equations import f_power
 
 
-def effect_sizes(fit: RepeatedFit, typ: Typ, level: float) -> pd.DataFrame:
-    found, tests, whole = pooled_columns(fit, typ), fit.tests(typ), fit.whole
+def effect_sizes(fit: RepeatedModel, typ: Typ, level: float) -> Table:
+    found, tests, whole = fit.pooled_columns(typ), fit.tests(typ), fit.whole
     own_error = np.array([test.stratum.covariance.trace() for test in tests])
     own_df = found["epsilon"] * found["df_error"]
     total, df = own_error * [len(t.between) for t in tests], found["epsilon"] * found["df"]
@@ -43,22 +42,19 @@ def effect_sizes(fit: RepeatedFit, typ: Typ, level: float) -> pd.DataFrame:
         for error_df in (own_df, all_df)
     )
     mean_error = own_error * whole.error_df / found["df_error"]
-    arguments = found["df"] * found["F"], found["df"], found["df_error"], whole.subjects
-    shares = variance_shares(*arguments, divided(own, mean_error))
+    sizes = Noncentralities(found["df"] * found["F"], found["df"], divided(own, mean_error))
+    shares = variance_shares(sizes, found["df_error"], whole.subjects)
     # Omega squared has no one definition for repeated measures.
     columns = {name: values for name, values in shares.items() if "omega" not in name}
-    columns["generalized_eta2"] = found["generalized_eta2"]
     limits = general / (general + whole.subjects * all_error)
-    columns["generalized_eta2_lower"], columns["generalized_eta2_upper"] = limits
-    notes = [
-        f"Limits are {100 * level:g}% intervals from the noncentral F distribution.",
-        "generalized_eta2 holds each effect against all the error, so it compares with studies of "
-        "other designs. As in afex by default, it takes every factor as manipulated.",
-    ]
-    title = f"Effect sizes, {DESCRIPTIONS[typ]}"
-    table = labelled(columns, term_index(fit.problem.lattice), title, notes)
-    table.attrs["level"] = level
-    return table
+    columns |= with_limits({"generalized_eta2": [found["generalized_eta2"], *limits]})
+    method = f"Limits are {100 * level:g}% intervals from the noncentral F distribution."
+    meaning = Text(
+        "<generalized_eta2> holds each effect against all the error, so it compares with studies "
+        "of other designs. As in afex by default, it takes every factor as manipulated."
+    )
+    notes = [Note("limits", method), Note("columns", meaning)]
+    return Table("size", f"Effect sizes, {DESCRIPTIONS[typ]}", fit.problem.terms, columns, notes)
 
 
 def _variance_along(test: TermTest, robust: bool) -> float:
@@ -70,8 +66,8 @@ def _variance_along(test: TermTest, robust: bool) -> float:
     return float(np.sum((effect @ test.stratum.root.T) ** 2))
 
 
-def plan(fit: RepeatedFit, typ: Typ) -> Plan:
-    found, whole = pooled_columns(fit, typ), fit.whole
+def plan(fit: RepeatedModel, typ: Typ) -> Plan:
+    found, whole = fit.pooled_columns(typ), fit.whole
     df, rank = found["epsilon"] * found["df"], whole.subjects - whole.error_df
     per_subject = df * found["F"] / whole.subjects
     error_df_each = found["epsilon"] * found["df_error"] / whole.error_df
@@ -79,9 +75,9 @@ def plan(fit: RepeatedFit, typ: Typ) -> Plan:
     def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
         return f_power(noncentrality, df[row], max(nobs - rank, 0.5) * error_df_each[row], alpha)
 
-    notes = ["nobs counts subjects, whose measures have the covariance of those fitted."]
+    said = ["nobs counts subjects, whose measures have the covariance of those fitted."]
     if fit.robust:
-        notes.append("This is the power of the default tests, which pool the groups' covariances.")
-    terms, sizes = term_index(fit.problem.lattice), np.bincount(whole.groups)
-    groups = sizes if len(sizes) > 1 else None
-    return Plan(terms, found["df"], lambda nobs: per_subject * nobs, notes, rank, test, groups)
+        said.append("This is the power of the default tests, which pool the groups' covariances.")
+    terms, sizes = fit.problem.terms, np.bincount(whole.groups)
+    notes = [Note("power", text) for text in said]
+    return Plan(terms, found["df"], lambda nobs: per_subject * nobs, notes, rank, test, sizes)

@@ -7,6 +7,7 @@ orthonormal, so with independent measures of variance 1 the estimates would have
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.inference.pvalues import f_pvalue
+from anofa.inference.tables import Columns
 from anofa.means.repeated.measures import Measures
 from anofa.means.sandwich import welch_james
 
@@ -23,7 +25,7 @@ _SINGULAR = 1e-12
 _MOST_SCORES = 100_000_000
 
 
-class Test(NamedTuple):
+class FTest(NamedTuple):
     """An F ratio and the df of the distribution that it is referred to."""
 
     ratio: float = math.nan
@@ -45,8 +47,8 @@ class Spread(NamedTuple):
     df: float = math.nan
     total_df: float = math.nan
 
-    def test(self, sum_sq: float) -> Test:
-        return Test(sum_sq / self.total, self.df, self.total_df)
+    def test(self, sum_sq: float) -> FTest:
+        return FTest(sum_sq / self.total, self.df, self.total_df)
 
 
 def crossed(between: np.ndarray, width: int) -> np.ndarray:
@@ -66,25 +68,25 @@ def is_singular(covariance: np.ndarray, noise: float) -> bool:
     return bool(values[0] <= max(_SINGULAR * values[-1], noise**2))
 
 
-def pooled_tests(fit: Measures, weights: np.ndarray) -> tuple[Test, Test]:
+def pooled_tests(fit: Measures, weights: np.ndarray) -> tuple[FTest, FTest]:
     """Return Wald's F on the subjects' df, and the test that allows for estimating a covariance.
 
     They are the same where the hypothesis uses one combination of the measures. If the covariance
     is singular there is no Wald test, and the second is Greenhouse and Geisser's.
     """
     if not len(weights):
-        return Test(), Test()
+        return FTest(), FTest()
     df, estimates, covariance = len(weights), fit.estimate(weights), fit.pooled_covariance(weights)
     if covariance.trace() <= df * fit.noise**2:
-        return Test(), Test()
+        return FTest(), FTest()
     span = within_span(weights)
     width = min(span.shape[1], df)
     if is_singular(covariance, fit.noise) or width > fit.error_df:
         effective = width * fit.combined(span).epsilons[0]
         spread = Spread(covariance.trace(), effective * df / width, effective * fit.error_df)
-        return Test(), spread.test(estimates @ estimates)
+        return FTest(), spread.test(estimates @ estimates)
     wald = estimates @ np.linalg.solve(covariance, estimates)
-    plain = Test(wald / df, df, fit.error_df)
+    plain = FTest(wald / df, df, fit.error_df)
     return plain, _hotelling(wald / fit.error_df, width, df / width, fit.error_df)
 
 
@@ -114,18 +116,18 @@ def standard_error(fit: Measures, weights: np.ndarray, robust: bool) -> tuple[fl
     return error, 1 / np.sum((parts / parts.sum()) ** 2 / (np.bincount(fit.groups) - 1))
 
 
-def _hotelling(trace: float, width: int, between: float, error_df: int) -> Test:
+def _hotelling(trace: float, width: int, between: float, error_df: int) -> FTest:
     """Turn the Hotelling-Lawley trace into F, which is exact if `width` or `between` is 1."""
     df, fewer, spare = width * between, min(width, between), error_df - width - 1
     if fewer == 1 or spare <= 2:  # Pillai and Samson
         df_den = fewer * spare + 2
-        return Test(trace * df_den / (fewer * df), df, df_den) if df_den > 0 else Test()
+        return FTest(trace * df_den / (fewer * df), df, df_den) if df_den > 0 else FTest()
     shape = (width + spare) * (between + spare) / ((spare + 1) * (spare - 2))  # McKeon
     df_den = 4 + (df + 2) / (shape - 1)
-    return Test(trace * df_den * spare / (df * (df_den - 2)), df, df_den)
+    return FTest(trace * df_den * spare / (df * (df_den - 2)), df, df_den)
 
 
-def robust_test(fit: Measures, weights: np.ndarray) -> Test:
+def robust_test(fit: Measures, weights: np.ndarray) -> FTest:
     """Test with each group's own covariance.
 
     One combination of the measures is an ordinary response, with Welch and James's test or HC3.
@@ -133,21 +135,21 @@ def robust_test(fit: Measures, weights: np.ndarray) -> Test:
     fifth of true nulls in groups of ten; so several combinations get the ANOVA-type statistic.
     """
     if not len(weights):
-        return Test()
+        return FTest()
     estimates, span = fit.estimate(weights), within_span(weights)
     if len(weights) > 1 and span.shape[1] > 1:
         return robust_spread(fit, weights).test(estimates @ estimates)
     df, scores = len(weights), robust_scores(fit, weights)
     covariance = scores.T @ scores
     if is_singular(covariance, fit.noise):
-        return Test()
+        return FTest()
     if not fit.has_group_means_only:
-        return Test(estimates @ np.linalg.solve(covariance, estimates) / df, df, fit.error_df)
+        return FTest(estimates @ np.linalg.solve(covariance, estimates) / df, df, fit.error_df)
     # The scores of a group are all multiples of one row, so its leading direction holds them all.
     influence = np.array([_leading(scores[members]) for members in fit.members])
     sizes = np.bincount(fit.groups)
     ratio, df_den = welch_james(influence, np.ones(len(sizes)), sizes - 1, estimates)
-    return Test(ratio, df, df_den)
+    return FTest(ratio, df, df_den)
 
 
 def _leading(rows: np.ndarray) -> np.ndarray:
@@ -213,3 +215,17 @@ def _group_dfs(fit: Measures, weights: np.ndarray) -> np.ndarray:
     say = np.maximum(say, NEGLIGIBLE**2 * say.max())
     free = np.bincount(fit.groups, say * fit.freedom)
     return free * np.bincount(fit.groups, say) / np.bincount(fit.groups, say**2)
+
+
+def test_columns(tests: Sequence[FTest]) -> Columns:
+    ratio, df_num, df_den = np.array(tests).reshape(-1, 3).T
+    return {
+        "F": ratio,
+        "df_num": df_num,
+        "df_den": df_den,
+        "pvalue": f_pvalue(ratio, df_num, df_den),
+    }
+
+
+def divided(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.nan)

@@ -17,9 +17,10 @@ from anofa.design.lattice import Lattice
 from anofa.design.names import STRING, bound_columns
 from anofa.design.terms import Term, term_of
 from anofa.errors import DataError, FormulaError, LimitError, OptionError, listing
-from anofa.inference.problem import Problem
-from anofa.means.problem import MeansProblem, pose
-from anofa.notes import warn
+from anofa.inference.fit import Problem
+from anofa.means.problem import MeansProblem, build_problem
+from anofa.messages import term_names
+from anofa.notes import Note, warn
 
 # The covariance of the measures then takes 32 MB, and a second to decompose.
 MAX_WITHIN_CELLS = 2000
@@ -71,7 +72,7 @@ class RepeatedProblem(Problem):
         return f"{self.subject}:{self.lattice.name(stratum)}" if stratum else self.subject
 
 
-def pose_repeated(
+def build_repeated_problem(
     formula: Formula, data: Any, subject: Any, within: Any, scope: Scope, missing: str
 ) -> RepeatedProblem:
     if subject is None and len(formula.responses) == 1:  # R's cbind(pre, post)
@@ -87,7 +88,7 @@ def pose_repeated(
     # The design needs no response, and the subjects' means may all be equal, as with ranks.
     rows = replace(found.between, response=np.arange(len(found.measures), dtype=float))
     response = _one_name(formula.responses)
-    between = pose(between_formula, "gaussian", Outcome("gaussian", response), rows, data)
+    between = build_problem(between_formula, "gaussian", Outcome("gaussian", response), rows, data)
     crossing = between.lattice.crossed_with(places)
     lattice = Lattice(variables, _distinct([*formula.terms, *crossing]))
     return RepeatedProblem(
@@ -95,6 +96,7 @@ def pose_repeated(
         found.factors,
         lattice,
         between.notes + _crossing_notes(formula, lattice),
+        between.design,
         between,
         found.within,
         found.measures,
@@ -153,15 +155,16 @@ def _distinct(terms: Sequence[tuple[int, ...]]) -> tuple[tuple[int, ...], ...]:
     return tuple(first.values())
 
 
-def _crossing_notes(formula: Formula, lattice: Lattice) -> list[str]:
+def _crossing_notes(formula: Formula, lattice: Lattice) -> list[Note]:
     """Name the terms that are added among the variables of the formula itself."""
     written = set(map(term_of, formula.terms))
     added = [t for t in lattice.terms if t not in written and not t >> len(formula.variables)]
     if not added:
         return []
-    note = (
+    finding = (
         "As in afex and SPSS, the within-subject factors are crossed with each other and with "
-        f"every between-subject term. That adds {listing(map(lattice.name, added), 6, False)}."
+        "every between-subject term. That adds "
     )
+    note = Note("added-terms", finding + term_names(map(lattice.name, added), 6) + ".")
     names = {frozenset(lattice.variables[axis] for axis in lattice.written[t]) for t in added}
     return [warn(note) if names & formula.subtracted else note]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +9,19 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.factors import plain_level_text
-from anofa.reporting.attrs import is_crosstab, row_kind
+from anofa.messages import ColumnName, Part, from_parts
+from anofa.notes import as_note
 from anofa.reporting.formats.page import Column, Page
-from anofa.reporting.names import TIMES, Names
+from anofa.reporting.names import TIMES, PlainNames
 from anofa.reporting.numbers import format_column
+from anofa.reporting.spec import TableSpec, is_crosstab, row_key
 from anofa.reporting.symbols import symbol, typeset
+
+# The kinds of table whose last label is ours, and not one of the user's levels.
+_OUR_LABELS = (
+    *("term", "size", "hypothesis", "part", "measure", "model", "check", "test", "contrast"),
+    *("degree", "step"),
+)
 
 
 def make_page(
@@ -29,54 +36,58 @@ def make_page(
 
     `apa` rounds statistics and p-values as sentences do.
     """
-    names = Names.of(table)
+    spec = TableSpec.of(table)
+    names = PlainNames(spec.names)
     if is_crosstab(table):
-        values = _crosstab_columns(table, names)
+        values = _crosstab_columns(table, spec, names)
     else:
-        values = _own_columns(table, console, apa)
+        values = _own_columns(table, spec, console, apa)
     if not console:
         facts = [
             ("Model", names.formula(fact)) if name == "Formula" else (name, fact)
             for name, fact in facts
         ]
-        notes = [_with_symbols(note, table, values) for note in notes]
         values = [_with_plain_models(column, names) for column in values]
-    facts = [(name, fact if name == "Formula" else names.prose(fact)) for name, fact in facts]
-    labels, joint = _label_columns(table, names, console), ":" if console else TIMES
+
+    def printed(part: Part) -> Part:
+        if isinstance(part, ColumnName) and not console:
+            return typeset(symbol(part.name), "text")
+        return names.text(from_parts([part]), ":" if console else TIMES).parts[0]
+
     return Page(
-        names.prose(title), facts, labels, values, [names.prose(note, joint) for note in notes]
+        names.text(title),
+        [(name, names.text(fact)) for name, fact in facts],
+        _label_columns(table, spec, names, console),
+        values,
+        [as_note(note).reworded(printed) for note in notes],
     )
 
 
-def _label_columns(table: pd.DataFrame, names: Names, console: bool) -> list[Column]:
-    index, kind = table.index, row_kind(table)
+def _label_columns(
+    table: pd.DataFrame, spec: TableSpec, names: PlainNames, console: bool
+) -> list[Column]:
+    index, kind, joint = table.index, spec.kind or table.index.names[-1], ":" if console else TIMES
     columns = [
-        Column(
-            "" if name is None else names.prose(str(name)),
-            None,
-            list(map(plain_level_text, index.get_level_values(i))),
-        )
+        Column(names.label(name), None, list(map(plain_level_text, index.get_level_values(i))))
         for i, name in enumerate(index.names)
     ]
-    last = columns[-1]
-    if kind == "pair" and not console:
-        for place in (-2, -1):
-            name = re.sub(r"_([12])$", r" (\1)", columns[place].name)
-            if len(table.attrs.get("factors", ())) > 1:
-                name = name.replace(":", TIMES)
-            columns[place] = columns[place]._replace(name=name)
-    if kind in ("pair", "level"):
+    if spec.kind == "pair" and not console:
+        for side in (1, 2):
+            columns[side - 3] = columns[side - 3]._replace(
+                name=f"{TIMES.join(spec.factors)} ({side})"
+            )
+    if kind not in _OUR_LABELS or is_crosstab(table):
         return columns
     cells = list(map(str, index.get_level_values(-1)))
-    if kind == "term":
-        cells = [names.term(cell, ":" if console else TIMES) for cell in cells]
+    if kind in ("term", "size", "hypothesis", "part"):
+        cells = [names.term(cell, joint) for cell in cells]
     elif kind == "measure" and not console:
         cells = [typeset(symbol(cell), "text") for cell in cells]
     elif kind == "model" and not console:
         cells = list(map(names.formula, cells))
-    elif kind == "test":
-        cells = [names.prose(cell, ":" if console else TIMES) for cell in cells]
-    return [*columns[:-1], Column(last.name, symbol(last.name), cells)]
+    elif kind == "check":
+        cells = [names.text(spec.labels.get(row_key(cell), cell), joint) for cell in cells]
+    return [*columns[:-1], Column(columns[-1].name, symbol(columns[-1].name), cells)]
 
 
 def _values(series: pd.Series) -> Any:
@@ -89,10 +100,9 @@ def _is_numeric(series: pd.Series) -> bool:
     return series.dtype.kind in "iuf"
 
 
-def _own_columns(table: pd.DataFrame, console: bool, apa: bool) -> list[Column]:
+def _own_columns(table: pd.DataFrame, spec: TableSpec, console: bool, apa: bool) -> list[Column]:
     """Print our own columns, each followed by its limits; for a reader, those share a column."""
-    hidden = set(table.attrs.get("not_printed", ()))
-    shown = [(str(name), series) for name, series in table.items() if name not in hidden]
+    shown = [(str(name), series) for name, series in table.items() if name not in spec.not_printed]
     shown = shown or [(str(name), series) for name, series in table.items()]
     numbers = {name: series for name, series in shown if _is_numeric(series)}
     limits = {}
@@ -116,28 +126,30 @@ def _own_columns(table: pd.DataFrame, console: bool, apa: bool) -> list[Column]:
                 cells = format_column(end, _values(numbers[end]))
                 columns.append(Column(end, symbol(end), cells, numeric=True, attached=True))
         elif ends:
-            columns.append(_interval_column(table, ends, apa))
+            columns.append(_interval_column(table, ends, spec.level, apa))
     return columns
 
 
-def _interval_column(table: pd.DataFrame, ends: list[str], apa: bool) -> Column:
+def _interval_column(
+    table: pd.DataFrame, ends: list[str], level: float | None, apa: bool
+) -> Column:
     texts = format_column(ends[0], np.concatenate([_values(table[end]) for end in ends]), apa)
     pairs = zip(texts[: len(table)], texts[len(table) :], strict=True)
     cells = [f"[{lower}, {upper}]" if lower or upper else "" for lower, upper in pairs]
-    head = f"{100 * table.attrs['level']:g}% CI" if "level" in table.attrs else "CI"
+    head = f"{100 * level:g}% CI" if level else "CI"
     return Column(", ".join(ends), head, cells, numeric=True, attached=True)
 
 
-def _crosstab_columns(table: pd.DataFrame, names: Names) -> list[Column]:
+def _crosstab_columns(table: pd.DataFrame, spec: TableSpec, names: PlainNames) -> list[Column]:
     """The heads are the user's levels, and all the cells are of one kind, so they print alike."""
     everything = [series for _, series in table.items()]
-    form = "percent" if table.attrs.get("percent") else None
+    form = "percent" if spec.percent else None
     if everything and all(map(_is_numeric, everything)):
         texts = format_column(form, np.concatenate(list(map(_values, everything))))
         cells = [texts[i * len(table) : (i + 1) * len(table)] for i in range(len(everything))]
     else:
         cells = [format_column(form, _values(series)) for series in everything]
-    factors = TIMES.join(names.prose(str(name)) for name in table.columns.names if name is not None)
+    factors = TIMES.join(names.label(name) for name in table.columns.names if name is not None)
     columns = []
     for label, series, printed in zip(table.columns, everything, cells, strict=True):
         *outer, last = map(str, label if table.columns.nlevels > 1 else [label])
@@ -146,18 +158,9 @@ def _crosstab_columns(table: pd.DataFrame, names: Names) -> list[Column]:
     return columns
 
 
-def _with_plain_models(column: Column, names: Names) -> Column:
+def _with_plain_models(column: Column, names: PlainNames) -> Column:
     if column.name == "dropped" and not column.numeric:
         return column._replace(cells=list(map(names.term, column.cells)))
     if column.numeric or column.name not in ("null", "alternative", "model", "formula"):
         return column
     return column._replace(cells=list(map(names.formula, column.cells)))
-
-
-def _with_symbols(note: str, table: pd.DataFrame, columns: Sequence[Column]) -> str:
-    """Make a note call a column or a measure, such as pvalue_robust, what the table calls it."""
-    ours = [column.name for column in columns if column.symbol] + ["pvalue_uncorrected"]
-    if row_kind(table) == "measure":
-        ours += table.index.get_level_values(-1).tolist()
-    heads = {n: typeset(symbol(n), "text") for n in ours if "_" in n or n == "pvalue"}
-    return re.sub(r"(?<![\w.\"'])\w+(?![\w(=\"'])", lambda word: heads.get(word[0], word[0]), note)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anofa.notes import Note
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.symbols import typeset
 
@@ -40,7 +41,7 @@ class Page(NamedTuple):
     facts: Sequence[tuple[str, str]]
     labels: list[Column]
     values: list[Column]
-    notes: Sequence[str]
+    notes: Sequence[Note]
 
     @property
     def columns(self) -> list[Column]:

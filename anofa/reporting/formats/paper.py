@@ -2,29 +2,16 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections.abc import Sequence
 
-from anofa.design.names import STRING
+from anofa.messages import Code, Part, parts_of, reworded
 from anofa.reporting.formats.page import Column, Page, text_width
 
 # Longer labels, and longer heads, are broken between words.
 LABEL_LETTERS = 28
 _HEAD_LETTERS = 7
-# A note tells the analyst what to type, and a paper's reader has no use for that.
-_CLAUSE = re.compile(rf"(?:(?<==){STRING}|\[[^\]]*\]|\{{[^}}]*\}}|.)+?(?:[.;:] |$)", re.S)
-_CODE = re.compile(
-    r" \{\w+:|\b(?:[a-z_]+\(\)|(?:fit|posthoc|[CIQ])\(|anofa\.|[a-z_]+=(?! )|[Ww]rite )"
-)
-_IN_WORDS = {
-    r"\btyp=2": "Type II",
-    r"\btyp='(\w+)'": r"\1 tests",
-    r"""\bweights=['"](equal|proportional)['"]""": r"\1 weights",
-    r"^robust=True": "Robust inference",
-    r" and are NaN in \.params: .*": ".",
-    r" \(see \w+\(\)\)": "",
-}
+_IN_WORDS = {"typ=2": "Type II", "robust=True": "robust inference"}
 
 
 def lines_of(text: str, letters: int) -> list[str]:
@@ -53,20 +40,19 @@ def _digits(text: str) -> float:
 
 
 def small_print(page: Page) -> Sequence[str]:
-    """Return the facts as one paragraph, and then the notes."""
+    """Return the facts as one paragraph, and then what the notes found.
+
+    Advice in code tells the analyst what to type, and a paper's reader has no use for that.
+    """
     facts = " ".join(f"{name}: {value.rstrip('.')}." for name, value in page.facts)
-    notes = list(map(_without_code, page.notes))
-    return [facts, *notes] if facts else notes
+    kept = [note.finding if _has_code(note.advice) else note for note in page.notes]
+    findings = [reworded(text, _in_words) for text in kept]
+    return [text for text in (facts, *findings) if text]
 
 
-def _without_code(note: str) -> str:
-    """Keep the finding with which a note opens, and any later clause that is not code."""
-    for code, words in _IN_WORDS.items():
-        note = re.sub(code, words, note)
-    kept, *rest = _CLAUSE.findall(note) or [""]
-    for clause in rest:
-        if _CODE.search(clause):
-            kept = f"{kept.rstrip('.;: ')}. "
-        else:
-            kept += clause
-    return kept.rstrip()
+def _has_code(text: str) -> bool:
+    return any(isinstance(part, Code) for part in parts_of(text))
+
+
+def _in_words(part: Part) -> Part:
+    return _IN_WORDS.get(part.template, part) if isinstance(part, Code) else part

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
 
 from anofa.design.factors import plain_level_text
 from anofa.errors import OptionError, check_choice, check_fraction, listing, suggestion
-from anofa.reporting.attrs import TWO_STAGE, is_term, row_kind
 from anofa.reporting.escaping import ESCAPES
-from anofa.reporting.names import Names
+from anofa.reporting.names import PlainNames
 from anofa.reporting.numbers import p_text
 from anofa.reporting.sentences import quantities
-from anofa.reporting.sentences.row import Row, read_rows, statistic_of
+from anofa.reporting.sentences.row import Row, read_rows, reported_test
 from anofa.reporting.sentences.subjects import compared, subject
+from anofa.reporting.spec import TWO_STAGE, TableSpec, is_term
 from anofa.reporting.symbols import typeset
 
 _TWO_STAGE_ALPHA = 0.05
@@ -26,12 +25,19 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
     """Write the sentence of one row or, for the label None, the paragraph of all."""
     check_choice("format", format, ESCAPES)
     check_fraction("alpha", alpha)
-    if "pvalue" not in table and not (row_kind(table) == "measure" and "estimate" in table):
+    spec = TableSpec.of(table)
+    if not spec.kind:
+        raise OptionError(
+            "This table has lost the description of its tests, as happens in a join, a merge or a "
+            "change of its index, so a sentence could only guess at the method and the df. Call "
+            "apa() on the table as anofa returned it, or on some of its rows."
+        )
+    if "pvalue" not in table and spec.kind != "measure":
         raise OptionError("A sentence needs a table of tests, and this one has no pvalue.")
     if label is not None:
-        (row,) = read_rows(table, [_position(table, label)])
+        (row,) = read_rows(table, [_position(table, spec, label)])
         return _sentence(row, _caveats(row, alpha), format, alpha)
-    rows = list(filter(_is_reported, read_rows(table, list(range(len(table))))))
+    rows = list(filter(_is_reported, read_rows(table, range(len(table)))))
     if not rows:
         raise OptionError("This table has no test to write about.")
     caveats = [_caveats(row, alpha) for row in rows]
@@ -41,9 +47,8 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
         for row, own in zip(rows, caveats, strict=True)
     ]
     escape = ESCAPES[format]
-    if "opening" in table.attrs:
-        opening = escape(table.attrs["opening"])
-        sentences.insert(0, opening.replace("(N = ", f"({typeset('*N*', format)} = ", 1))
+    if spec.opening:
+        sentences.insert(0, typeset("*N*", format).join(map(escape, spec.opening)))
     if shared:
         sentences.append(escape(f"In each case: {'; '.join(shared)}."))
     return " ".join(sentences)
@@ -51,12 +56,12 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
 
 def _is_reported(row: Row) -> bool:
     """Leave the rows of errors and totals out of a paragraph, but not a term that has no test."""
-    if row.kind == "term" and not is_term(row.label):
+    if row.kind in ("term", "part") and not is_term(row.label):
         return row.label != "Total" and "pvalue" in row.numbers
     return row.kind not in ("model", "step") or "pvalue" in row.numbers
 
 
-def _position(table: pd.DataFrame, wanted: Any) -> int:
+def _position(table: pd.DataFrame, spec: TableSpec, wanted: Any) -> int:
     labels = table.index.tolist()
     if isinstance(wanted, list) and table.index.nlevels > 1:
         wanted = tuple(wanted)
@@ -65,10 +70,10 @@ def _position(table: pd.DataFrame, wanted: Any) -> int:
     printed = list(map(_as_printed, labels))
     if _as_printed(wanted) in printed:
         return printed.index(_as_printed(wanted))
-    kind, nested = row_kind(table), table.index.nlevels > 1
-    if kind == "term" and (isinstance(wanted, tuple) or not nested):
+    kind, nested = spec.kind, table.index.nlevels > 1
+    if kind in ("term", "part") and (isinstance(wanted, tuple) or not nested):
         terms = table.index.get_level_values(-1).unique()
-        term = Names.of(table).find(wanted[-1] if nested and wanted else wanted, terms)
+        term = PlainNames(spec.names).find(wanted[-1] if nested and wanted else wanted, terms)
         found = (*wanted[:-1], term) if nested else term
         if found in labels:
             return labels.index(found)
@@ -84,26 +89,28 @@ def _as_printed(label: Any) -> list[str]:
 
 
 def _caveats(row: Row, alpha: float) -> list[str]:
-    clauses = list(map(row.names.prose, row.caveats))
-    if row.numbers.get("epsilon", 1) < 1 - 1e-9:
-        method = row.attrs.get("p_method", "Greenhouse–Geisser")
+    clauses = list(row.caveats)
+    if (method := row.statistic.epsilon) and row.number("epsilon") < 1 - 1e-9:
         epsilon = f"{row.numbers['epsilon']:.2f}".removeprefix("0")
         clauses.insert(0, f"df corrected by the {method} ε = {epsilon}")
     if "pvalue_robust" in row.numbers:
         robust = row.numbers["pvalue_robust"]
-        clauses.append(f"robust p {p_text(robust, alpha)}")
+        shown = p_text(robust, alpha)
+        if "robust_is_bound" in row.numbers and shown.startswith("="):
+            shown = f"≤{shown[1:]}"
+        clauses.append(f"robust p {shown}")
         if (robust < alpha) != (row.numbers.get("pvalue", robust) < alpha):
             clauses[-1] += f", which is {'significant' if robust < alpha else 'not significant'}"
     if "ratio" in row.numbers and math.isinf(row.numbers.get("estimate", 0)):
         clauses.append("a cell with no events, or only events, makes the ratio 0 or infinite")
-    if row.attrs.get("adjust") in TWO_STAGE:
+    if row.spec.adjust in TWO_STAGE:
         clauses.append("the two-stage adjustment holds only for α = .05")
     return list(dict.fromkeys(clauses))
 
 
 def _verdict(row: Row, alpha: float) -> str:
     level = f"α = {alpha:g}".replace("0.", ".", 1)
-    if row.attrs.get("adjust") in TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
+    if row.spec.adjust in TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
         return f"cannot be judged at {level}"
     verdict = "was significant" if row.numbers["pvalue"] < alpha else "was not significant"
     return verdict if alpha == 0.05 else f"{verdict} at {level}"
@@ -116,26 +123,22 @@ def _finding(row: Row) -> str:
         return ""
     sizes = "; ".join(f"{e.name} = {quantities.interval_text(e, row)}" for e in estimates)
     change = estimates[0].value - estimates[0].neutral
-    if "resid_adjusted" in row.numbers:
+    if row.kind == "residual":
         side = "more" if row.numbers["resid_adjusted"] > 0 else "fewer"
         return f", with {side} cases than expected ({sizes})"
-    if not change or "log_estimate" in row.cells or row.attrs.get("undirected"):
+    if not change or row.kind == "odds ratio" or row.spec.undirected:
         return f" ({sizes})"
-    if row.kind != "pair" and "levels" not in row.attrs:
+    if row.kind != "pair" and not row.spec.levels:
         return f", with a {'positive' if change > 0 else 'negative'} sign ({sizes})"
     first, second = compared(row)
-    less, more = (
-        ("less frequent", "more frequent") if row.attrs.get("counts") else ("lower", "higher")
-    )
+    less, more = ("less frequent", "more frequent") if row.spec.counts else ("lower", "higher")
     return f", with {first} {more if change > 0 else less} than {second} ({sizes})"
 
 
 def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
     escape = ESCAPES[format]
-    # Brackets inside brackets are square.
-    clauses = re.sub(r" \(([^()]*)\)", r" [\1]", "; ".join(caveats))
-    ending = escape(f" ({clauses})." if clauses else ".")
-    if "pvalue" not in row.cells:
+    ending = escape(f" ({'; '.join(caveats)})." if caveats else ".")
+    if row.kind == "measure":
         estimates = quantities.estimates_of(row)
         if not estimates:
             return escape(f"{subject(row)} could not be estimated.")
@@ -143,10 +146,8 @@ def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
     if "pvalue" not in row.numbers:
         return escape(f"{subject(row)} could not be tested.")
     parts = [escape(f"{subject(row)} {_verdict(row, alpha)}{_finding(row)}")]
-    if statistic := statistic_of(row):
+    if statistic := reported_test(row):
         parts.append(quantities.statistic_text(statistic, format, row.numbers.get("nobs")))
-    elif row.kind != "test" and "estimate" not in row.numbers:
-        raise OptionError("A sentence needs the table's statistic and df; keep those columns.")
     parts.append(quantities.pvalue_text(row, format, alpha))
     if not statistic and row.kind == "test" and "nobs" in row.numbers:
         parts.append(quantities.nobs_text(row.numbers["nobs"], format))

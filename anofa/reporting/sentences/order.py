@@ -6,12 +6,10 @@ Tables carry only their type and their terms. The words are worked out when a se
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from typing import Any
 
 from anofa.design.comparisons import Typ
-from anofa.reporting.attrs import is_term
-from anofa.reporting.names import TIMES, Names, in_words
+from anofa.reporting.names import TIMES, PlainNames, in_words
+from anofa.reporting.spec import TableSpec, is_term
 
 TYPE_NAMES: dict[Typ, str] = {
     1: "sequential (Type I)",
@@ -24,28 +22,28 @@ TYPE_NAMES: dict[Typ, str] = {
 _MOST_TERMS_NAMED, _MOST_FACTORS_NAMED = 3, 4
 
 
-class Order:
+class TermOrder:
     """The terms of a table as it was made, whatever has been cut from it since."""
 
-    def __init__(self, attrs: Mapping[Any, Any], names: Names) -> None:
-        self.attrs, self.typ, self.variables = attrs, attrs.get("typ"), names.variables.values()
-        labels = json.loads(attrs.get("terms", "[]"))
+    def __init__(self, spec: TableSpec, names: PlainNames) -> None:
+        self.spec, self.typ, self.variables = spec, spec.typ, names.variables.values()
+        labels = json.loads(spec.terms or "[]")
         self.terms = {label: names.factors(label) for label in labels if is_term(label)}
 
     def caveat(self, label: str) -> str | None:
         factors = self.terms.get(label)
-        if factors is None:
+        if factors is None or self.typ is None:
             return None
-        if not self.attrs.get("counts"):
+        if not self.spec.counts:
             return self._among_terms(factors)
-        if len(factors) == 1 and "shares" in self.attrs:
+        if len(factors) == 1 and self.spec.shares:
             return None  # the test is of the factor's own margin
         if self.typ == "anofa" and len(factors) > 2:
             return "closed form, which is not a likelihood-ratio test"
         others = [name for name in self.variables if name not in factors]
         if self.typ == 1 or not others:
             return self._among_terms(factors)
-        if self.typ in (None, "marginal", "anofa"):
+        if self.typ in ("marginal", "anofa"):
             return f"summed over {some_factors(others)}"
         return f"{TYPE_NAMES[self.typ]} test, adjusted for the terms with {some_factors(others)}"
 

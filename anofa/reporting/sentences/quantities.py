@@ -11,7 +11,7 @@ from scipy.special import ndtri, stdtrit
 
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.numbers import alike, count_text, df_text, fraction, p_text, size_text
-from anofa.reporting.sentences.row import Row, Statistic, read_rows, statistic_of
+from anofa.reporting.sentences.row import ReportedTest, Row, read_rows, reported_test
 from anofa.reporting.symbols import symbol, typeset
 
 # In order of preference. Repeated measures give both of their sizes, since journals differ.
@@ -49,7 +49,7 @@ def nobs_text(nobs: float, format: str) -> str:
 
 
 def statistic_text(
-    statistic: Statistic, format: str, nobs: float | None = None, decimals: int = 2
+    statistic: ReportedTest, format: str, nobs: float | None = None, decimals: int = 2
 ) -> str:
     """Write, for example, "corrected G(8, N = 553) = 18.69"."""
     escape = ESCAPES[format]
@@ -64,29 +64,18 @@ def statistic_text(
     return f"{escape(statistic.prefix)} {name}{brackets} = {escape(_signs(value))}".lstrip()
 
 
-def _is_adjusted(row: Row) -> bool:
-    return "pvalue_unadjusted" in row.numbers and row.attrs.get("adjust") != "none"
-
-
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
-    words = []
-    method = row.attrs.get("p_method", "simulated" if "pvalue_asymptotic" in row.numbers else "")
-    if _is_adjusted(row):
-        adjust = row.attrs.get("adjust") or ""
-        name = _ADJUSTMENTS.get(adjust, adjust.title())
-        if not method or method != name:
-            words.append(f"{name}-adjusted" if name else "adjusted")
-    if method:
-        words.append(method)
-    escape = ESCAPES[format]
+    words, escape = [row.statistic.p_method], ESCAPES[format]
+    if row.is_adjusted and (adjust := row.spec.adjust):
+        words.insert(0, f"{_ADJUSTMENTS.get(adjust, adjust.title())}-adjusted")
     shown = p_text(row.numbers["pvalue"], alpha)
-    return " ".join([*map(escape, words), typeset("*p*", format), escape(shown)])
+    return " ".join([*map(escape, filter(None, words)), typeset("*p*", format), escape(shown)])
 
 
 def brief_test(table: pd.DataFrame) -> str:
     """Write the test of a table's only row, for the title of a figure."""
     (row,) = read_rows(table, [0])
-    statistic = statistic_of(row)
+    statistic = reported_test(row)
     assert statistic is not None
     return f"{statistic_text(statistic, 'text', decimals=1)}, {pvalue_text(row, 'text', 0.05)}"
 
@@ -107,24 +96,22 @@ def size_texts(row: Row, format: str) -> list[str]:
 
 def estimates_of(row: Row) -> list[Estimate]:
     """Return what a follow-up estimates, the easiest to read first."""
-    numbers, scale = row.numbers, row.attrs.get("scale")
-    if "resid_adjusted" in numbers and "observed" in numbers:
+    numbers, scale = row.numbers, row.spec.scale
+    if row.kind == "residual" and "observed" in numbers:
         return [Estimate(name, numbers[name], []) for name in ("observed", "fitted")]
     if "estimate" not in numbers:
         return []
-    if "log_estimate" in row.cells:
+    if row.kind == "odds ratio":
         return [Estimate("OR", numbers["estimate"], _limits(row, ""), 1)]
-    name = {"pair": "difference", "term": "difference", "level": "slope"}.get(row.kind, "estimate")
+    name = {"pair": "difference", "term": "difference", "slope": "slope"}.get(row.kind, "estimate")
     own = Estimate(name, numbers["estimate"], _limits(row, ""))
     if not own.limits and numbers.get("se"):
-        tail = (1 + row.attrs.get("level", 0.95)) / 2
-        quantile = ndtri(tail) if math.isinf(row.error_df) else stdtrit(row.error_df, tail)
-        arm = quantile * numbers["se"]
+        tail = (1 + (row.spec.level or 0.95)) / 2
+        df = row.number(row.statistic.error_df)
+        arm = (ndtri(tail) if math.isinf(df) else stdtrit(df, tail)) * numbers["se"]
         own = own._replace(limits=[own.value - arm, own.value + arm], from_se=True)
     if "ratio" in numbers:
-        ratio = Estimate(
-            row.attrs.get("ratio", "ratio"), numbers["ratio"], _limits(row, "ratio_"), 1
-        )
+        ratio = Estimate(row.spec.ratio, numbers["ratio"], _limits(row, "ratio_"), 1)
         if not ratio.limits:
             limits = [math.exp(min(limit, 700)) for limit in own.limits]
             ratio = ratio._replace(limits=limits, from_se=own.from_se)
@@ -152,9 +139,9 @@ def interval_text(estimate: Estimate, row: Row) -> str:
         return value.removesuffix(".00")
     # Beside a test other than t, such an interval may just disagree with the p-value.
     kind = "Wald CI" if estimate.from_se and "t" not in row.numbers else "CI"
-    if row.attrs.get("simultaneous") and not estimate.from_se:
+    if row.spec.simultaneous and not estimate.from_se:
         kind = "simultaneous CI"
-    elif _is_adjusted(row):
+    elif row.is_adjusted:
         # Such an interval can exclude zero although the adjusted p is large, so say what it is.
         kind = f"unadjusted {kind}"
-    return f"{value}, {100 * row.attrs.get('level', 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"
+    return f"{value}, {100 * (row.spec.level or 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"

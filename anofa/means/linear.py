@@ -1,4 +1,4 @@
-"""What Gaussian, binomial and Poisson fits have in common.
+"""What Gaussian, binomial and Poisson models have in common, once fitted.
 
 A fit is a `point` in the coordinates of its model's `Space`, and it gives the fall in deviance over
 any `Step`. Its `reference` turns that into a p-value, and decides the `covariance` of the point.
@@ -19,28 +19,23 @@ import pandas as pd
 from anofa.design.comparisons import Typ
 from anofa.errors import LimitError
 from anofa.inference.draws import NullSampler
-from anofa.inference.linear import with_error_df
-from anofa.inference.references import (
-    DesignBased,
-    Findings,
-    LargeSample,
-    Reference,
-    Simulated,
-    Verdicts,
-)
+from anofa.inference.fit import once_per_type
+from anofa.inference.references import LargeSample, Reference, TestStatistics
 from anofa.inference.survey import Scores
+from anofa.inference.tables import Tests
 from anofa.means.columns import Blocks
 from anofa.means.problem import MeansProblem
 from anofa.means.sandwich import Sandwich, cell_variances
 from anofa.means.space import Space, Step
 from anofa.progress import progress
+from anofa.reporting.spec import Statistic
 
 MAX_ENTRIES = 200_000_000
 # A design-based variance below this share of the usual one is the rounding error of zero.
 _NO_VARIANCE = 1e-9
 
 
-class Fit(ABC):
+class LinearModel(ABC):
     """`statistic` names the column of the falls in deviance, and `scale` has `error_df`.
 
     `weights` are the working weights of the problem's cells, and `rates` their fitted means. With
@@ -48,7 +43,6 @@ class Fit(ABC):
     """
 
     statistic: str
-    title: str
     space: Space
     nobs: float
     deviance: float
@@ -59,7 +53,6 @@ class Fit(ABC):
     def __init__(self, problem: MeansProblem, robust: bool) -> None:
         self.problem, self.survey = problem, problem.cells.survey
         self.robust = robust and self.survey is None
-        self._tests: dict[Typ, Verdicts] = {}
 
     @property
     @abstractmethod
@@ -91,7 +84,8 @@ class Fit(ABC):
         """Put the family's own columns around those of the reference."""
 
     @abstractmethod
-    def kind_of_test(self) -> str: ...
+    def own_statistic(self) -> Statistic:
+        """Describe the statistic of the family's own test."""
 
     def sampler(self, step: Step) -> NullSampler:
         raise NotImplementedError
@@ -115,15 +109,13 @@ class Fit(ABC):
     def covariance_of(self, functions: np.ndarray) -> np.ndarray:
         return functions @ self.covariance @ functions.T
 
-    def df_of(self, functions: np.ndarray) -> np.ndarray:
-        """Return the df of each function's standard error."""
-        if isinstance(self.reference, Sandwich):
-            return self.reference.error_df(functions)
-        return np.full(len(functions), self.error_df if self.survey is None else self.survey.df)
-
     @property
     def rank(self) -> int:
         return self.space.rank
+
+    @property
+    def df_model(self) -> int:
+        return self.rank - 1
 
     @property
     def df_resid(self) -> float:
@@ -134,15 +126,10 @@ class Fit(ABC):
         """Whether the model has a mean for every cell of its factors, and nothing else."""
         return self.rank == len(self.problem.cells) and not self.problem.cells.covariates
 
-    @property
-    def simulated(self) -> bool:
-        return isinstance(self.reference, Simulated)
-
     @cached_property
     def reference(self) -> Reference:
-        if self.survey is not None:
-            return DesignBased(self.survey.df)
-        return self.make_sandwich() if self.robust else LargeSample(self.error_df)
+        own = self.make_sandwich() if self.robust else LargeSample(self.error_df)
+        return self.problem.design.reference(own)
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -190,17 +177,24 @@ class Fit(ABC):
         variances = cell_variances(problem, squares, leverage, cell, self.own_means)
         own_df = df_each if self.own_means else None
         usual = self.root @ self.root.T
-        return Sandwich(self.point, usual, self.influence, variances, own_df, self.error_df)
+        return Sandwich(
+            self.point,
+            usual,
+            self.influence,
+            variances,
+            own_df,
+            self.error_df,
+            len(problem.factors),
+        )
 
     def term_steps(self, typ: Typ) -> Iterator[Step]:
         terms, columns = self.problem.lattice.terms, self.problem.columns
         for term in progress(terms, "Terms", len(terms)):
             yield self.space.between(*columns.pair(term, typ))
 
-    def term_tests(self, typ: Typ) -> Verdicts:
-        if typ not in self._tests:
-            self._tests[typ] = self.test(lambda: self.term_steps(typ), self.problem.terms)
-        return self._tests[typ]
+    @once_per_type
+    def term_tests(self, typ: Typ) -> Tests:
+        return self.test(lambda: self.term_steps(typ), self.problem.terms)
 
     def drop_between(self, null: Blocks, alternative: Blocks) -> float:
         return self.drop(self.space.between(null, alternative))
@@ -210,7 +204,7 @@ class Fit(ABC):
         steps: Callable[[], Iterable[Step]],
         index: pd.Index,
         reference: Reference | None = None,
-    ) -> Verdicts:
+    ) -> Tests:
         """Return all the columns of a table of tests.
 
         Steps can be large, so they are not kept, but made again for a reference that needs them.
@@ -220,24 +214,19 @@ class Fit(ABC):
             if step.df:
                 drop[row], df[row] = self.drop(step), step.df
                 testable[row] = self.can_test(step, drop[row])
-        found = Findings(drop, df * testable, np.full(len(index), self.scale))
+        found = TestStatistics(drop, df * testable, np.full(len(index), self.scale))
         pairs = (_Pair(self, step) for step in steps())
-        judged, notes = (reference or self.reference).judge(found, pairs, index)
-        return Verdicts(self.columns(drop, df, judged), notes)
-
-    def annotated(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Record what a sentence needs to name the test."""
-        if isinstance(self.reference, Sandwich):
-            table.attrs["test_name"] = self.reference.name
-        elif self.survey is None:
-            with_error_df(table, self.error_df)
-        return table
+        reference = reference or self.reference
+        judged, notes, _ = reference.test(found, pairs, index)
+        return Tests(
+            self.columns(drop, df, judged), notes, reference.statistic(self.own_statistic())
+        )
 
 
 class _Pair(NamedTuple):
     """The two models of one row, as the references ask for them."""
 
-    fit: Fit
+    fit: LinearModel
     step: Step
     rows: int = 1
 

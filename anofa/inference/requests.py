@@ -1,4 +1,4 @@
-"""Read the arguments of a follow-up, and name its rows; the tests are each family's own."""
+"""Read the arguments of a follow-up or of `estimates`, and name the rows that they ask for."""
 
 from __future__ import annotations
 
@@ -21,7 +21,9 @@ from anofa.design.factors import (
 )
 from anofa.design.lattice import Lattice
 from anofa.errors import OptionError, check_choice
-from anofa.inference.tables import cell_index
+from anofa.inference.tables import cell_index, factor_names
+from anofa.messages import joined as joined_text
+from anofa.notes import Note
 
 
 class Averaging(NamedTuple):
@@ -38,7 +40,7 @@ class Averaging(NamedTuple):
         return cls(weights, at or None)
 
     def refuse(self, reason: str) -> None:
-        """For a family to which it means nothing."""
+        """Refuse any but the default, in a family that has no marginal means."""
         if self != Averaging():
             raise OptionError(f"{'weights' if self.at is None else 'at'}= does not apply: {reason}")
 
@@ -49,7 +51,7 @@ class SimpleEffects(NamedTuple):
     by: list[int]
     rows: pd.Index
     title: str
-    averaging: Averaging = Averaging()
+    averaging: Averaging
 
 
 class Comparisons(NamedTuple):
@@ -64,13 +66,29 @@ class Comparisons(NamedTuple):
     across: list[int]
     rows: pd.Index
     title: str
-    notes: list[str]
+    notes: list[Note]
     pairwise: bool
-    control: bool = False
-    averaging: Averaging = Averaging()
+    control: bool
+    averaging: Averaging
 
 
-def simple_effects(factors: Sequence[Factor], effect: Names, by: Names) -> SimpleEffects:
+class EstimateRequest(NamedTuple):
+    """Which estimates to give; `difference` widens their intervals for comparing two.
+
+    `percent` is the argument of that name, for frequencies; `back_transform` is for means.
+    """
+
+    axes: list[int]
+    level: float
+    difference: bool
+    percent: Names | None
+    averaging: Averaging
+    back_transform: bool
+
+
+def read_simple_effects(
+    factors: Sequence[Factor], effect: Names, by: Names, averaging: Averaging
+) -> SimpleEffects:
     terms, slices = find_effect(factors, effect), find_axes(factors, by)
     if not slices:
         raise OptionError.of("`by` must name the factor, or factors, within whose levels to test.")
@@ -78,16 +96,17 @@ def simple_effects(factors: Sequence[Factor], effect: Names, by: Names) -> Simpl
     check_apart(factors, effect=axes, by=slices)
     index = cell_index([factors[a] for a in slices], term=[terms.name(t) for t in terms.terms])
     title = _title("Simple effects of", factors, axes, slices, [])
-    return SimpleEffects(terms, axes, slices, index, title)
+    return SimpleEffects(terms, axes, slices, index, title, averaging)
 
 
-def comparisons(
+def read_comparisons(
     factors: Sequence[Factor],
     factor: Names,
     contrasts: Contrasts | None,
     by: Names | None,
     across: Names | None,
-    pairwise: bool,
+    averaging: Averaging,
+    pairwise: bool = False,
     control: Any = None,
 ) -> Comparisons:
     axes, slices, others = (find_axes(factors, names) for names in (factor, by, across))
@@ -95,7 +114,7 @@ def comparisons(
         raise OptionError("`factor` must name the factor whose levels to compare.")
     check_apart(factors, factor=axes, by=slices, across=others)
     levels = joined([factors[axis] for axis in axes])
-    notes: list[str] = []
+    notes: list[Note] = []
     if pairwise:
         chosen = pairs(levels) if control is None else _against_control(levels, control)
         sides = [[level_text(n) if len(axes) > 1 else n for n in pair.name] for pair in chosen]
@@ -106,7 +125,7 @@ def comparisons(
     index = cell_index([factors[axis] for axis in slices], **inner)
     title = _title("Pairs of" if pairwise else "Contrasts on", factors, axes, slices, others)
     return Comparisons(
-        chosen, axes, slices, others, index, title, notes, pairwise, control is not None
+        chosen, axes, slices, others, index, title, notes, pairwise, control is not None, averaging
     )
 
 
@@ -124,8 +143,8 @@ def _title(
     opening: str, factors: Sequence[Factor], axes: list[int], by: list[int], across: list[int]
 ) -> str:
     parts = [
-        f"{word} {' and '.join(factors[axis].label for axis in group)}"
+        f"{word} " + joined_text(factor_names(factors[axis] for axis in group), " and ")
         for word, group in ((opening, axes), ("across", across), ("within", by))
         if group
     ]
-    return " ".join(parts)
+    return joined_text(parts)

@@ -7,7 +7,7 @@ design. Proportional weights, and nested factors, need an average of several.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,66 +15,69 @@ import pandas as pd
 
 from anofa.design.factors import shape_of
 from anofa.errors import LimitError, listing
-from anofa.fitting.linalg import null_space
-from anofa.inference.followups import Averaging
-from anofa.inference.linear import Questions
+from anofa.inference.grid import costly_weights_notes
+from anofa.inference.requests import Averaging
 from anofa.means.covariates import Values
 from anofa.means.problem import MeansProblem
-from anofa.progress import progress
+from anofa.notes import Note
 
 _MAX_GRID_ENTRIES = 100_000_000
 _MAX_AVERAGED_ROWS = 10_000_000
 _BLOCK_ENTRIES = 1 << 21
-_EQUAL = Averaging()
+# Equal weights cannot be costly unless some cell is this many times the size of another.
+_UNEVEN = 6
+# The comparison is skipped where it could take over about a second.
+_MOST_WEIGHING_WORK = 2e7
 
 
 def marginal_rows(
-    problem: MeansProblem, axes: Sequence[int], averaging: Averaging = _EQUAL
+    problem: MeansProblem, axes: Sequence[int], averaging: Averaging, slope: str | None = None
 ) -> np.ndarray:
-    """Return a row for the mean of each cell of the given factors; NaN if nesting rules it out."""
-    return _rows(problem, axes, averaging.weights, problem.covariates.held(averaging.at))
+    """Return a row for the mean of each cell of some factors; NaN if nesting rules it out.
 
-
-def slope_rows(
-    problem: MeansProblem, covariate: str, axes: Sequence[int], averaging: Averaging
-) -> np.ndarray:
-    """Return the change in each marginal row for one unit of a covariate."""
+    Given a covariate as `slope`, return the change in each row for one unit of it.
+    """
     rows = partial(_rows, problem, axes, averaging.weights)
-    nudges = problem.covariates.nudged(covariate, averaging.at)
+    if slope is None:
+        return rows(problem.covariates.held(averaging.at))
+    nudges = problem.covariates.nudged(slope, averaging.at)
     return np.sum([weight * (rows(above) - rows(below)) for below, above, weight in nudges], axis=0)
 
 
-def hypothesis_rows(problem: MeansProblem, questions: Questions) -> Iterator[np.ndarray]:
-    """Yield each row's hypothesis as functions of the coefficients; none, if it has no cells."""
-    shape, grids = shape_of(problem.factors[axis] for axis in questions.axes), {}
-    for number, (weights, term, *_) in progress(questions.each(), "Tests", len(questions.rows)):
-        # The grid, and not the hypothesis, averages over the factors that a term lacks.
-        own = [axis for axis in questions.axes if term >> axis & 1]
-        if term not in grids:
-            grids[term] = marginal_rows(problem, questions.by + own, questions.averaging)
-        lacking = tuple(1 + i for i, axis in enumerate(questions.axes) if axis not in own)
-        weights = weights.reshape(-1, *shape).sum(axis=lacking).reshape(len(weights), -1)
-        cells = weights.shape[1]
-        means = grids[term][number * cells : (number + 1) * cells]
-        absent = np.isnan(means[:, 0])
-        if absent.any():
-            usable = null_space(weights[:, absent].T / np.abs(weights).max())
-            weights, means = usable.T @ weights[:, ~absent], means[~absent]
-        combined = weights @ means
-        # What cancels must be exactly zero, or rounding error would pass for a hypothesis.
-        yield np.where(np.abs(combined) > 1e-11 * (np.abs(weights) @ np.abs(means)), combined, 0)
+def weighting_notes(
+    problem: MeansProblem,
+    axes: Sequence[int],
+    averaging: Averaging,
+    variances_under: Callable[[Averaging], np.ndarray],
+) -> list[Note]:
+    """Name proportional weights where they would be far more precise."""
+    if len(axes) == len(problem.factors) or averaging.weights == "proportional":
+        return []
+    sizes = np.bincount(problem.cells.cell_numbers()[0], problem.mass)
+    means = math.prod(len(problem.factors[axis].levels) for axis in axes)
+    work = means * len(sizes) * problem.columns.width
+    if sizes.max() < _UNEVEN * sizes.min() or work > _MOST_WEIGHING_WORK:
+        return []
+    try:
+        equal = variances_under(averaging)
+        proportional = variances_under(averaging._replace(weights="proportional"))
+    except LimitError:
+        return []
+    usable = (equal > 0) & (proportional > 0)
+    return costly_weights_notes(math.sqrt(np.max(equal[usable] / proportional[usable], initial=0)))
 
 
 def grid_notes(
     problem: MeansProblem, axes: Sequence[int], averaging: Averaging, varied: str | None = None
-) -> list[str]:
+) -> list[Note]:
     """Say how nested factors are averaged, and where the covariates but `varied` are held."""
     notes = []
     for nest in problem.columns.nests:
         if nest.axis not in axes and not nest.complete:
             outer = listing([problem.factors[axis].label for axis in nest.outer], quote=False)
             inner = problem.factors[nest.axis].label
-            notes.append(f"{inner} is nested, so it is averaged over within {outer} first.")
+            note = f"{inner} is nested, so it is averaged over within {outer} first."
+            notes.append(Note("nesting", note))
     return notes + problem.covariates.notes(averaging.at, varied)
 
 

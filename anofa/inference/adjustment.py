@@ -1,0 +1,68 @@
+"""The adjustment of a table's p-values for many tests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from anofa.errors import check_choice, counted
+from anofa.inference.tables import Table
+from anofa.notes import Note
+from anofa.reporting.spec import TWO_STAGE
+
+ADJUSTMENTS = (
+    "none",
+    "bonferroni",
+    "holm",
+    "sidak",
+    "holm-sidak",
+    "simes-hochberg",
+    "hommel",
+    "fdr_bh",
+    "fdr_by",
+    "fdr_tsbh",
+    "fdr_tsbky",
+)
+
+
+def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
+    check_choice("adjust", adjust, (*also, *ADJUSTMENTS, None))
+
+
+def adjusted_pvalues(pvalues: np.ndarray, adjust: str | None, rows: Any = True) -> np.ndarray:
+    """Return a copy, adjusted over the marked rows that have a p-value."""
+    pvalues, family = pvalues.copy(), ~np.isnan(pvalues) & rows
+    if adjust not in (None, "none") and family.any():
+        from statsmodels.stats.multitest import multipletests
+
+        with np.errstate(divide="ignore"):
+            pvalues[family] = multipletests(pvalues[family], method=adjust)[1]
+    return pvalues
+
+
+def adjust_table(table: Table, adjust: str | None, rows: Any = True) -> Table:
+    """Adjust `pvalue` over the marked rows that have one."""
+    if adjust not in (None, "none"):
+        tests = counted((~np.isnan(table["pvalue"]) & rows).sum(), "test")
+        note = f"p-values are adjusted by the {adjust} method, over {tests}"
+        if adjust in TWO_STAGE:
+            note += "; they hold only against alpha = .05, which the first stage uses"
+        if "pvalue_hf" in table.columns:
+            note += "; the other columns of p-values are not"
+        replace_pvalues(table, adjusted_pvalues(table["pvalue"], adjust, rows), adjust)
+        table.notes.append(Note("adjustment", f"{note}."))
+    return table
+
+
+def adjust_follow_up(table: Table, adjust: str | None) -> Table:
+    """Readers expect follow-ups to be adjusted, so say so where they are not."""
+    if adjust in (None, "none"):
+        table.notes.append(Note("adjustment", "p-values are not adjusted for multiple tests."))
+    return adjust_table(table, adjust)
+
+
+def replace_pvalues(table: Table, pvalues: np.ndarray, method: str | None) -> None:
+    table.insert("pvalue", {"pvalue_unadjusted": table["pvalue"]}, after=False)
+    table.columns["pvalue"], table.spec.adjust = pvalues, method
