@@ -1,4 +1,4 @@
-"""Fitting on bare arrays: `loglinear` for tables of counts, `leastsquares` for design matrices.
+"""Fitting on bare arrays: `loglinear` for tables of counts, `glm` for design matrices.
 
 The idea
 --------

@@ -6,6 +6,9 @@ here takes a matrix whose columns are about 1 long, and its tolerance is absolut
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 # The largest square matrix that is factored: 290 MB, and some ten seconds.
@@ -76,3 +79,11 @@ def unit_columns(matrix: np.ndarray) -> np.ndarray:
     """Scale each column to a length of 1; a column of zeros stays so."""
     lengths = np.linalg.norm(matrix, axis=0)
     return matrix / np.where(lengths > 0, lengths, 1)
+
+
+def triangular(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """Return R of the QR of stacked blocks: a small matrix with the same inner products."""
+    reduced: Any = None
+    for block in blocks:
+        reduced = np.linalg.qr(block if reduced is None else np.vstack([reduced, block]), mode="r")
+    return reduced

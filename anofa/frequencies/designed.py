@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anofa.design.terms import Term
-from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, matrix_rank
+from anofa.fitting.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.linalg import column_space, unit_columns
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import dense_shift, reciprocal

@@ -15,8 +15,7 @@ from anofa.frequencies.hypotheses import DroppedUnder, Nested
 from anofa.frequencies.omnibus import Omnibus, closed_form_notes, kind_of_test, row_pair
 from anofa.frequencies.pairs import TablePair
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.noncentrality import noncentrality_limits
-from anofa.inference.pvalues import t_quantile
+from anofa.inference.pvalues import noncentrality_limits, t_quantile
 from anofa.inference.references import Simulated, TestStatistics
 from anofa.inference.tables import Table, named_index
 from anofa.notes import Note

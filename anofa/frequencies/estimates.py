@@ -10,8 +10,7 @@ from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, listing
 from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.problem import TableProblem
-from anofa.inference.intervals import clopper_pearson
-from anofa.inference.pvalues import t_quantile
+from anofa.inference.pvalues import clopper_pearson, t_quantile
 from anofa.inference.requests import EstimateRequest
 from anofa.inference.tables import Table, factor_names, others_notes
 from anofa.messages import listed

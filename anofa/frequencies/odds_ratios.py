@@ -11,7 +11,7 @@ from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.errors import OptionError
 from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
-from anofa.frequencies.sampler import check_whole_counts
+from anofa.frequencies.pairs import check_whole_counts
 from anofa.frequencies.slices import hidden_zeros_notes
 from anofa.inference.adjustment import adjust_follow_up
 from anofa.inference.pvalues import f_pvalue, t_quantile

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+from scipy.special import chdtri
+
 from anofa.design.comparisons import Typ, comparison, read_typ
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Generators, Term, axes_of, cells_of, nominal_df
 from anofa.errors import OptionError
-from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, PearsonPart, Test
+from anofa.fitting.loglinear.fitter import LogLinear
+from anofa.frequencies.hypotheses import ClosedForm, DroppedUnder, Nested, PearsonPart, Test, run
 
 RESIDUAL, TOTAL = -1, -2
 
@@ -83,3 +87,17 @@ class RowTests:
 
     def _size(self, terms: Sequence[Term]) -> int:
         return sum(nominal_df(term, self.shape) for term in terms)
+
+
+def rejections(
+    rows: RowTests, table: LogLinear, typ: Typ, correction: str | None, alpha: float
+) -> np.ndarray:
+    """Count, for each term, the tables of the batch on which it is significant."""
+    counts = []
+    for term in rows.terms:
+        statistic, df, factor = run(rows.test(term, typ), table, correction)
+        # A few critical values cost far less than a p-value for every table.
+        fewest = max(df.min(), 1)
+        critical = chdtri(np.arange(fewest, max(df.max(), 1) + 1), alpha)
+        counts.append(np.count_nonzero(statistic > factor * critical[np.maximum(df - fewest, 0)]))
+    return np.array(counts)

@@ -13,12 +13,12 @@ import pandas as pd
 
 from anofa.design.comparisons import Typ, comparison
 from anofa.errors import OptionError
-from anofa.frequencies import comparing, effects
+from anofa.frequencies import effects
 from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.crosstab import describe
 from anofa.frequencies.contrasts import compare_levels
 from anofa.frequencies.estimates import count_intervals
-from anofa.frequencies.fitted import FittedModel
+from anofa.frequencies.fitted import FittedModel, test_nested
 from anofa.frequencies.omnibus import (
     Omnibus,
     closed_form_notes,
@@ -202,7 +202,7 @@ class TableFit(Fit):
         )
 
     def test_nested(self, fits: Sequence[TableFit], index: pd.Index) -> tuple[Columns, Tests]:
-        return comparing.test_nested([fit.fitted for fit in fits], index)
+        return test_nested([fit.fitted for fit in fits], index)
 
     def expected(self) -> np.ndarray | None:
         problem = self.problem

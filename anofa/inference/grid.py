@@ -27,6 +27,15 @@ COSTLY_WEIGHTS = 1.5
 EACH_CELL = np.ones((1, 1))
 
 
+class GridRequest(NamedTuple):
+    """The cells of `axes` in each cell of `by`: their means or, given a covariate, its slopes."""
+
+    by: list[int]
+    axes: list[int]
+    averaging: Averaging = Averaging()
+    slope: str | None = None
+
+
 class Hypothesis(NamedTuple):
     """Orthogonal rows of weights, of one length, whose estimates are all zero under the null.
 
@@ -68,11 +77,9 @@ class Grid(ABC):
 
     pairs_method = "Tukey"
 
-    def __init__(
-        self, problem: Problem, by: list[int], axes: list[int], averaging: Averaging
-    ) -> None:
-        self.by, self.axes, self.averaging = by, axes, averaging
-        self.slices = math.prod(shape_of(problem.factors[axis] for axis in by))
+    def __init__(self, problem: Problem, request: GridRequest) -> None:
+        self.by, self.axes, self.averaging, self.slope = request
+        self.slices = math.prod(shape_of(problem.factors[axis] for axis in self.by))
 
     @abstractmethod
     def estimate(self, weights: np.ndarray) -> Estimates:

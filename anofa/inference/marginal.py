@@ -16,7 +16,14 @@ from anofa.design.terms import Term, cells_of, nominal_df, term_of
 from anofa.errors import OptionError
 from anofa.inference.adjustment import adjust_follow_up, check_adjust
 from anofa.inference.fit import Fit
-from anofa.inference.grid import EACH_CELL, Grid, Hypothesis, Intervals, check_hypothesis_size
+from anofa.inference.grid import (
+    EACH_CELL,
+    Grid,
+    GridRequest,
+    Hypothesis,
+    Intervals,
+    check_hypothesis_size,
+)
 from anofa.inference.power import Plan
 from anofa.inference.pvalues import t_quantile
 from anofa.inference.requests import Averaging, Comparisons, EstimateRequest, SimpleEffects
@@ -44,10 +51,8 @@ class GridFit(Fit):
     """A fit whose follow-ups are linear hypotheses on a grid of marginal estimates."""
 
     @abstractmethod
-    def grid(
-        self, by: list[int], axes: list[int], averaging: Averaging, slope: str | None = None
-    ) -> Grid:
-        """Return the grid of marginal means or, given a covariate, of its slopes."""
+    def grid(self, request: GridRequest) -> Grid:
+        """Return the marginal estimates that follow-ups are contrasts of."""
 
     def back_transformed(self, found: Intervals) -> Intervals:
         raise OptionError(
@@ -59,7 +64,7 @@ class GridFit(Fit):
         """By default, test each term's contrasts among the cells of all the factors."""
         problem, axes = self.problem, self.problem.axes(None)
         hypotheses = self._term_hypotheses(problem.lattice.terms, axes)
-        tests = self.grid([], axes, Averaging()).test(hypotheses, problem.terms)
+        tests = self.grid(GridRequest([], axes)).test(hypotheses, problem.terms)
         return Table("term", "Wald F", problem.terms, *tests)
 
     def plan(self, typ: Typ | None) -> Plan:
@@ -69,7 +74,7 @@ class GridFit(Fit):
     def simple_effects(self, request: SimpleEffects) -> Table:
         factors, axes = self.problem.factors, request.axes
         hypotheses = self._term_hypotheses(request.effect.terms, axes)
-        grid = self.grid(request.by, axes, request.averaging)
+        grid = self.grid(GridRequest(request.by, axes, request.averaging))
         table = self._tested("term", request.title, request.rows, grid, hypotheses)
         if (
             len(axes) == 1
@@ -95,7 +100,7 @@ class GridFit(Fit):
         across = EACH_CELL if single else sum_coding(cells // levels).T
         rank = (levels - 1) * len(across)
         hypotheses = [Hypothesis(np.kron(w, across), term_of(axes), rank, single) for w in weights]
-        grid = self.grid(request.by, axes, request.averaging)
+        grid = self.grid(GridRequest(request.by, axes, request.averaging))
         kind = "pair" if request.pairwise else "contrast"
         table = self._tested(kind, request.title, request.rows, grid, hypotheses)
         family, kept = Family.of(table, adjust, levels), np.ones(len(table.index), dtype=bool)
@@ -128,7 +133,7 @@ class GridFit(Fit):
                 "percent= is for frequencies, in anofa.anofa. Here the estimates are means, "
                 "proportions or rates already; drop it."
             )
-        grid = self.grid(request.axes, [], request.averaging)
+        grid = self.grid(GridRequest(request.axes, [], request.averaging))
         found = grid.intervals(request.level, request.difference)
         columns, title, method, own = (
             self.back_transformed(found) if request.back_transform else found
@@ -138,7 +143,7 @@ class GridFit(Fit):
         return Table("estimate", title, index, columns, notes, intervals=method)
 
     def slopes(self, covariate: str, by: list[int], level: float, averaging: Averaging) -> Table:
-        grid = self.grid(by, [], averaging, covariate)
+        grid = self.grid(GridRequest(by, [], averaging, covariate))
         index = self.problem.index(by) if by else pd.Index([covariate], name="covariate")
         title, slope = "Slopes of " + term_name(covariate), Hypothesis(EACH_CELL, single=True)
         table = self._tested("slope", title, index, grid, [slope], self.link.name)

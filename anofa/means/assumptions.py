@@ -120,25 +120,19 @@ def slope_notes(fit: GaussianModel) -> list[Note]:
         models = slope_models(fit.problem.columns, fit.problem.cells, each_factor=False)
     except LimitError:
         return [TOO_LARGE_FOR_SLOPES]
-    notes = []
-    for (name, _), larger in models.items():
-        ratio, df, error_df, pvalue = _test_larger(fit, larger)
-        if pvalue < ALPHA:
-            finding = (
-                "Equal slopes of "
-                + term_name(name)
-                + (
-                    f" is rejected, F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}, so the "
-                    "group differences depend on the covariate. Add its interaction with the "
-                    "factors."
-                )
-            )
-            notes.append(Note("unequal-slopes", finding, caveat=unequal_slopes_caveat(name)))
-    return notes
+    tests = {name: _test_larger(fit, larger) for (name, _), larger in models.items()}
+    return [
+        unequal_slopes_note(name, "factors", f", F({round(df, 1):g}, {error_df:.0f}) = {ratio:.2f}")
+        for name, (ratio, df, error_df, pvalue) in tests.items()
+        if pvalue < ALPHA
+    ]
 
 
-def unequal_slopes_caveat(covariate: str) -> Text:
-    return "the slopes of " + term_name(covariate) + " differ between the groups"
+def unequal_slopes_note(covariate: str, factors: str, test: str = "") -> Note:
+    slopes = "slopes of " + term_name(covariate)
+    result = f" is rejected{test}, so the group differences depend on the covariate."
+    advice, caveat = f"Add its interaction with the {factors}.", " differ between the groups"
+    return Note("unequal-slopes", "Equal " + slopes + result, advice, "the " + slopes + caveat)
 
 
 def _normality_advice(fit: GaussianModel, residuals: np.ndarray) -> Text:

@@ -13,10 +13,8 @@ from anofa.design.terms import term_of
 from anofa.errors import OptionError
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Link, once_per_type
-from anofa.inference.grid import EACH_CELL, Intervals
-from anofa.inference.intervals import clopper_pearson, poisson_rate
-from anofa.inference.pvalues import t_quantile
-from anofa.inference.requests import Averaging
+from anofa.inference.grid import EACH_CELL, GridRequest, Intervals
+from anofa.inference.pvalues import clopper_pearson, poisson_rate, t_quantile
 from anofa.inference.tables import Columns, Table, terms_of, with_limits
 from anofa.means.doubts import few_events_doubts, variance_doubts
 from anofa.means.effects import Noncentralities, effect_table
@@ -59,10 +57,8 @@ class CountFit(ModelFit):
             f"{what} is for Gaussian models; with {self.problem.family!r}, {advice}."
         )
 
-    def grid(
-        self, by: list[int], axes: list[int], averaging: Averaging, slope: str | None = None
-    ) -> CountGrid:
-        return CountGrid(self.model, by, axes, averaging, slope, self.model_notes)
+    def grid(self, request: GridRequest) -> CountGrid:
+        return CountGrid(self.model, request, self.model_notes)
 
     def test_terms(self, typ: Any) -> Table:
         table = super().test_terms(typ)

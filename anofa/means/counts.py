@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, kl_div
 
-from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, moments
+from anofa.fitting.glm import GlmFit, fit_glm, interior_rows, moments
 from anofa.inference.pvalues import chi2_pvalue
 
 # A fit that creeps to the boundary ends with a variance far below this.

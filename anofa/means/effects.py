@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import nctdtrinc, stdtr
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
-from anofa.inference.noncentrality import noncentrality_limits
+from anofa.inference.pvalues import noncentrality_limits
 from anofa.inference.tables import Columns, Table, with_limits
 from anofa.means.linear import LinearModel
 from anofa.means.space import Step

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from anofa.errors import DataError
-from anofa.fitting.leastsquares.solution import triangular
+from anofa.fitting.linalg import triangular
 from anofa.inference.survey import Scores
 from anofa.means.linear import LinearModel
 from anofa.means.problem import MeansProblem

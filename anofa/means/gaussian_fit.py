@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from anofa.design.comparisons import Typ
-from anofa.inference.grid import Intervals
+from anofa.inference.grid import GridRequest, Intervals
 from anofa.inference.power import Plan
-from anofa.inference.requests import Averaging
 from anofa.inference.tables import Columns, Table
 from anofa.means.assumptions import assumptions, slope_notes
 from anofa.means.effects import Noncentralities, cohen_d_columns, effect_table, variance_shares
@@ -40,10 +39,8 @@ class GaussianFit(ModelFit):
         kind = "covariance" if self.problem.covariate_names else "variance"
         return self.method_sentence(typ, f"an analysis of {kind}")
 
-    def grid(
-        self, by: list[int], axes: list[int], averaging: Averaging, slope: str | None = None
-    ) -> GaussianGrid:
-        return GaussianGrid(self.model, by, axes, averaging, slope, self.model_notes)
+    def grid(self, request: GridRequest) -> GaussianGrid:
+        return GaussianGrid(self.model, request, self.model_notes)
 
     def back_transformed(self, found: Intervals) -> Intervals:
         return back_transformed(found, str(self.problem.outcome.response))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from anofa.design.factors import shape_of
 from anofa.fitting.linalg import null_space
-from anofa.inference.grid import Estimates, Grid, Hypothesis, on_own_margin
+from anofa.inference.grid import Estimates, Grid, GridRequest, Hypothesis, on_own_margin
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Tests
 from anofa.means.design_rows import grid_notes, marginal_rows, weighting_notes
@@ -25,16 +25,10 @@ class LinearGrid(Grid):
     """`model_notes` say where the tests take their error from, and what weakens them."""
 
     def __init__(
-        self,
-        model: LinearModel,
-        by: list[int],
-        axes: list[int],
-        averaging: Averaging,
-        slope: str | None,
-        model_notes: Callable[[], list[Note]],
+        self, model: LinearModel, request: GridRequest, model_notes: Callable[[], list[Note]]
     ) -> None:
-        super().__init__(model.problem, by, axes, averaging)
-        self.model, self.problem, self.slope = model, model.problem, slope
+        super().__init__(model.problem, request)
+        self.model, self.problem = model, model.problem
         self._model_notes, self._rows_under = model_notes, functools.cache(self._marginal_rows)
         if model.robust and not model.reference.simulated and model.own_means:
             self.pairs_method = "Games-Howell"

@@ -13,9 +13,8 @@ from anofa.inference.grid import check_hypothesis_size
 from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import Columns
 from anofa.planning.effects import anscombe
-from anofa.proportions.correlation import equally_correlated
 from anofa.proportions.layout import Layout
-from anofa.proportions.margins import NEGLIGIBLE, MarginalAngles, pattern_of
+from anofa.proportions.margins import NEGLIGIBLE, MarginalAngles, equally_correlated, pattern_of
 from anofa.proportions.subjects import Shrinkage, shrinkage
 
 CORRECTIONS = ("williams", "harmonic", None)

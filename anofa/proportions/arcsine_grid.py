@@ -10,9 +10,15 @@ import numpy as np
 import pandas as pd
 
 from anofa.inference.doubts import ALPHA
-from anofa.inference.grid import Estimates, Grid, Hypothesis, Intervals, costly_weights_notes
+from anofa.inference.grid import (
+    Estimates,
+    Grid,
+    GridRequest,
+    Hypothesis,
+    Intervals,
+    costly_weights_notes,
+)
 from anofa.inference.pvalues import t_quantile
-from anofa.inference.requests import Averaging
 from anofa.inference.tables import Columns, Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note
@@ -40,12 +46,10 @@ _REPEATS_OF_Q = (
 
 
 class ArcsineGrid(Grid):
-    def __init__(
-        self, model: ArcsineModel, by: list[int], axes: list[int], averaging: Averaging
-    ) -> None:
-        super().__init__(model.problem, by, axes, averaging)
+    def __init__(self, model: ArcsineModel, request: GridRequest) -> None:
+        super().__init__(model.problem, request)
         self.model, self.layout = model, model.problem.layout
-        self.proportional = averaging.weights == "proportional"
+        self.proportional = self.averaging.weights == "proportional"
         # The mean error of the groups is that of an equally weighted mean only.
         self.angles = self._own_errors() if self.proportional else model.angles
 

@@ -19,9 +19,8 @@ from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
 from anofa.inference.fit import Problem
 from anofa.messages import Text
 from anofa.notes import Note, warn
-from anofa.proportions.correlation import covariance_of, unitary_alpha
 from anofa.proportions.layout import Layout
-from anofa.proportions.margins import NEGLIGIBLE
+from anofa.proportions.margins import NEGLIGIBLE, covariance_of, unitary_alpha
 
 # The entries of all the groups' covariance matrices: 400 MB.
 _MOST_COVARIANCES = 50_000_000

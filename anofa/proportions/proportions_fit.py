@@ -14,11 +14,10 @@ from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.errors import OptionError, counted
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Link
-from anofa.inference.grid import COSTLY_WEIGHTS
+from anofa.inference.grid import COSTLY_WEIGHTS, GridRequest
 from anofa.inference.marginal import GridFit
-from anofa.inference.noncentrality import noncentrality_limits
 from anofa.inference.power import Plan
-from anofa.inference.requests import Averaging
+from anofa.inference.pvalues import noncentrality_limits
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -33,8 +32,7 @@ from anofa.messages import Text, listed, term_names
 from anofa.notes import Note, warn
 from anofa.planning.effects import sufficient_nobs
 from anofa.planning.equations import f_power
-from anofa.proportions import comparing
-from anofa.proportions.analysis import ArcsineModel
+from anofa.proportions.analysis import ArcsineModel, test_nested
 from anofa.proportions.arcsine import harmonic_mean
 from anofa.proportions.arcsine_grid import ArcsineGrid, cost_of_equal_weights
 from anofa.proportions.checks import few_events, robust_doubt
@@ -72,12 +70,10 @@ class ProportionsFit(GridFit):
     def refusal(self, what: str) -> OptionError:
         return OptionError(_REFUSALS[what] + _BINOMIAL + ".")
 
-    def grid(
-        self, by: list[int], axes: list[int], averaging: Averaging, slope: str | None = None
-    ) -> ArcsineGrid:
-        if averaging.at is not None:
+    def grid(self, request: GridRequest) -> ArcsineGrid:
+        if request.averaging.at is not None:
             raise self.refusal("at=")
-        return ArcsineGrid(self.model, by, axes, averaging)
+        return ArcsineGrid(self.model, request)
 
     def test_terms(self, typ: Typ | None) -> Table:
         problem, angles = self.problem, self.model.angles
@@ -202,7 +198,7 @@ class ProportionsFit(GridFit):
         return plan._replace(least=groups, test=test)
 
     def test_nested(self, fits: Sequence[ProportionsFit], index: pd.Index) -> tuple[Columns, Tests]:
-        return {}, comparing.test_nested([fit.model for fit in fits], index)
+        return {}, test_nested([fit.model for fit in fits], index)
 
     def _test_name(self) -> str:
         method, within = self.model.method, self.problem.within

@@ -8,8 +8,8 @@ import numpy as np
 
 from anofa.planning.correlated import CorrelatedBinary
 from anofa.proportions.arcsine import Angles, Method
-from anofa.proportions.correlation import covariance_of
 from anofa.proportions.layout import Layout
+from anofa.proportions.margins import covariance_of
 
 
 class Studies:

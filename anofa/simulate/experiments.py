@@ -14,12 +14,11 @@ from anofa.design.factors import Factor
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, closure
 from anofa.errors import ConvergenceWarning, OptionError
-from anofa.fitting.leastsquares.glm import fit_glm, matrix_rank, moments
+from anofa.fitting.glm import fit_glm, matrix_rank, moments
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.hypotheses import read_correction, run, term_columns
-from anofa.frequencies.rows import RowTests
+from anofa.frequencies.rows import RowTests, rejections
 from anofa.frequencies.settings import MarginsArgument, read_margins
-from anofa.frequencies.simulation import rejections
 from anofa.inference.pvalues import f_pvalue
 from anofa.means.columns import Blocks, DesignColumns
 from anofa.notes import Note, warn

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from oracle import TYPES, tables
 
 import anofa
-from anofa.fitting.leastsquares.glm import fit_glm
+from anofa.fitting.glm import fit_glm
 from anofa.fitting.loglinear.fitter import LogLinear
 
 pytestmark = pytest.mark.usefixtures("quiet")

@@ -6,7 +6,7 @@ import pytest
 from oracle import NAMES, frame_of
 
 import anofa
-from anofa.fitting.leastsquares.glm import fit_glm
+from anofa.fitting.glm import fit_glm
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

@@ -13,8 +13,8 @@ from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.fitters import Fitters
+from anofa.frequencies.pairs import TableSampler
 from anofa.frequencies.rows import RowTests
-from anofa.frequencies.sampler import TableSampler
 from anofa.inference.draws import simulated_pvalues
 
 

@@ -17,10 +17,10 @@ from anofa.notes import Note
 
 
 class CorrelationGrid(Grid):
-    def __init__(self, fit, by, axes, averaging):
-        super().__init__(fit.problem, by, axes, averaging)
-        averaging.refuse("correlations are averaged with equal weights.")
-        shown = by + axes
+    def __init__(self, fit, request):
+        super().__init__(fit.problem, request)
+        self.averaging.refuse("correlations are averaged with equal weights.")
+        shown = self.shown_axes()
 
         def by_slice(cells):
             cells = np.moveaxis(cells, shown, range(len(shown)))
@@ -52,8 +52,8 @@ class CorrelationFit(GridFit):
     def method(self, typ):
         return "The correlations", "were compared by Wald tests of Fisher’s z"
 
-    def grid(self, by, axes, averaging, slope=None):
-        return CorrelationGrid(self, by, axes, averaging)
+    def grid(self, request):
+        return CorrelationGrid(self, request)
 
     def diagnostics(self):
         note = Note("small-counts", "A cell has under 10 pairs.", caveat="some cells are small")

@@ -19,7 +19,7 @@ import numpy as np
 
 from anofa.design.terms import Term, maximal
 from anofa.errors import LimitError
-from anofa.fitting.leastsquares.glm import fit_glm, interior_rows, matrix_rank
+from anofa.fitting.glm import fit_glm, interior_rows, matrix_rank
 from anofa.fitting.linalg import MAX_ORDER
 from anofa.fitting.loglinear import cost, stacked, support
 from anofa.fitting.loglinear.basis import Basis, n_columns, term_indicator

@@ -19,7 +19,7 @@ from anofa.frequencies.classical.concordance import Measure
 from anofa.frequencies.classical.matching import Matching
 from anofa.frequencies.classical.twoway import TwoWay, run_named
 from anofa.frequencies.effects import statistic_limits
-from anofa.frequencies.sampler import check_whole_counts
+from anofa.frequencies.pairs import check_whole_counts
 from anofa.inference.pvalues import t_quantile
 from anofa.inference.tables import Table, Tests
 from anofa.messages import ColumnName, Text, from_parts, joined, listed

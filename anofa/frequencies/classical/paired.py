@@ -9,7 +9,7 @@ import numpy as np
 from anofa.design.factors import Names, level_text
 from anofa.design.terms import Term
 from anofa.errors import LimitError, OptionError, listing
-from anofa.fitting.leastsquares.glm import GlmFit, fit_glm, interior_rows, matrix_rank
+from anofa.fitting.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
 from anofa.frequencies.analysis import TableModel

@@ -22,8 +22,7 @@ from anofa.fitting.loglinear.leverage import reciprocal
 from anofa.fitting.loglinear.margins import flat
 from anofa.frequencies.fitted import pearson_residuals
 from anofa.frequencies.hypotheses import Test
-from anofa.frequencies.pairs import TablePair
-from anofa.frequencies.sampler import TableSampler
+from anofa.frequencies.pairs import TablePair, TableSampler
 from anofa.inference.references import TestStatistics
 
 # Empty cells can make a column repeat earlier ones, and QR would take its rounding error for a new

@@ -20,13 +20,13 @@ from anofa.means.assumptions import (
     levene,
     normality,
     slope_models,
-    unequal_slopes_caveat,
+    unequal_slopes_note,
 )
 from anofa.means.repeated.design import BetweenDesign, beyond
 from anofa.means.repeated.hypotheses import FTest, is_singular
 from anofa.means.repeated.measures import Measures
 from anofa.means.repeated.strata import RepeatedModel
-from anofa.messages import Text, listed, term_name
+from anofa.messages import Text, listed
 from anofa.notes import Note
 
 
@@ -80,16 +80,8 @@ def slope_notes(fit: RepeatedModel) -> list[Note]:
     except LimitError:
         return [TOO_LARGE_FOR_SLOPES]
     level = ALPHA / (len(tests) * len(fit.strata) or 1)
-    result = (
-        " is rejected, so the group differences depend on the covariate. Add its interaction with "
-        "the between-subject factors."
-    )
     return [
-        Note(
-            "unequal-slopes",
-            "Equal slopes of " + term_name(name) + result,
-            caveat=unequal_slopes_caveat(name),
-        )
+        unequal_slopes_note(name, "between-subject factors")
         for (name, _), each in tests.items()
         if any(test.pvalue < level for test in each.values())
     ]

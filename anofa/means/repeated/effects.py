@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
-from anofa.inference.noncentrality import noncentrality_limits
 from anofa.inference.power import Plan
+from anofa.inference.pvalues import noncentrality_limits
 from anofa.inference.tables import Table, with_limits
 from anofa.means.effects import Noncentralities, variance_shares
 from anofa.means.repeated.hypotheses import Spread, divided, robust_spread

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anofa.fitting.leastsquares.solution import triangular
+from anofa.fitting.linalg import triangular
 from anofa.inference import sphericity
 
 # Rounding leaves about this much of a number as it was read, and this much of one computed.

@@ -16,9 +16,8 @@ from anofa.errors import OptionError
 from anofa.fitting.linalg import NEGLIGIBLE
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Observed, not_nested, once_per_type
-from anofa.inference.grid import Intervals
+from anofa.inference.grid import GridRequest, Intervals
 from anofa.inference.power import Plan
-from anofa.inference.requests import Averaging
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -75,10 +74,8 @@ class RepeatedFit(AnovaFit):
             "coefficients and their errors, use contrasts() and slopes()."
         )
 
-    def grid(
-        self, by: list[int], axes: list[int], averaging: Averaging, slope: str | None = None
-    ) -> RepeatedGrid:
-        return RepeatedGrid(self.model, by, axes, averaging, slope)
+    def grid(self, request: GridRequest) -> RepeatedGrid:
+        return RepeatedGrid(self.model, request)
 
     def back_transformed(self, found: Intervals) -> Intervals:
         return back_transformed(found, self.problem.response)

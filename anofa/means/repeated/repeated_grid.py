@@ -12,7 +12,15 @@ import pandas as pd
 from anofa.design.factors import shape_of
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space
-from anofa.inference.grid import EACH_CELL, Estimates, Grid, Hypothesis, Intervals, on_own_margin
+from anofa.inference.grid import (
+    EACH_CELL,
+    Estimates,
+    Grid,
+    GridRequest,
+    Hypothesis,
+    Intervals,
+    on_own_margin,
+)
 from anofa.inference.pvalues import f_pvalue, t_quantile
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Table, Tests, factor_names
@@ -65,17 +73,10 @@ class RepeatedGrid(Grid):
     That is the fit of each subject's means over the within-subject factors that are not shown.
     """
 
-    def __init__(
-        self,
-        model: RepeatedModel,
-        by: list[int],
-        axes: list[int],
-        averaging: Averaging,
-        slope: str | None,
-    ) -> None:
-        super().__init__(model.problem, by, axes, averaging)
-        problem, shape, shown = model.problem, shape_of(model.problem.factors), by + axes
-        self.model, self.slope, cells = model, slope, math.prod(shape[axis] for axis in shown)
+    def __init__(self, model: RepeatedModel, request: GridRequest) -> None:
+        super().__init__(model.problem, request)
+        problem, shape, shown = model.problem, shape_of(model.problem.factors), self.shown_axes()
+        self.model, cells = model, math.prod(shape[axis] for axis in shown)
         if cells > _MOST_CELLS:
             raise LimitError(f"Those factors have {cells:,} cells, too many; name fewer.")
         self.repeated = [axis for axis in shown if axis in problem.within]
@@ -88,7 +89,7 @@ class RepeatedGrid(Grid):
         members = np.eye(self._averaged_into.max() + 1)[self._averaged_into]
         self.measures = model.whole.combined(members / members.sum(axis=0))
         self._between_axes = [problem.between_axes.index(axis) for axis in others]
-        self._rows = self._rows_under(averaging)
+        self._rows = self._rows_under(self.averaging)
         self._functions = model.design.functions(self._rows)
         self._known: dict[bytes, np.ndarray] = {}
         if model.robust and model.whole.has_group_means_only:
@@ -230,7 +231,7 @@ class RepeatedGrid(Grid):
         each = itertools.product(range(self.slices), margins)
         for number, (axes, own) in progress(each, "Tests", self.slices * len(hypotheses)):
             if axes not in grids:
-                grids[axes] = RepeatedGrid(model, self.by, list(axes), self.averaging, None)
+                grids[axes] = RepeatedGrid(model, GridRequest(self.by, list(axes), self.averaging))
             weights, nonestimable = grids[axes].state(number, own)
             flat = weights.reshape(len(weights), -1)
             kept = null_space(nonestimable.reshape(len(nonestimable), -1).T, NEGLIGIBLE).T
