@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from anofa import datasets, layouts, power, simulate
-    from anofa.data.grid_files import read_grid
+    from anofa.data.tables.grid_files import read_grid
     from anofa.errors import (
         AnofaError,
         AnofaWarning,
@@ -63,7 +63,7 @@ __all__ = [
 
 # Each name is imported when first used, so a script pays only for the families that it needs.
 _HOMES = {
-    "data.grid_files": ("read_grid",),
+    "data.tables.grid_files": ("read_grid",),
     "files.reading": ("read_table",),
     "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "frequencies.model": ("ANOFA", "anofa"),

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.columns import column
-from anofa.data.counts import cell_sums
-from anofa.data.dtypes import as_numbers
-from anofa.data.grids import from_crosstab
-from anofa.data.levels import read_factors
 from anofa.data.loading import as_frame
-from anofa.data.outcomes import Extremes, Outcome, check_outcome
 from anofa.data.sample import Sample
-from anofa.data.variables import Variable
+from anofa.data.tables.crosstabs import from_crosstab
+from anofa.data.tables.tabulation import cell_sums
+from anofa.data.variables.dtypes import as_numbers
+from anofa.data.variables.evaluation import Variable
+from anofa.data.variables.frame_columns import column
+from anofa.data.variables.levels import read_factors
+from anofa.data.variables.outcomes import Extremes, Outcome, check_outcome
 from anofa.errors import DataError, LimitError, OptionError, listing
 
 __all__ = [

@@ -17,10 +17,10 @@ import pandas as pd
 from harness import report
 
 import anofa
-from anofa.inference.pvalues import chi2_pvalue
+from anofa.inference.distributions import chi2_pvalue
 from anofa.planning.generators import batches
 from anofa.proportions.arcsine import Method
-from anofa.proportions.simulation import Studies
+from anofa.proportions.random_studies import Studies
 from anofa.reporting.plots.canvas import COLOURS, MARKERS, tidy
 
 SIZES = (50, 75, 100, 150, 200, 250, 300, 500, 750, 1000, 2000)

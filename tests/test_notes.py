@@ -26,10 +26,10 @@ def codes(table):
     return [note.code for note in anofa.report(table).notes]
 
 
-def calls(*names):
+def calls(pattern):
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(names):
+            if isinstance(node, ast.Call) and re.fullmatch(pattern, ast.unparse(node.func)):
                 yield path, node
 
 
@@ -40,7 +40,7 @@ def test_every_code_is_listed_and_explained():
 
 
 def test_a_template_is_never_made_of_a_users_text():
-    for path, node in calls("Text", "Error.of"):
+    for path, node in calls(r"Text|\w+Error\.of"):
         assert isinstance(node.args[0], ast.Constant) or path.name == "errors.py", (
             path,
             node.lineno,

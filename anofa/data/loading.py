@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from anofa.data.grids import from_crosstab
-from anofa.data.levels import check_levels, text_number_notes
-from anofa.data.outcomes import Outcome
-from anofa.data.people import names_people
-from anofa.data.rows import read_rows
+from anofa.data.guesses.repeated_ids import names_people
+from anofa.data.guesses.unused_columns import COUNT_NAMES, counts_as_weights_notes
+from anofa.data.pandas_rows import read_rows
 from anofa.data.sample import Cells, Rows, without_unused_levels
-from anofa.data.subjects import check_not_in_formula
-from anofa.data.survey import Sampling
-from anofa.data.unused import COUNT_NAMES, counts_as_weights_notes
-from anofa.data.variables import Scope
+from anofa.data.sampling.subjects import check_not_in_formula
+from anofa.data.sampling.survey import Sampling
+from anofa.data.tables.crosstabs import from_crosstab
+from anofa.data.variables.evaluation import Scope
+from anofa.data.variables.levels import check_levels, text_number_notes
+from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula, parse
 from anofa.design.names import columns_in, plain_column
 from anofa.design.spelling import check_odd_names, has_dot, with_dot_expanded, without_backticks

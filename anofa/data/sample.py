@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from anofa.data.cells import number_cells, one_row_each
-from anofa.data.levels import drop_unused
-from anofa.data.predictors import Predictors
-from anofa.data.survey import Squares, Survey
-from anofa.data.units import Units
+from anofa.data.sampling.survey import Squares, Survey
+from anofa.data.sampling.units import Units
+from anofa.data.tables.cell_numbers import number_cells, one_row_each
+from anofa.data.variables.levels import drop_unused
+from anofa.data.variables.predictors import Predictors
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import listing
 from anofa.notes import Note, warn

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from anofa.data.cells import number_cells, one_row_each
-from anofa.data.levels import drop_unused
-from anofa.data.outcomes import Outcome
+from anofa.data.guesses.totals import find_totals
 from anofa.data.sample import Rows
-from anofa.data.subjects import Ids, named_factors, restarting_axes
-from anofa.data.totals import find_totals
-from anofa.data.units import Draws, Labels, place_units
+from anofa.data.sampling.subjects import Ids, named_factors, restarting_axes
+from anofa.data.sampling.units import Draws, Labels, place_units
+from anofa.data.tables.cell_numbers import number_cells, one_row_each
+from anofa.data.variables.levels import drop_unused
+from anofa.data.variables.outcomes import Outcome
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.errors import DataError, counted
 from anofa.messages import Text, listed

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from anofa.errors import DataError, OptionError, listing, suggestion
-from anofa.files.books.sheet import Worksheet
 from anofa.files.formats import tell_format
 from anofa.files.grids.crosstab import read_crosstab
 from anofa.files.layout.lines import Sheet
@@ -21,6 +20,7 @@ from anofa.files.packages.parquet import read_parquet
 from anofa.files.sources import File, Source, opened
 from anofa.files.text.sheet import TextSheet
 from anofa.files.values import ValueReader
+from anofa.files.workbooks.sheet import Worksheet
 from anofa.messages import Text
 from anofa.notes import Note
 

@@ -101,7 +101,7 @@ In `loglinear`, `fitter` puts these steps together and `decomposition` splits an
       newton, stacked           Newton's method without a matrix, and for batches
       dense, covariance         Newton's method with a matrix that many models share
     faces                       facial sets and df
-      weak, support             what the empty cells can harm, and what they do harm
+      affected_terms, support   what the empty cells can harm, and what they do harm
     type3, pearson, leverage    other statistics on the same margins
     margins, basis, indicators  three views of a table: sums, coefficients, a sparse design
 

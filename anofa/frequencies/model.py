@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from anofa.data.columns import unknown_column
-from anofa.data.count_table import CountTable
-from anofa.data.counts import table_from_array, table_from_rows
 from anofa.data.loading import read_formula
-from anofa.data.survey import Sampling
-from anofa.data.variables import caller_scope
+from anofa.data.sampling.survey import Sampling
+from anofa.data.tables.count_table import CountTable
+from anofa.data.tables.tabulation import table_from_array, table_from_rows
+from anofa.data.variables.evaluation import caller_scope
+from anofa.data.variables.frame_columns import unknown_column
 from anofa.design.formula import MAX_CROSSED, Formula, parse
 from anofa.design.names import marks_factor, plain_column, quoted
 from anofa.errors import FormulaError, LimitError, check_choice, check_positive, check_whole
 from anofa.fitting.loglinear.fitter import DEFAULT_MAXITER, DEFAULT_TOL
-from anofa.frequencies.analysis import TableModel
-from anofa.frequencies.fitters import Fitters
-from anofa.frequencies.hypotheses import read_correction
-from anofa.frequencies.problem import TableProblem, build_problem
+from anofa.frequencies.engine.fitters import Fitters
+from anofa.frequencies.engine.margin_settings import MarginsArgument, StructuralZeros
+from anofa.frequencies.engine.model_tests import read_correction
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_problem import TableProblem, build_problem
 from anofa.frequencies.results import ANOFAResults
-from anofa.frequencies.settings import MarginsArgument, StructuralZeros
 from anofa.frequencies.table_fit import TableFit
 from anofa.inference.model import Model
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, read_robust

@@ -10,20 +10,20 @@ import pandas as pd
 from anofa.design.comparisons import Typ
 from anofa.design.factors import Names
 from anofa.errors import OptionError, check_choice, check_fraction
-from anofa.frequencies import fitted, omnibus
-from anofa.frequencies.cells import cell_table
 from anofa.frequencies.classical.association import association_tests
 from anofa.frequencies.classical.crosstab import crosstab
 from anofa.frequencies.classical.measures import association_measures
 from anofa.frequencies.classical.ordinal import Scores, ordinal_table
 from anofa.frequencies.classical.paired import paired_tests
 from anofa.frequencies.classical.weaker_null import WeakerNull, read_weaker_null
-from anofa.frequencies.fitted import FittedModel
-from anofa.frequencies.mosaic import draw_mosaic
-from anofa.frequencies.odds_ratios import odds_ratios
-from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.selection import select
+from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.table_fit import TableFit
+from anofa.frequencies.verbs import fitted_model, term_tests
+from anofa.frequencies.verbs.fitted_model import FittedModel
+from anofa.frequencies.verbs.mosaic_shading import draw_mosaic
+from anofa.frequencies.verbs.odds_ratios import odds_ratios
+from anofa.frequencies.verbs.residuals import cell_table
+from anofa.frequencies.verbs.selection import select
 from anofa.inference.adjustment import check_adjust
 from anofa.inference.references import Simulated
 from anofa.inference.results import Results
@@ -137,7 +137,7 @@ class ANOFAResults(Results):
         """
         check_adjust(adjust)
         self._needs_g("kway_table()")
-        return self._finished(omnibus.kway_table(self._fit.analysis, adjust))
+        return self._finished(term_tests.kway_table(self._fit.analysis, adjust))
 
     def crosstab(self, factors: Names | None = None, percent: str | None = None) -> pd.DataFrame:
         """Lay out the counts as people print them, with totals.
@@ -404,13 +404,13 @@ class ANOFAResults(Results):
     @property
     def resid_pearson(self) -> pd.Series:
         """Pearson residuals; 0 where the fit is 0."""
-        residuals = fitted.pearson_residuals(self._problem.counts, self._fitted.fitted)
+        residuals = fitted_model.pearson_residuals(self._problem.counts, self._fitted.fitted)
         return self._fitted.by_cell(residuals, "resid_pearson")
 
     @property
     def resid_deviance(self) -> pd.Series:
         """Deviance residuals."""
-        residuals = fitted.deviance_residuals(self._problem.counts, self._fitted.fitted)
+        residuals = fitted_model.deviance_residuals(self._problem.counts, self._fitted.fitted)
         return self._fitted.by_cell(residuals, "resid_deviance")
 
     @property
@@ -452,7 +452,7 @@ class ANOFAResults(Results):
         Series
             `statistic`, `df` and `pvalue`.
         """
-        return fitted.cressie_read(self._fitted, lambda_)
+        return fitted_model.cressie_read(self._fitted, lambda_)
 
     def to_glm(self) -> Any:
         """Fit the same model as a statsmodels Poisson GLM, one row a cell.
@@ -464,7 +464,7 @@ class ANOFAResults(Results):
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
-        from anofa.frequencies.regression import to_glm
+        from anofa.frequencies.verbs.poisson_glm import to_glm
 
         return to_glm(self._fitted)
 

@@ -13,13 +13,17 @@ import pandas as pd
 
 from anofa.design.comparisons import Typ, comparison
 from anofa.errors import OptionError
-from anofa.frequencies import effects
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.crosstab import describe
-from anofa.frequencies.contrasts import compare_levels
-from anofa.frequencies.estimates import count_intervals
-from anofa.frequencies.fitted import FittedModel, test_nested
-from anofa.frequencies.omnibus import (
+from anofa.frequencies.engine.row_tests import RESIDUAL
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_problem import TableProblem
+from anofa.frequencies.verbs import count_effect_sizes
+from anofa.frequencies.verbs.count_estimates import count_intervals
+from anofa.frequencies.verbs.fitted_model import FittedModel, test_nested
+from anofa.frequencies.verbs.level_contrasts import compare_levels
+from anofa.frequencies.verbs.simple_effects import simple_effects
+from anofa.frequencies.verbs.sparseness import sparseness_doubts
+from anofa.frequencies.verbs.term_tests import (
     Omnibus,
     closed_form_notes,
     given_margins,
@@ -27,10 +31,6 @@ from anofa.frequencies.omnibus import (
     omnibus_table,
     run_omnibus,
 )
-from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.rows import RESIDUAL
-from anofa.frequencies.simple_effects import simple_effects
-from anofa.frequencies.sparseness import sparseness_doubts
 from anofa.inference.adjustment import adjust_follow_up, check_adjust
 from anofa.inference.doubts import ALPHA, Doubt, order_notes
 from anofa.inference.fit import Facts, Fit, once_per_type
@@ -42,7 +42,7 @@ from anofa.inference.tables import Columns, Table, Tests, named_index
 from anofa.messages import Text, term_names
 from anofa.notes import Note
 from anofa.reporting.names import in_words
-from anofa.reporting.sentences.order import TYPE_NAMES
+from anofa.reporting.sentences.term_order import TYPE_NAMES
 from anofa.reporting.spec import row_key
 
 # A note should cost little beside its table, so past this many terms times cells it has no figures.
@@ -103,7 +103,7 @@ class TableFit(Fit):
         is_classical = problem.family == "g" or len(problem.margins.observed) == 2 or len(axes) == 1
         if len(axes) <= 2 and is_classical and problem.rows.saturated:
             key = row_key(problem.lattice.name(problem.rows.everything))
-            table.spec.values[key] = effects.plain_size(problem, problem.counts, axes)
+            table.spec.values[key] = count_effect_sizes.plain_size(problem, problem.counts, axes)
         return table
 
     def simple_effects(self, request: SimpleEffects) -> Table:
@@ -122,10 +122,12 @@ class TableFit(Fit):
         return describe(self.analysis, axes)
 
     def effect_sizes(self, typ: Typ | None, level: float) -> Table:
-        return effects.effect_sizes(self.analysis, self.omnibus(typ), level)
+        return count_effect_sizes.effect_sizes(self.analysis, self.omnibus(typ), level)
 
     def sentence_sizes(self, typ: Typ | None) -> Callable[[], pd.DataFrame] | None:
-        return lambda: finished(self, effects.effect_estimates(self.analysis, self.omnibus(typ)))
+        return lambda: finished(
+            self, count_effect_sizes.effect_estimates(self.analysis, self.omnibus(typ))
+        )
 
     def diagnostics(self) -> list[Note]:
         return self.analysis.convergence_notes()

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from anofa.data.cells import number_cells, one_row_each
-from anofa.data.survey import Survey
+from anofa.data.sampling.survey import Survey
+from anofa.data.tables.cell_numbers import number_cells, one_row_each
 from anofa.design.factors import Factor
 from anofa.errors import OptionError, counted, listing
 from anofa.inference.references import DesignBased, Reference

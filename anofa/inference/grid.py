@@ -12,8 +12,8 @@ import pandas as pd
 
 from anofa.design.factors import shape_of
 from anofa.errors import LimitError
+from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.fit import Problem
-from anofa.inference.pvalues import f_pvalue, t_quantile
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Columns, Table, Tests
 from anofa.messages import Text

@@ -15,6 +15,7 @@ from anofa.design.factors import plain_level_text, shape_of
 from anofa.design.terms import Term, cells_of, nominal_df, term_of
 from anofa.errors import OptionError
 from anofa.inference.adjustment import adjust_follow_up, check_adjust
+from anofa.inference.distributions import t_quantile
 from anofa.inference.fit import Fit
 from anofa.inference.grid import (
     EACH_CELL,
@@ -25,7 +26,6 @@ from anofa.inference.grid import (
     check_hypothesis_size,
 )
 from anofa.inference.power import Plan
-from anofa.inference.pvalues import t_quantile
 from anofa.inference.requests import Averaging, Comparisons, EstimateRequest, SimpleEffects
 from anofa.inference.simultaneous import SIMULTANEOUS, Family, LargestT
 from anofa.inference.tables import Columns, Table, others_notes, with_limits

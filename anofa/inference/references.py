@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from anofa.errors import OptionError, check_flag, check_whole
+from anofa.inference.distributions import f_pvalue
 from anofa.inference.draws import NullSampler, simulated_pvalues
-from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note, warn
@@ -57,7 +57,7 @@ class ModelPair(Protocol):
         """Return the means to draw data from the fitted null model."""
 
     def design_effects(self) -> Sequence[np.ndarray]:
-        """Return each row's design effects (see `survey`), for its statistic over its divisor."""
+        """Return each row's design effects, which are those of its statistic over its divisor."""
 
 
 class Reference(ABC):

@@ -16,7 +16,7 @@ from scipy.special import fdtri, ndtri
 
 from anofa.errors import counted
 from anofa.inference.adjustment import replace_pvalues
-from anofa.inference.pvalues import f_pvalue, t_quantile
+from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.tables import Table
 from anofa.messages import Text
 from anofa.notes import Note

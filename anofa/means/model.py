@@ -6,22 +6,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from anofa.data.loading import load_sample, read_formula
-from anofa.data.outcomes import Outcome
-from anofa.data.survey import Sampling
-from anofa.data.variables import caller_scope
+from anofa.data.sampling.survey import Sampling
+from anofa.data.variables.evaluation import caller_scope
+from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
 from anofa.inference.fit import Problem
 from anofa.inference.model import Model, same_as
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
-from anofa.means.count_fit import CountFit
-from anofa.means.gaussian import GaussianModel
-from anofa.means.gaussian_fit import GaussianFit
-from anofa.means.generalized import CountModel
-from anofa.means.problem import MeansProblem, build_problem
-from anofa.means.repeated.problem import RepeatedProblem, build_repeated_problem
+from anofa.means.counts.count_fit import CountFit
+from anofa.means.counts.count_model import CountModel
+from anofa.means.gaussian.gaussian_fit import GaussianFit
+from anofa.means.gaussian.least_squares import GaussianModel
+from anofa.means.matrix.means_problem import MeansProblem, build_problem
 from anofa.means.repeated.repeated_fit import RepeatedFit
-from anofa.means.repeated.strata import RepeatedModel
+from anofa.means.repeated.repeated_model import RepeatedModel
+from anofa.means.repeated.repeated_problem import RepeatedProblem, build_repeated_problem
 from anofa.means.results import ANOVAResults
 from anofa.messages import Text
 from anofa.notes import Note, warn

@@ -8,7 +8,7 @@ import pandas as pd
 
 from anofa.errors import check_choice
 from anofa.inference.results import Results
-from anofa.means.fits import AnovaFit
+from anofa.means.linear.model_fit import AnovaFit
 
 
 class ANOVAResults(Results):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anofa.data.counts import array_factors
+from anofa.data.tables.tabulation import array_factors
 from anofa.design.factors import Factor, Names, find_axes, shape_of
 from anofa.errors import OptionError, check_positive, check_whole, listing
 from anofa.planning.clusters import cluster_means, effect_scales, read_clustering

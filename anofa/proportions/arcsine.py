@@ -9,13 +9,18 @@ import numpy as np
 
 from anofa.design.coding import kronecker, term_rows
 from anofa.design.terms import Term, axes_of, nominal_df
+from anofa.inference.distributions import f_pvalue
 from anofa.inference.grid import check_hypothesis_size
-from anofa.inference.pvalues import f_pvalue
 from anofa.inference.tables import Columns
 from anofa.planning.effects import anscombe
-from anofa.proportions.layout import Layout
-from anofa.proportions.margins import NEGLIGIBLE, MarginalAngles, equally_correlated, pattern_of
-from anofa.proportions.subjects import Shrinkage, shrinkage
+from anofa.proportions.group_layout import Layout
+from anofa.proportions.marginal_angles import (
+    NEGLIGIBLE,
+    MarginalAngles,
+    equally_correlated,
+    pattern_of,
+)
+from anofa.proportions.shrinkage import Shrinkage, shrinkage
 
 CORRECTIONS = ("williams", "harmonic", None)
 COVARIANCES = ("own", "pooled")

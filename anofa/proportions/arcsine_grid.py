@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from anofa.inference.distributions import t_quantile
 from anofa.inference.doubts import ALPHA
 from anofa.inference.grid import (
     Estimates,
@@ -18,15 +19,14 @@ from anofa.inference.grid import (
     Intervals,
     costly_weights_notes,
 )
-from anofa.inference.pvalues import t_quantile
 from anofa.inference.tables import Columns, Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note
 from anofa.progress import progress
-from anofa.proportions.analysis import ArcsineModel
 from anofa.proportions.arcsine import Angles, centring, to_proportion
-from anofa.proportions.margins import MarginalAngles
-from anofa.proportions.subjects import shrinkage
+from anofa.proportions.arcsine_model import ArcsineModel
+from anofa.proportions.marginal_angles import MarginalAngles
+from anofa.proportions.shrinkage import shrinkage
 from anofa.reporting.spec import EVERY_ROW, Statistic
 
 # An error that is too small by this ratio lifts the rate of false alarms from .05 to .08.

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from anofa.data.loading import load_sample, read_formula
-from anofa.data.outcomes import Outcome
-from anofa.data.repeated import long_subjects, wide_subjects
-from anofa.data.survey import Sampling
-from anofa.data.variables import caller_scope
+from anofa.data.sampling.repeated_measures import long_subjects, wide_subjects
+from anofa.data.sampling.survey import Sampling
+from anofa.data.variables.evaluation import caller_scope
+from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, FormulaError, OptionError, check_choice, check_flag, is_number
@@ -19,10 +19,15 @@ from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
 from anofa.messages import Text
 from anofa.notes import Note, warn
 from anofa.planning.generators import Seed
-from anofa.proportions.analysis import ArcsineModel
 from anofa.proportions.arcsine import CORRECTIONS, COVARIANCES, Method
-from anofa.proportions.problem import ProportionsProblem, from_sample, from_subjects, named_groups
+from anofa.proportions.arcsine_model import ArcsineModel
 from anofa.proportions.proportions_fit import ProportionsFit
+from anofa.proportions.proportions_problem import (
+    ProportionsProblem,
+    from_sample,
+    from_subjects,
+    named_groups,
+)
 from anofa.proportions.results import ANOPAResults
 
 Within = str | Sequence[str] | Mapping[str, Sequence[Any]] | None

@@ -12,12 +12,12 @@ import pandas as pd
 from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.errors import OptionError, counted
+from anofa.inference.distributions import noncentrality_limits
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Link
 from anofa.inference.grid import COSTLY_WEIGHTS, GridRequest
 from anofa.inference.marginal import GridFit
 from anofa.inference.power import Plan
-from anofa.inference.pvalues import noncentrality_limits
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -32,13 +32,13 @@ from anofa.messages import Text, listed, term_names
 from anofa.notes import Note, warn
 from anofa.planning.effects import sufficient_nobs
 from anofa.planning.equations import f_power
-from anofa.proportions.analysis import ArcsineModel, test_nested
 from anofa.proportions.arcsine import harmonic_mean
 from anofa.proportions.arcsine_grid import ArcsineGrid, cost_of_equal_weights
-from anofa.proportions.checks import few_events, robust_doubt
-from anofa.proportions.margins import pattern_of
-from anofa.proportions.problem import ProportionsProblem
-from anofa.proportions.subjects import shrinkage, unequal
+from anofa.proportions.arcsine_model import ArcsineModel, test_nested
+from anofa.proportions.level_checks import few_events, robust_doubt
+from anofa.proportions.marginal_angles import pattern_of
+from anofa.proportions.proportions_problem import ProportionsProblem
+from anofa.proportions.shrinkage import shrinkage, unequal
 
 # With this many successes and failures in every cell, a small sample costs no power to speak of.
 _ENOUGH_EVENTS = 5

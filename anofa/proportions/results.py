@@ -9,7 +9,7 @@ import pandas as pd
 from anofa.errors import OptionError
 from anofa.inference.results import Results
 from anofa.inference.tables import cell_index
-from anofa.proportions.problem import ProportionsProblem
+from anofa.proportions.proportions_problem import ProportionsProblem
 
 
 class ANOPAResults(Results):

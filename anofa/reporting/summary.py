@@ -11,8 +11,8 @@ import pandas as pd
 from anofa.errors import OptionError
 from anofa.notes import audible
 from anofa.reporting.formats import html, latex, records, text, word
-from anofa.reporting.formats.cells import make_page
 from anofa.reporting.formats.page import Page
+from anofa.reporting.formats.printing import make_page
 from anofa.reporting.names import PlainNames
 from anofa.reporting.sentences import apa
 from anofa.reporting.spec import TableSpec, row_key

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from anofa.fitting.linalg import column_space
-from anofa.inference.pvalues import f_pvalue
+from anofa.inference.distributions import f_pvalue
 
 # A cell with less than this share of the largest weight is fitted on the boundary.
 _NO_WEIGHT = 1e-8

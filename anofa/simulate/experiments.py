@@ -16,18 +16,18 @@ from anofa.design.terms import Term, closure
 from anofa.errors import ConvergenceWarning, OptionError
 from anofa.fitting.glm import fit_glm, matrix_rank, moments
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.hypotheses import read_correction, run, term_columns
-from anofa.frequencies.rows import RowTests, rejections
-from anofa.frequencies.settings import MarginsArgument, read_margins
-from anofa.inference.pvalues import f_pvalue
-from anofa.means.columns import Blocks, DesignColumns
+from anofa.frequencies.engine.margin_settings import MarginsArgument, read_margins
+from anofa.frequencies.engine.model_tests import read_correction, run, term_columns
+from anofa.frequencies.engine.row_tests import RowTests, rejections
+from anofa.inference.distributions import f_pvalue
+from anofa.means.matrix.design_columns import Blocks, DesignColumns
 from anofa.notes import Note, warn
 from anofa.planning.clusters import Clustering, cluster_means, effect_scales
 from anofa.planning.conditional import draw_tables
 from anofa.planning.effects import read_probabilities, read_shares
 from anofa.planning.generators import apportion, check_size
 from anofa.proportions.arcsine import Method
-from anofa.proportions.simulation import Studies
+from anofa.proportions.random_studies import Studies
 from anofa.simulate.clustered import clustered_pvalues
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anofa.data.units import FEW_CLUSTERS
+from anofa.data.sampling.units import FEW_CLUSTERS
 from anofa.design.comparisons import Typ, read_typ
 from anofa.design.factors import Factor, Names, find_axes
 from anofa.design.formula import parse
@@ -22,9 +22,9 @@ from anofa.errors import (
     check_whole,
     listing,
 )
-from anofa.frequencies.settings import MarginsArgument
+from anofa.frequencies.engine.margin_settings import MarginsArgument
 from anofa.inference.tables import Table
-from anofa.means.fits import TYPES
+from anofa.means.linear.model_fit import TYPES
 from anofa.notes import Note
 from anofa.planning.clusters import read_clustering
 from anofa.planning.effects import read_values

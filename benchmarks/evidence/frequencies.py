@@ -15,10 +15,10 @@ import pandas as pd
 
 import anofa
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.hypotheses import run
-from anofa.frequencies.omnibus import row_pair, run_omnibus
-from anofa.frequencies.rows import RESIDUAL
-from anofa.frequencies.sparseness import doubtful_rows
+from anofa.frequencies.engine.model_tests import run
+from anofa.frequencies.engine.row_tests import RESIDUAL
+from anofa.frequencies.verbs.sparseness import doubtful_rows
+from anofa.frequencies.verbs.term_tests import row_pair, run_omnibus
 from anofa.inference.references import LargeSample
 
 ALPHA = 0.05

@@ -17,19 +17,19 @@ from scipy.special import expit, logit, xlogy
 
 import anofa
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
 from anofa.data.sample import Rows
-from anofa.data.survey import Sampling
+from anofa.data.sampling.survey import Sampling
+from anofa.data.variables.outcomes import Outcome
 from anofa.design.factors import Factor
 from anofa.design.formula import parse
 from anofa.inference.references import Simulated
 from anofa.inference.requests import Averaging
-from anofa.means.count_fit import CountFit
-from anofa.means.design_rows import marginal_rows
-from anofa.means.gaussian import GaussianModel
-from anofa.means.gaussian_fit import GaussianFit
-from anofa.means.generalized import CountModel
-from anofa.means.problem import build_problem
+from anofa.means.counts.count_fit import CountFit
+from anofa.means.counts.count_model import CountModel
+from anofa.means.gaussian.gaussian_fit import GaussianFit
+from anofa.means.gaussian.least_squares import GaussianModel
+from anofa.means.matrix.design_rows import marginal_rows
+from anofa.means.matrix.means_problem import build_problem
 
 ALPHA = 0.05
 DRAWS = 999

@@ -17,8 +17,8 @@ from scipy import stats
 import anofa
 from anofa.design.terms import axes_of
 from anofa.proportions.arcsine import Angles, Method
-from anofa.proportions.layout import Layout
-from anofa.proportions.simulation import angles_of
+from anofa.proportions.group_layout import Layout
+from anofa.proportions.random_studies import angles_of
 
 STUDIES, BATCH = 20_000, 2000
 OWN, POOLED, ROBUST = Method(), Method(covariance="pooled"), Method().made_robust()

@@ -16,7 +16,7 @@ import pandas as pd
 
 import anofa
 from anofa.means.repeated.repeated_fit import RepeatedFit
-from anofa.means.repeated.strata import RepeatedModel
+from anofa.means.repeated.repeated_model import RepeatedModel
 from anofa.means.results import ANOVAResults
 
 

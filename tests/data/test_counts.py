@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import anofa
-from anofa.data.counts import table_from_array, table_from_rows
+from anofa.data.tables.tabulation import table_from_array, table_from_rows
 
 DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30, 90]})
 G = stats.chi2_contingency([[100, 20], [30, 90]], correction=False, lambda_=0).statistic

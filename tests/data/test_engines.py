@@ -12,8 +12,8 @@ import pytest
 
 import anofa
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
-from anofa.data.survey import Sampling
+from anofa.data.sampling.survey import Sampling
+from anofa.data.variables.outcomes import Outcome
 
 
 @pytest.fixture(scope="module")

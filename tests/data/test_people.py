@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import anofa
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
-from anofa.data.survey import Sampling
+from anofa.data.sampling.survey import Sampling
+from anofa.data.variables.outcomes import Outcome
 
 
 def study(people=40):

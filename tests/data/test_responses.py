@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import anofa
-from anofa.data.outcomes import Outcome
-from anofa.data.percentages import percentage_notes
-from anofa.data.responses import read_responses
+from anofa.data.guesses.percentages import percentage_notes
+from anofa.data.variables.outcomes import Outcome
+from anofa.data.variables.responses import read_responses
 
 DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30, 90]})
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import anofa
-from anofa.data.counts import table_from_rows
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
-from anofa.data.survey import Sampling
+from anofa.data.sampling.survey import Sampling
+from anofa.data.tables.tabulation import table_from_rows
+from anofa.data.variables.outcomes import Outcome
 
 i = np.arange(240)
 ROWS = pd.DataFrame(

@@ -7,7 +7,7 @@ import pytest
 
 import anofa
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
+from anofa.data.variables.outcomes import Outcome
 
 rng = np.random.default_rng(0)
 PEOPLE = pd.DataFrame(

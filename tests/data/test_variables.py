@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import anofa
 from anofa.data.loading import load_sample
-from anofa.data.outcomes import Outcome
+from anofa.data.variables.outcomes import Outcome
 
 DATA = pd.DataFrame({"A": list("aabb"), "B": list("xyxy"), "count": [100, 20, 30, 90]})
 

@@ -12,9 +12,9 @@ import anofa
 from anofa import simulate
 from anofa.design.lattice import Lattice
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.fitters import Fitters
-from anofa.frequencies.pairs import TableSampler
-from anofa.frequencies.rows import RowTests
+from anofa.frequencies.engine.fitters import Fitters
+from anofa.frequencies.engine.row_tests import RowTests
+from anofa.frequencies.engine.table_pairs import TableSampler
 from anofa.inference.draws import simulated_pvalues
 
 

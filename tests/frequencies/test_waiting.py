@@ -31,8 +31,8 @@ def test_long_work_warns_before_any_fit(shape, mean, work, monkeypatch):
 
 
 def test_the_advice_needs_no_warning(monkeypatch):
-    monkeypatch.setattr("anofa.frequencies.waiting._QUICK_FULL", 0)
-    monkeypatch.setattr("anofa.frequencies.waiting.LONG_SECONDS", 0.25)
+    monkeypatch.setattr("anofa.frequencies.engine.time_estimates._QUICK_FULL", 0)
+    monkeypatch.setattr("anofa.frequencies.engine.time_estimates.LONG_SECONDS", 0.25)
     table, names = 1 + counts((2,) * 9, 30), list("ABDEFGHJK")
     results = anofa.ANOFA(table, names).fit()
     with pytest.raises(anofa.AnofaWarning, match="511 terms in 512 cells .* typ='marginal'"):

@@ -10,8 +10,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from anofa.data.columns import unknown_column
-from anofa.data.dtypes import dictionary_levels
+from anofa.data.variables.dtypes import dictionary_levels
+from anofa.data.variables.frame_columns import unknown_column
 from anofa.design.names import plain_column
 from anofa.errors import DataError
 

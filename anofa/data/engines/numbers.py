@@ -9,11 +9,11 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from anofa.data.dtypes import not_numbers
 from anofa.data.engines.frames import Source, fetch
-from anofa.data.outcomes import Outcome, text_advice
-from anofa.data.responses import read_responses, successes_and_failures
-from anofa.data.variables import Scope
+from anofa.data.variables.dtypes import not_numbers
+from anofa.data.variables.evaluation import Scope
+from anofa.data.variables.outcomes import Outcome, text_advice
+from anofa.data.variables.responses import read_responses, successes_and_failures
 from anofa.design.names import expression
 from anofa.errors import is_number
 from anofa.notes import Note

@@ -14,22 +14,22 @@ from scipy.special import xlogy
 from anofa.data.engines.frames import BRING_IT, Source, fetch
 from anofa.data.engines.numbers import read_numbers
 from anofa.data.engines.query import Groups, Query, run
-from anofa.data.levels import read_factors
-from anofa.data.outcomes import Extremes, Outcome, check_outcome
-from anofa.data.people import (
+from anofa.data.guesses.percentages import percentage_notes
+from anofa.data.guesses.repeated_ids import (
     FOLLOWED,
     MOST_FOLLOWED_ROWS,
     id_factor_notes,
     names_people,
     repeat_notes,
 )
-from anofa.data.percentages import percentage_notes
+from anofa.data.guesses.unused_columns import FIRST_ROWS, rating_notes, unused_counts_notes
 from anofa.data.sample import Cells, Rows
+from anofa.data.sampling.survey import Sampling, Squares
+from anofa.data.sampling.units import Draws, Labels, check_weights, read_labels
 from anofa.data.screening import factor_gaps, screen
-from anofa.data.survey import Sampling, Squares
-from anofa.data.units import Draws, Labels, check_weights, read_labels
-from anofa.data.unused import FIRST_ROWS, rating_notes, unused_counts_notes
-from anofa.data.variables import Scope, evaluate
+from anofa.data.variables.evaluation import Scope, evaluate
+from anofa.data.variables.levels import read_factors
+from anofa.data.variables.outcomes import Extremes, Outcome, check_outcome
 from anofa.design.factors import check_cells, shape_of
 from anofa.design.names import columns_in, marks_factor, plain_column
 from anofa.errors import DataError

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from anofa.data.columns import unknown_column
 from anofa.data.engines.frames import Source, fetch
+from anofa.data.variables.frame_columns import unknown_column
 from anofa.design.names import columns_in, plain_column
 from anofa.errors import DataError, LimitError
 

@@ -9,7 +9,12 @@ import pandas as pd
 
 from anofa.errors import DataError, LimitError, listing
 from anofa.files.grids import doubts, framing, pivots
-from anofa.files.grids.cells import count_in, has_unmarked_brackets, is_figure, is_percentage
+from anofa.files.grids.counts_in_cells import (
+    count_in,
+    has_unmarked_brackets,
+    is_figure,
+    is_percentage,
+)
 from anofa.files.grids.sides import Side
 from anofa.files.layout.lines import Line, Sheet, is_rule, without_blank_end, without_last_skipped
 from anofa.files.layout.tables import first_lines

@@ -6,7 +6,7 @@ import itertools
 import re
 
 from anofa.errors import DataError, counted
-from anofa.files.grids.cells import is_figure
+from anofa.files.grids.counts_in_cells import is_figure
 from anofa.files.layout.lines import Line, left_margin, quote, without_blank_end
 from anofa.files.layout.stray_rows import FOOTNOTE
 from anofa.messages import Text

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from anofa.errors import DataError, listing
-from anofa.files.cells import cell_text
 from anofa.files.isolation import isolated
 from anofa.files.missing import Missing
 from anofa.files.notes import VALUE_CODES, frame_of
@@ -17,6 +16,7 @@ from anofa.files.options import Options, Selection, first_sheet_notes
 from anofa.files.packages import r_data, readstat
 from anofa.files.packages.stored import Stored, StoredTable
 from anofa.files.sources import File, guarded, require
+from anofa.files.typed_cells import cell_text
 from anofa.notes import Note, warn
 
 PACKAGES = {

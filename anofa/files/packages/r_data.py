@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from anofa.errors import DataError
-from anofa.files.cells import cell_text
 from anofa.files.limits import check_columns
 from anofa.files.options import choose_sheet
 from anofa.files.packages.stored import Stored, StoredTable
+from anofa.files.typed_cells import cell_text
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
 _LATIN1 = 1 << 2  # R's flag on a string

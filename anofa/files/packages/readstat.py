@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from anofa.errors import DataError
-from anofa.files.cells import cell_text
 from anofa.files.limits import check_columns
 from anofa.files.packages.stored import Stored, StoredTable
+from anofa.files.typed_cells import cell_text
 
 _XPORT_RECORD = 80
 

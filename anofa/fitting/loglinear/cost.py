@@ -36,7 +36,7 @@ _PASSES_PER_GRADIENT = 30
 # The ranks and programs of a facial set take this many products for the cube of their order.
 _CUBES = 10
 # If a random box of cells is whole this often, or there are this many occupied cells for each
-# parameter, the shortcuts of `support` and `weak` leave nothing to factor.
+# parameter, the shortcuts of `support` and `affected_terms` leave nothing to factor.
 _ENOUGH_WHOLE_BOXES = 0.05
 _ENOUGH_OCCUPIED = 2
 

@@ -4,7 +4,7 @@ A product is positive where all its factors are. So the facial set of a split mo
 that lie in an occupied cell of every clique, and in the facial set of every core. Only the cores
 need the linear algebra of `support`, and tables with the same empty cells share it.
 
-For a single table, a model is first cut down to its `weak` terms, by what a larger model has shown.
+For a single table, a model is first cut down to its *weak* terms (see `affected_terms`).
 So it pays to ask about the largest model first.
 """
 
@@ -27,9 +27,9 @@ from anofa.design.terms import (
     renumber,
 )
 from anofa.fitting.loglinear import support
+from anofa.fitting.loglinear.affected_terms import Checked, weak_terms
 from anofa.fitting.loglinear.decomposition import Structure
 from anofa.fitting.loglinear.margins import Margins, any_to, flat
-from anofa.fitting.loglinear.weak import Checked, weak_terms
 
 # A check of this many parameters takes a few seconds, which would be too much to lose.
 _MOST_CHECKED = 2500

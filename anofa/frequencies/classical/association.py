@@ -14,7 +14,6 @@ from anofa.design.terms import Term
 from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import total
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import fisher, statistics
 from anofa.frequencies.classical.twoway import (
     TwoWay,
@@ -24,9 +23,10 @@ from anofa.frequencies.classical.twoway import (
     run_named,
     with_exact_row,
 )
-from anofa.frequencies.fitted import pearson_residuals
-from anofa.frequencies.hypotheses import Matrices, Nested, Test
-from anofa.frequencies.sparseness import SMALL_CAVEAT
+from anofa.frequencies.engine.model_tests import Matrices, Nested, Test
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.verbs.fitted_model import pearson_residuals
+from anofa.frequencies.verbs.sparseness import SMALL_CAVEAT
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import DEFAULT_SEED, Simulated
 from anofa.inference.tables import Columns, Table

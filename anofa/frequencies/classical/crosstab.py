@@ -10,8 +10,8 @@ import pandas as pd
 
 from anofa.design.factors import Factor, Names, cells, level_text
 from anofa.errors import OptionError, check_choice, listing
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.twoway import sum_notes
+from anofa.frequencies.engine.table_model import TableModel
 from anofa.inference.tables import Table, cell_index, factor_names
 from anofa.messages import joined
 from anofa.notes import Note

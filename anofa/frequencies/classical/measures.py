@@ -12,15 +12,15 @@ import pandas as pd
 
 from anofa.design.factors import Names, level_text
 from anofa.design.order import is_numeric
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import concordance, risks
 from anofa.frequencies.classical.association import check_complete, cramers_v, pearson_test
 from anofa.frequencies.classical.concordance import Measure
 from anofa.frequencies.classical.matching import Matching
 from anofa.frequencies.classical.twoway import TwoWay, run_named
-from anofa.frequencies.effects import statistic_limits
-from anofa.frequencies.pairs import check_whole_counts
-from anofa.inference.pvalues import t_quantile
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_pairs import check_whole_counts
+from anofa.frequencies.verbs.count_effect_sizes import statistic_limits
+from anofa.inference.distributions import t_quantile
 from anofa.inference.tables import Table, Tests
 from anofa.messages import ColumnName, Text, from_parts, joined, listed
 from anofa.notes import Note

@@ -14,14 +14,14 @@ from anofa.design.terms import maximal
 from anofa.errors import LimitError, OptionError, is_number, listing
 from anofa.fitting.linalg import complement
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical.projection import Parts, PartsPair
 from anofa.frequencies.classical.statistics import is_sparse, score_correlation
 from anofa.frequencies.classical.twoway import TwoWay, default_scores
-from anofa.frequencies.designed import Designed
-from anofa.frequencies.hypotheses import Test, run, term_columns
-from anofa.frequencies.slices import no_df_notes
-from anofa.frequencies.sparseness import SMALL_CAVEAT
+from anofa.frequencies.engine.matrix_tests import Designed
+from anofa.frequencies.engine.model_tests import Test, run, term_columns
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.verbs.slices import no_df_notes
+from anofa.frequencies.verbs.sparseness import SMALL_CAVEAT
 from anofa.inference.doubts import ALPHA
 from anofa.inference.references import ModelPair, TestStatistics
 from anofa.inference.tables import Table

@@ -12,7 +12,6 @@ from anofa.errors import LimitError, OptionError, listing
 from anofa.fitting.glm import GlmFit, fit_glm, interior_rows, matrix_rank
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import TINY
-from anofa.frequencies.analysis import TableModel
 from anofa.frequencies.classical import statistics
 from anofa.frequencies.classical.matching import Matching
 from anofa.frequencies.classical.twoway import (
@@ -22,8 +21,9 @@ from anofa.frequencies.classical.twoway import (
     run_named,
     with_exact_row,
 )
-from anofa.frequencies.hypotheses import Matrices, Nested, Test
-from anofa.frequencies.pairs import TablePair
+from anofa.frequencies.engine.model_tests import Matrices, Nested, Test
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.inference.tables import Table
 from anofa.notes import Note, warn
 

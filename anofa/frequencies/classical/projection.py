@@ -20,9 +20,9 @@ from anofa.errors import LimitError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.leverage import reciprocal
 from anofa.fitting.loglinear.margins import flat
-from anofa.frequencies.fitted import pearson_residuals
-from anofa.frequencies.hypotheses import Test
-from anofa.frequencies.pairs import TablePair, TableSampler
+from anofa.frequencies.engine.model_tests import Test
+from anofa.frequencies.engine.table_pairs import TablePair, TableSampler
+from anofa.frequencies.verbs.fitted_model import pearson_residuals
 from anofa.inference.references import TestStatistics
 
 # Empty cells can make a column repeat earlier ones, and QR would take its rounding error for a new

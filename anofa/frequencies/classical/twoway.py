@@ -12,11 +12,11 @@ from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.design.order import is_arbitrary, levels_in_order, order_note
 from anofa.errors import OptionError, counted, listing
 from anofa.fitting.loglinear.fitter import LogLinear
-from anofa.frequencies.analysis import TableModel
-from anofa.frequencies.hypotheses import Nested, Test, run
-from anofa.frequencies.pairs import Cut, TablePair
-from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.slices import no_df_notes
+from anofa.frequencies.engine.model_tests import Nested, Test, run
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_pairs import Cut, TablePair
+from anofa.frequencies.engine.table_problem import TableProblem
+from anofa.frequencies.verbs.slices import no_df_notes
 from anofa.inference.doubts import USE_ROBUST
 from anofa.inference.references import TestStatistics
 from anofa.inference.tables import Columns, Table, Tests, factor_names, others_notes

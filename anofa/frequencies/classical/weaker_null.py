@@ -10,16 +10,16 @@ import pandas as pd
 from anofa.design.comparisons import Typ
 from anofa.design.terms import Term, holds, maximal, nominal_df, term_of
 from anofa.errors import OptionError
-from anofa.frequencies.analysis import TableModel
-from anofa.frequencies.cells import read_null
 from anofa.frequencies.classical.projection import Parts, PartsPair, check_size
 from anofa.frequencies.classical.statistics import is_sparse
-from anofa.frequencies.hypotheses import Nested, term_columns
-from anofa.frequencies.pairs import TablePair
-from anofa.frequencies.problem import TableProblem
-from anofa.frequencies.rows import RESIDUAL, TOTAL
-from anofa.frequencies.sparseness import SMALL_COUNTS
+from anofa.frequencies.engine.model_tests import Nested, term_columns
+from anofa.frequencies.engine.row_tests import RESIDUAL, TOTAL
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_pairs import TablePair
+from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.table_fit import TableFit, higher_term_notes
+from anofa.frequencies.verbs.residuals import read_null
+from anofa.frequencies.verbs.sparseness import SMALL_COUNTS
 from anofa.inference.doubts import ALPHA, Doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, Simulated
 from anofa.inference.tables import Table, named_index, reduced_df_notes

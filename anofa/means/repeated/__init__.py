@@ -7,6 +7,6 @@ intercept is `time`, and their group effect is `group:time`. The mean and each w
 is a *stratum*, with its own error. A follow-up combines the columns in some other way, and takes
 its error from the covariance of just those combinations.
 
-`problem` arranges the data, `measures` fits them, and `hypotheses` tests any part of that fit.
-`strata` has the hypothesis of each term, and `repeated_fit` and `repeated_grid` serve the verbs.
+`repeated_problem` arranges the data, `measures` fits them, `multivariate_tests` tests any part of
+that fit, and `repeated_model` has the hypothesis of each term.
 """

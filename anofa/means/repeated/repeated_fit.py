@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.data.subjects import cell_numbers
+from anofa.data.sampling.subjects import cell_numbers
 from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.design.factors import shape_of
 from anofa.errors import OptionError
@@ -26,15 +26,15 @@ from anofa.inference.tables import (
     others_notes,
     reduced_df_notes,
 )
-from anofa.means.fits import EMPTY_CELLS, AnovaFit
-from anofa.means.logs import back_transformed
-from anofa.means.repeated import checks, effects
-from anofa.means.repeated.design import beyond
-from anofa.means.repeated.doubts import covariance_doubts
-from anofa.means.repeated.hypotheses import crossed, pooled_tests, robust_test, test_columns
-from anofa.means.repeated.problem import RepeatedProblem
+from anofa.means.gaussian.log_responses import back_transformed
+from anofa.means.linear.model_fit import EMPTY_CELLS, AnovaFit
+from anofa.means.repeated import repeated_checks, repeated_effects
+from anofa.means.repeated.between_design import beyond
+from anofa.means.repeated.multivariate_tests import crossed, pooled_tests, robust_test, test_columns
 from anofa.means.repeated.repeated_grid import RepeatedGrid, cells_within
-from anofa.means.repeated.strata import RepeatedModel
+from anofa.means.repeated.repeated_model import RepeatedModel
+from anofa.means.repeated.repeated_problem import RepeatedProblem
+from anofa.means.repeated.unequal_covariances import covariance_doubts
 from anofa.messages import Text, listed, term_name, term_names
 from anofa.notes import Note
 from anofa.reporting.names import in_words, plain_variable
@@ -108,7 +108,7 @@ class RepeatedFit(AnovaFit):
         return covariance_doubts(self.model, typ)
 
     def summary_notes(self, table: Table, typ: Typ | None) -> list[Note]:
-        return super().summary_notes(table, typ) + checks.slope_notes(self.model)
+        return super().summary_notes(table, typ) + repeated_checks.slope_notes(self.model)
 
     def facts(self, table: Table) -> Facts:
         problem, whole = self.problem, self.model.whole
@@ -166,13 +166,13 @@ class RepeatedFit(AnovaFit):
         return Table("cell", title, problem.index(axes), found, notes)
 
     def effect_sizes(self, typ: Any, level: float) -> Table:
-        return effects.effect_sizes(self.model, typ, level)
+        return repeated_effects.effect_sizes(self.model, typ, level)
 
     def plan(self, typ: Any) -> Plan:
-        return effects.plan(self.model, typ)
+        return repeated_effects.plan(self.model, typ)
 
     def assumptions(self, center: str) -> Table:
-        return checks.assumptions_table(self.model, center)
+        return repeated_checks.assumptions_table(self.model, center)
 
     def size(self) -> float:
         return -self.model.whole.error_df
@@ -206,7 +206,7 @@ class RepeatedFit(AnovaFit):
         return (self.problem.measures - residuals).ravel(), residuals.ravel()
 
     def standardized_residuals(self) -> np.ndarray:
-        return checks.whitened(self.model.whole).ravel()
+        return repeated_checks.whitened(self.model.whole).ravel()
 
     def plotted(self) -> list[str] | None:
         """Lines and within-subject error bars belong to the repeated factor, so it goes along x."""

@@ -12,6 +12,7 @@ import pandas as pd
 from anofa.design.factors import shape_of
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space
+from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.grid import (
     EACH_CELL,
     Estimates,
@@ -21,14 +22,13 @@ from anofa.inference.grid import (
     Intervals,
     on_own_margin,
 )
-from anofa.inference.pvalues import f_pvalue, t_quantile
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Table, Tests, factor_names
-from anofa.means.design_rows import grid_notes, marginal_rows, weighting_notes
-from anofa.means.effects import cohen_d_columns
-from anofa.means.logs import add_ratios
-from anofa.means.repeated.doubts import pooling_notes
-from anofa.means.repeated.hypotheses import (
+from anofa.means.gaussian.log_responses import add_ratios
+from anofa.means.linear.effect_sizes import cohen_d_columns
+from anofa.means.matrix.design_rows import grid_notes, marginal_rows, weighting_notes
+from anofa.means.repeated.measures import Measures
+from anofa.means.repeated.multivariate_tests import (
     divided,
     partial_eta2,
     pooled_tests,
@@ -37,8 +37,8 @@ from anofa.means.repeated.hypotheses import (
     standard_error,
     test_columns,
 )
-from anofa.means.repeated.measures import Measures
-from anofa.means.repeated.strata import RepeatedModel
+from anofa.means.repeated.repeated_model import RepeatedModel
+from anofa.means.repeated.unequal_covariances import pooling_notes
 from anofa.messages import Text, listed, term_name
 from anofa.notes import Note
 from anofa.progress import progress

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from anofa.design.factors import Factor, cells, level_text
 from anofa.reporting.names import in_words
-from anofa.reporting.plots import canvas, levels, shading
+from anofa.reporting.plots import canvas, level_axis, shading
 from anofa.reporting.plots.canvas import LITERAL, fitted
 from anofa.reporting.plots.marks import Marks
 
@@ -37,10 +37,13 @@ def heat_map(
     rows, columns = (list(map(level_text, cells(factors[side::2]))) for side in (0, 1))
     counts, residuals = (a.transpose(order).reshape(len(rows), -1) for a in (counts, residuals))
     number = canvas.text_size(_count_text(np.nanmax(counts)), _COUNT_SIZE)[0] + 0.1
-    slot = levels.side_by_side(columns)[1]
+    slot = level_axis.side_by_side(columns)[1]
     if slot * len(columns) > _WIDEST_UPRIGHT:
-        slot = levels.listed(columns)[1]
-    wanted = max(slot, number, 0.4) * len(columns), max(levels.listed(rows)[1], 0.27) * len(rows)
+        slot = level_axis.listed(columns)[1]
+    wanted = (
+        max(slot, number, 0.4) * len(columns),
+        max(level_axis.listed(rows)[1], 0.27) * len(rows),
+    )
     is_new = ax is None
     ax = canvas.panels(ax, 1, 1, (8, 6))[0, 0]
     width, height = np.clip(wanted, (3.5, 2), _LONGEST) if is_new else canvas.inches_of(ax)
@@ -54,8 +57,8 @@ def heat_map(
             text = ax.text(x, y, _count_text(counts.item(y, x)), ha="center", va="center_baseline")
             text.set(fontsize=_COUNT_SIZE, color=shading.ink_on(residual), in_layout=False)
     ax.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
-    levels.label_levels(ax.xaxis, columns, width)
-    levels.label_levels(ax.yaxis, rows, height)
+    level_axis.label_levels(ax.xaxis, columns, width)
+    level_axis.label_levels(ax.yaxis, rows, height)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     down, across = (in_words([factor.label for factor in factors[side::2]]) for side in (0, 1))
@@ -79,11 +82,11 @@ def one_way_bars(
 ) -> Axes:
     """Draw each count as a bar, shaded by its residual, and a dash at what was expected."""
     count, is_new = len(counts), ax is None
-    width = max(levels.side_by_side(factor.levels)[1], 0.3) * count
+    width = max(level_axis.side_by_side(factor.levels)[1], 0.3) * count
     sideways = is_new and width > _WIDEST_UPRIGHT
     size = max(width, 4.4), 3.2
     if sideways:
-        size = 4.6, float(np.clip(levels.listed(factor.levels)[1] * count, 2.4, _LONGEST))
+        size = 4.6, float(np.clip(level_axis.listed(factor.levels)[1] * count, 2.4, _LONGEST))
     ax = canvas.panels(ax, 1, 1, size)[0, 0]
     size = size if is_new else canvas.inches_of(ax)
     draw = ax.barh if sideways else ax.bar
@@ -92,7 +95,7 @@ def one_way_bars(
     dashes = Marks(ax, "bar", 1, sideways).expected(expected)
     dashes.set_color("black")
     along, up = (ax.yaxis, ax.xaxis) if sideways else (ax.xaxis, ax.yaxis)
-    levels.label_levels(along, factor.levels, size[sideways])
+    level_axis.label_levels(along, factor.levels, size[sideways])
     along.set_label_text(fitted(factor.label, size[sideways]), **LITERAL)
     up.set_label_text("Observed count")
     if sideways:

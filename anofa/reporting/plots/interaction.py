@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, MaxNLocator, NullLocator
 
 from anofa.errors import LimitError, is_number
-from anofa.reporting.plots import canvas, levels
+from anofa.reporting.plots import canvas, level_axis
 from anofa.reporting.plots.canvas import LITERAL, fitted, wrapped
 from anofa.reporting.plots.marks import Marks, Observations
 
@@ -121,7 +121,7 @@ def _layout(ticks: list[Any], series: int, outer: list[int], kind: str) -> Layou
         columns = {4: 2, 5: 3, 6: 3, 9: 3}.get(facets, min(facets, 4))
     rows = math.ceil(facets / columns)
     for_marks = (0.14 if kind == "bar" else 0.11) * series
-    label = levels.side_by_side(ticks)[1]
+    label = level_axis.side_by_side(ticks)[1]
     width = max(4.4 if facets == 1 else 2.5, max(label, for_marks) * len(ticks))
     # Numbers stay along x however many they are, since some can go without a label.
     if width * columns <= _WIDEST or all(map(is_number, ticks)):
@@ -129,7 +129,7 @@ def _layout(ticks: list[Any], series: int, outer: list[int], kind: str) -> Layou
         if series > 1:  # the legend stands beside the panels
             height = max(height, min(0.42 * series, 7) / rows)
         return Layout(rows, columns, (min(width, _WIDEST / columns), height))
-    height = max(levels.listed(ticks)[1], for_marks) * len(ticks)
+    height = max(level_axis.listed(ticks)[1], for_marks) * len(ticks)
     if rows > 2 and len(outer) == 1:  # tall panels, so fewer rows of them
         columns = min(math.ceil(facets / 2), 6)
         rows = math.ceil(facets / columns)
@@ -171,10 +171,10 @@ def _legend(ax: Axes, handles: list[Any], series: list[Any], name: str, is_new: 
 
 def _level_axis(ax: Axes, ticks: list[Any], layout: Layout) -> None:
     if layout.sideways:
-        levels.label_levels(ax.yaxis, ticks, layout.size[1])
+        level_axis.label_levels(ax.yaxis, ticks, layout.size[1])
         ax.set_ylim(len(ticks) - 0.5, -0.5)
     else:
-        levels.label_levels(ax.xaxis, ticks, layout.size[0])
+        level_axis.label_levels(ax.xaxis, ticks, layout.size[0])
         ax.set_xlim(-0.5, len(ticks) - 0.5)
 
 

@@ -13,8 +13,8 @@ from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.names import PlainNames
 from anofa.reporting.numbers import p_text
 from anofa.reporting.sentences import quantities
+from anofa.reporting.sentences.phrases import compared, subject
 from anofa.reporting.sentences.row import Row, read_rows, reported_test
-from anofa.reporting.sentences.subjects import compared, subject
 from anofa.reporting.spec import TWO_STAGE, TableSpec, is_term
 from anofa.reporting.symbols import typeset
 

@@ -11,7 +11,7 @@ import pandas as pd
 from anofa.design.factors import plain_level_text
 from anofa.errors import OptionError, is_number, listing
 from anofa.reporting.names import PlainNames
-from anofa.reporting.sentences.order import TermOrder
+from anofa.reporting.sentences.term_order import TermOrder
 from anofa.reporting.spec import Statistic, TableSpec, is_term, of_row
 
 

@@ -1,0 +1,1 @@
+"""How the data arose: weights, clusters, strata, and subjects who are measured repeatedly."""

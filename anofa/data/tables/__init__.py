@@ -1,0 +1,1 @@
+"""Tables of counts, from rows, arrays, crosstabs and files."""

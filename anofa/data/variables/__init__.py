@@ -1,0 +1,1 @@
+"""From the columns of a frame to the factors, covariates and response that a formula names."""

@@ -1,0 +1,1 @@
+"""The tables that a user can ask of a log-linear model."""

@@ -1,0 +1,106 @@
+"""The odds ratios of neighbouring levels of two factors."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.special import ndtri
+
+from anofa.design.factors import Factor, Names, check_apart, find_axes
+from anofa.errors import OptionError
+from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
+from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.engine.table_pairs import check_whole_counts
+from anofa.frequencies.verbs.slices import hidden_zeros_notes
+from anofa.inference.adjustment import adjust_follow_up
+from anofa.inference.distributions import f_pvalue, t_quantile
+from anofa.inference.tables import Table, cell_index, others_notes
+from anofa.notes import Note
+
+_SIGNS = np.array([1, -1, -1, 1])
+
+
+def odds_ratios(
+    analysis: TableModel, names: Names | None, by: Names | None, level: float, adjust: str | None
+) -> Table:
+    factors, design = analysis.problem.factors, analysis.problem.design
+    slices = find_axes(factors, by)
+    axes = find_axes(factors, names) or [a for a in range(len(factors)) if a not in slices]
+    check_apart(factors, factors=axes, by=slices)
+    if len(axes) != 2:
+        raise OptionError("Odds ratios need two factors, as in odds_ratios('A*B', by='C').")
+    margin = analysis.on_margin(slices + axes)
+    cells = _corners(np.arange(margin.counts.size).reshape(margin.shape))
+    blocks = margin.counts.ravel()[cells]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = blocks[0] * blocks[3] / (blocks[1] * blocks[2])
+        if margin.allowed is not None:
+            ratio[~margin.allowed.ravel()[cells].all(axis=0)] = np.nan
+        logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
+    error[np.isnan(ratio)] = np.nan
+    exact = np.isinf(logged)
+    method = "Woolf intervals, or exact where a cell is empty"
+    if not design.independent:
+        error = _design_errors(analysis, slices + axes, cells, blocks)
+        exact = np.zeros_like(exact)
+        method = "design-based intervals; a ratio with an empty cell has none"
+    elif analysis.reference.simulated:
+        check_whole_counts(blocks)
+        exact, method = ~np.isnan(ratio), "exact intervals, and the tests are Fisher's"
+    with np.errstate(invalid="ignore"):
+        pvalues = f_pvalue((logged / error) ** 2, 1, design.df)
+        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, design.df))
+    for i in np.flatnonzero(exact):
+        limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
+
+    columns = {"estimate": ratio, "lower": limits[0], "upper": limits[1]}
+    columns |= {"log_estimate": logged, "log_se": error, "pvalue": pvalues}
+    index = cell_index([factors[axis] for axis in slices] + [_steps(factors[a]) for a in axes])
+    notes = [Note("limits", f"Limits are {100 * level:g}% {method}.")]
+    if np.isnan(ratio).any():
+        absent = "There is no ratio where a whole row or column is empty, or cannot occur."
+        notes.append(Note("not-estimable", absent))
+    notes += others_notes("summed", factors, slices + axes)
+    if analysis.problem.data.unknown is not None:
+        notes += hidden_zeros_notes(analysis.problem, slices + axes)
+    return adjust_follow_up(
+        Table("odds ratio", "Odds ratios", index, columns, notes, level=level), adjust
+    )
+
+
+def _steps(factor: Factor) -> Factor:
+    steps = tuple(f"{first} vs {second}" for first, second in itertools.pairwise(factor.levels))
+    return factor._replace(levels=steps)
+
+
+def _corners(table: np.ndarray) -> np.ndarray:
+    """Return the four corners of every 2x2 block of neighbours on the last two axes."""
+    ends = slice(None, -1), slice(1, None)
+    return np.array([table[..., row, column].ravel() for row in ends for column in ends])
+
+
+def _design_errors(
+    analysis: TableModel, axes: list[int], cells: np.ndarray, blocks: np.ndarray
+) -> np.ndarray:
+    """An observation moves a log odds ratio by its weight over its cell's count, up or down."""
+    filled = blocks.all(axis=0)
+    influence = np.zeros((cells.max() + 1, blocks.shape[1]))
+    influence[cells, np.arange(blocks.shape[1])] = _SIGNS[:, None] / np.where(
+        filled, blocks, np.inf
+    )
+    variances = analysis.fitters.scores(axes).variances(influence)
+    independent = (np.abs(influence)).sum(axis=0)
+    return np.sqrt(np.where(variances > 1e-9 * independent, variances, np.nan))
+
+
+def _exact(block: np.ndarray, level: float) -> tuple[tuple[float, float], float]:
+    from scipy.stats import fisher_exact
+
+    if (block != np.rint(block)).any():
+        return (0, np.inf), np.nan
+    # Exact limits take too long for large margins, where the approximate ones are as good.
+    limits = exact_odds_limits(block, level) or sato_odds_limits(
+        block[None], ndtri((1 + level) / 2)
+    )
+    return limits, fisher_exact(block.astype(np.int64)).pvalue

@@ -1,0 +1,1 @@
+"""What the families with one row an observation share."""

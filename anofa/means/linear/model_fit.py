@@ -1,0 +1,217 @@
+"""The fits of `anova`: what they all share, and what those with one row an observation do."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
+from anofa.design.terms import axes_of, subterms, term_of
+from anofa.errors import OptionError
+from anofa.inference.doubts import Doubt
+from anofa.inference.fit import Facts, Observed, check_nested, once_per_type
+from anofa.inference.marginal import GridFit
+from anofa.inference.power import Plan
+from anofa.inference.tables import Columns, Table, Tests, named_index, reduced_df_notes
+from anofa.means.linear.descriptives import describe
+from anofa.means.linear.linear_model import LinearModel
+from anofa.means.linear.robustness import variance_doubts
+from anofa.means.matrix.means_problem import MeansProblem
+from anofa.messages import term_names
+from anofa.notes import Note, warn
+from anofa.reporting.names import in_words, plain_response
+from anofa.reporting.sentences.term_order import TYPE_NAMES
+
+TYPES = (2, 1, 3, "partial")
+EMPTY_CELLS = "Empty cells or confounded variables"
+_OWN_SIZES = ("mean_sq", "eta2", "partial_eta2", "omega2", "V")
+
+
+class AnovaFit(GridFit):
+    """`model` has the deviances and their df."""
+
+    types = TYPES
+    model: Any
+
+    def models_compared(self, typ: Any) -> dict[str, list[str]]:
+        lattice = self.problem.lattice
+        pairs = [comparison(lattice, term, typ) for term in lattice.terms]
+        return {
+            "term": list(self.problem.terms),
+            "null": [lattice.describe(pair.null, False) for pair in pairs],
+            "alternative": [lattice.describe(pair.alternative, False) for pair in pairs],
+        }
+
+    def method_sentence(self, typ: Typ, method: str, *details: str) -> tuple[str, str]:
+        """The type of the tests is named, unless a single term leaves no choice."""
+        if len(self.problem.lattice.terms) > 1:
+            details = (f"{TYPE_NAMES[typ]} tests", *details)
+        ending = f", with {in_words(details)}" if details else ""
+        return f"Effects on {self.response or 'the response'}", f"were tested by {method}{ending}"
+
+    def assumptions(self, center: str) -> Table:
+        raise self.refusal("assumptions()")
+
+    def residuals(self, verb: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fitted value and the residual of each observation."""
+        raise self.refusal(verb)
+
+    def standardized_residuals(self) -> np.ndarray:
+        raise self.refusal("plot_qq()")
+
+    def regression(self, verb: str) -> Any:
+        """Return the statsmodels fit that "to_ols()" or "to_glm()" asks for."""
+        raise self.refusal(verb)
+
+
+class ModelFit(AnovaFit):
+    """A Gaussian, binomial or Poisson model; each subclass adds its own grid, words and checks."""
+
+    problem: MeansProblem
+    model: LinearModel
+
+    def __init__(self, model: LinearModel) -> None:
+        self.model, self.problem, self.reference = model, model.problem, model.reference
+        self.nobs, self.response = model.nobs, plain_response(model.problem.formula) or ""
+
+    @abstractmethod
+    def own_test(self) -> tuple[str, str]:
+        """Return the name of the family's own test, and a sentence about it for follow-ups."""
+
+    @property
+    def test_name(self) -> str:
+        return self.reference.name or self.own_test()[0]
+
+    def model_notes(self) -> list[Note]:
+        """Say where follow-ups take their error from, and repeat any doubt about the variances."""
+        notes = [Note("method", self.reference.method or self.own_test()[1])]
+        for doubt in self.doubts(2) if math.isfinite(self.model.error_df) else ():
+            finding = f"{doubt.reason.capitalize()}, so these p-values may be off."
+            caveat = f"{doubt.reason}, so p may be off"
+            notes.append(Note("doubtful-pvalue", finding, doubt.advice, caveat))
+        return notes
+
+    def test_terms(self, typ: Any) -> Table:
+        model, (tested, notes, statistic) = self.model, self.model.term_tests(typ)
+        last = {
+            model.statistic: [model.deviance, model.null_deviance],
+            "df": [model.df_resid, model.nobs - 1],
+            "mean_sq": [model.deviance / model.df_resid if model.df_resid else np.nan, np.nan],
+        }
+        blank = [np.nan, np.nan]
+        columns = {name: np.concatenate([tested[name], last.get(name, blank)]) for name in tested}
+        index = named_index("term", [*self.problem.terms.tolist(), "Residual", "Total"])
+        notes = [*self._df_notes(typ, tested["df"]), *notes]
+        title = f"{self.test_name}, {DESCRIPTIONS[typ]}"
+        return Table("term", title, index, columns, notes, statistic, typ=typ)
+
+    @once_per_type
+    def doubts(self, typ: Any) -> list[Doubt]:
+        return variance_doubts(self.model, typ)
+
+    def summary_notes(self, table: Table, typ: Typ | None) -> list[Note]:
+        numeric, terms = ~self.problem.columns.categorical, self.problem.lattice.terms
+        if typ == 3 and any(term & numeric and term.bit_count() > 1 for term in terms):
+            note = (
+                "Terms inside an interaction with a covariate are tested where that covariate is 0."
+            )
+            return [Note("covariates", note)]
+        return super().summary_notes(table, typ)
+
+    def facts(self, table: Table) -> Facts:
+        facts = [("Family", self.problem.family), *super().facts(table)]
+        names = self.problem.covariate_names
+        return [*facts, ("Covariates", term_names(names, len(names)))] if names else facts
+
+    def describe(self, axes: list[int]) -> Table:
+        return describe(self.problem, axes)
+
+    def plan(self, typ: Any) -> Plan:
+        model, problem, tested = self.model, self.problem, self.model.term_tests(typ).columns
+        df, note = tested["df"], ""
+        sizes = np.where(np.isnan(tested["pvalue"]), np.nan, tested[model.statistic] / model.scale)
+        if self.reference.name:
+            sizes = tested["F"] * df
+            note = f"Power is that of the {self.test_name}, with the variances as they are."
+        elif self.reference.simulated:
+            note = "Power is from chi-square, and so is rough where events are few."
+        held = problem.cells.rows if problem.outcome.kind == "poisson" else problem.mass
+        groups = np.bincount(problem.cells.cell_numbers()[0], held)
+        notes = [Note("power", note)] if note else []
+        return Plan(problem.terms, df, lambda n: sizes * n / self.nobs, notes, group_sizes=groups)
+
+    def size(self) -> float:
+        return len(self._spanned())
+
+    def test_nested(self, fits: Sequence[ModelFit], index: pd.Index) -> tuple[Columns, Tests]:
+        model, spans = self.model, [fit._spanned() for fit in fits]  # noqa: SLF001
+        if len({fit.problem.family for fit in fits}) > 1:
+            raise OptionError("compare() needs fits of one family.")
+        if len({fit.model.robust for fit in fits}) > 1:
+            raise OptionError("compare() needs robust=True on all the fits, or on none.")
+        check_nested(index, spans)
+        space, place = model.space, self.problem.lattice.variables.index
+        blocks = [self.problem.columns.blocks(term_of(map(place, s)) for s in own) for own in spans]
+        for fit, own in zip(fits, blocks, strict=True):
+            # The same terms on the same data must leave the same deviance.
+            expected = [model.deviance + model.drop_between(own, space.full), model.null_deviance]
+            found = [fit.model.deviance, fit.model.null_deviance]
+            if fit.nobs != self.nobs or not np.allclose(found, expected, 0, 1e-8 * expected[1]):
+                raise OptionError(
+                    "compare() needs fits of the same response on the same rows. If a variable of "
+                    "the larger model has missing values, drop those rows first."
+                )
+        steps = [space.between(*pair) for pair in itertools.pairwise(blocks)]
+        tested, notes, statistic = model.test(lambda: steps, index[1:])
+        notes = [Note("method", "Each row is tested against the one above."), *notes]
+        notes += [Note("method", self.reference.method)] if self.reference.method else []
+        columns = {name: values for name, values in tested.items() if name not in _OWN_SIZES}
+        measures = {
+            n: np.array([getattr(f.model, n) for f in fits]) for n in ("df_resid", "deviance")
+        }
+        return measures, Tests(columns, notes, statistic)
+
+    def observed(self) -> Observed:
+        rows = self.problem.observations("Showing single observations")
+        values = (rows.response + rows.origin) / np.where(rows.sizes > 0, rows.sizes, np.nan)
+        subject = rows.units.cluster if rows.units and self.problem.design.subjects else None
+        return Observed(values, rows.codes, subject)
+
+    def regression(self, verb: str) -> Any:
+        from anofa.means.linear.statsmodels_models import to_glm, to_ols
+
+        if not self.problem.design.independent:
+            raise OptionError(
+                f"{verb} would take the rows as independent and equally weighted, and they are "
+                "not. For design-based coefficients, use contrasts() and slopes()."
+            )
+        rows = self.problem.observations(verb)
+        if verb == "to_ols()":
+            return to_ols(self.problem, rows, self.model.robust)
+        if self.model.robust:
+            note = "The GLM has statsmodels' usual standard errors and tests, not the robust ones."
+            warn(Note("unused-argument", note))
+        return to_glm(self.problem, rows, self.model.scale)
+
+    def _spanned(self) -> set[frozenset[str]]:
+        """Return the sets of variables that the formula spans, whatever its data."""
+        lattice, factors = self.problem.lattice, self.problem.columns.categorical
+        blocks = {t & ~factors | part for t in lattice.terms for part in subterms(t & factors)}
+        return {frozenset(lattice.variables[axis] for axis in axes_of(b)) for b in blocks | {0}}
+
+    def _df_notes(self, typ: Typ, df: np.ndarray) -> list[Note]:
+        columns, nominal = self.problem.columns, np.zeros(len(df))
+        if self.model.rank == columns.width and df.all():
+            return []
+        for row, term in enumerate(self.problem.lattice.terms):
+            null, alternative = columns.pair(term, typ)
+            # The columns of unevenly nested factors include padding.
+            padded = any(block & columns.uneven for block in alternative - null)
+            nominal[row] = max(df[row] if padded else len(columns.positions(alternative - null)), 1)
+        return reduced_df_notes(self.problem.terms, df, nominal, EMPTY_CELLS)

@@ -1,0 +1,159 @@
+"""A response, its factors and covariates, and the columns that the formula makes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from anofa.data.sample import Cells, Rows, Sample, without_unused_levels
+from anofa.data.sampling.subjects import named_factors
+from anofa.data.variables.outcomes import Outcome
+from anofa.design.formula import Formula
+from anofa.design.lattice import Lattice
+from anofa.errors import DataError, LimitError, counted
+from anofa.inference.designs import design_of
+from anofa.inference.fit import Problem
+from anofa.means.matrix.covariates import Covariates
+from anofa.means.matrix.design_columns import DesignColumns
+from anofa.means.matrix.nesting import find_nests
+from anofa.messages import Text, term_name
+from anofa.notes import Note
+
+_FEW_VALUES = 10
+
+
+@dataclass(frozen=True)
+class MeansProblem(Problem):
+    """`rows` are the data as read (None from an engine), and `cells` the same once pooled.
+
+    `mass` is the number of observations in each of `cells`, with their sampling weights; or
+    their exposure, where only that tells the sizes of the cells apart.
+    """
+
+    family: str
+    outcome: Outcome
+    rows: Rows | None
+    cells: Cells
+    columns: DesignColumns
+    mass: np.ndarray
+    covariates: Covariates
+    within_labels: list[str]
+
+    @property
+    def quasi(self) -> bool:
+        """Whether a dispersion is estimated; a sampling design has no use for one."""
+        return self.family.startswith("quasi") and self.design.independent
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return list(self.cells.covariates)
+
+    @property
+    def coded(self) -> Sample:
+        """The factors and covariates of the rows or, from an engine, of the cells."""
+        return self.rows or self.cells
+
+    def observations(self, verb: str) -> Rows:
+        if self.rows is None:
+            raise DataError(
+                f"{verb} needs the rows, and only cell totals were brought back from the engine. "
+                "Fit on a pandas frame, or a sample of it, to use it."
+            )
+        return self.rows
+
+    def cell_of_rows(self) -> np.ndarray:
+        """Return the place of each of `rows` among `cells`."""
+        rows = self.observations("This")
+        return np.arange(len(rows)) if rows.covariates else rows.cell_numbers()[0]
+
+
+def build_problem(
+    formula: Formula,
+    family: str,
+    outcome: Outcome,
+    sample: Rows | Cells,
+    data: Any = None,
+    within: Any = None,
+) -> MeansProblem:
+    if sample.size is not None and not sample.size.all():
+        if not sample.size.any():
+            raise DataError(outcome.size_name + " is 0 in every row.")
+        sample = without_unused_levels(sample.take(sample.size > 0))
+    rows, cells = sample if isinstance(sample, Rows) else None, sample.pooled(outcome.kind)
+    _check_response_varies(cells, outcome)
+    lattice = Lattice(formula.variables, formula.terms)
+    columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
+    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns)
+    design = design_of(cells.survey)
+    notes += design.notes(cells, cells.factors, groups_only=False)
+    own = family, outcome, rows, cells, columns, mass, Covariates(rows or Rows([], []), mass, data)
+    within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
+    return MeansProblem(formula.text, cells.factors, lattice, notes, design, *own, within_labels)
+
+
+def columns_of(lattice: Lattice, cells: Sample) -> DesignColumns:
+    variables = lattice, cells.factors, cells.covariates
+    try:
+        return DesignColumns(*variables, find_nests(lattice, cells), centre=True)
+    except LimitError:  # an ID lies in every other factor, and crossing those can be too much
+        return DesignColumns(*variables, find_nests(lattice, cells, by_labels=False), centre=True)
+
+
+def _mass(rows: Rows | None, cells: Cells, outcome: Outcome) -> np.ndarray:
+    if outcome.kind != "poisson" or not outcome.grouped:
+        return cells.size
+    if not cells.covariates and np.ptp(cells.rows) == 0:  # as in a table of totals
+        return cells.size
+    if rows is not None and rows.weights is not None:
+        return (
+            rows.weights if rows.covariates else np.bincount(rows.cell_numbers()[0], rows.weights)
+        )
+    # An engine returns the weights only as multiplied by the exposure.
+    return cells.rows if cells.survey is None or cells.survey.weights_name is None else cells.size
+
+
+def _check_response_varies(cells: Cells, outcome: Outcome) -> None:
+    rates = cells.response / cells.size
+    constant = rates.min() == rates.max() and not cells.within.any()
+    if outcome.grouped:  # equal rates in grouped data are a fair result
+        constant = not rates.any() or (outcome.kind == "binomial" and rates.min() == 1)
+    if constant:
+        raise DataError(
+            f"The response {outcome.response!r} is constant, so there is nothing to analyse. "
+            "Check the column, and any filter on the rows."
+        )
+
+
+def _covariate_notes(cells: Sample) -> list[Note]:
+    notes = []
+    for name, values in cells.covariates.items():
+        if values.shape[1] == 1 and (values == np.rint(values)).all():
+            distinct = len(np.unique(values))
+            if distinct <= min(_FEW_VALUES, len(values) / 2):
+                finding = term_name(name) + (
+                    " is a number, so it is fitted as a covariate with one slope, but it has only "
+                    f"{counted(distinct, 'whole value')}."
+                )
+                advice = Text("If it is a factor, write `C({name})`.", name=name)
+                notes.append(Note("numeric-covariate", finding, advice))
+    return notes
+
+
+def _nesting_notes(columns: DesignColumns) -> list[Note]:
+    notes, lattice = [], columns.lattice
+    for nest in columns.nests:
+        inner = columns.factors[nest.axis]
+        if nest.implied and 1 << lattice.variables.index(inner.name) in lattice.terms:
+            outer = max((columns.factors[a] for a in nest.implied), key=lambda f: len(f.levels))
+            finding = f"Each level of {inner.label} occurs in only one level of {outer.label}"
+            advice = Text(
+                "For a Type II test of {outer}, write `{nested}`; but if its levels are a sample, "
+                "such as people, take it out of the formula and give it as `subject=` or "
+                "`cluster=`.",
+                outer=outer.label,
+                nested=f"{outer.name}/{inner.name}",
+            )
+            notes.append(Note("nesting", f"{finding}, so it is taken as nested there.", advice))
+    return notes
