@@ -12,9 +12,8 @@ from anofa.design.terms import Term
 
 def sum_coding(size: int) -> np.ndarray:
     """Return `size - 1` orthonormal columns that each sum to zero (scaled Helmert contrasts)."""
-    earlier = np.arange(1, size)
-    coding = np.triu(np.ones((size, size - 1)))
-    coding[earlier, earlier - 1] = -earlier
+    earlier, level = np.arange(1, size), np.arange(size)[:, None]
+    coding = (level < earlier) - (level == earlier) * earlier
     return coding / np.sqrt(earlier * (earlier + 1))
 
 

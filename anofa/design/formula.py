@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -31,7 +32,11 @@ class Formula:
 
 
 def parse(text: str) -> Formula:
-    spelled = without_backticks(text)
+    return _parsed(text, without_backticks(text))
+
+
+@functools.lru_cache(16)  # a simulation fits one formula many times
+def _parsed(text: str, spelled: str) -> Formula:
     check_no_random_effects(spelled)
     if has_dot(spelled):
         raise FormulaError("A . stands for the other columns of a data frame; here, name them.")

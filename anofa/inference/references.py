@@ -219,8 +219,9 @@ def is_fixed_by_design(effects: np.ndarray) -> bool:
 def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Simulated | None:
     """Check the arguments of `fit`, and return the simulated reference if one is wanted."""
     check_flag("robust", robust)
-    simulated = Simulated.seeded(draws, seed)
-    if not robust and (draws != DEFAULT_DRAWS or seed != DEFAULT_SEED):
+    chosen = draws != DEFAULT_DRAWS or seed != DEFAULT_SEED
+    simulated = Simulated.seeded(draws, seed) if robust or chosen else None
+    if chosen and not robust:
         raise OptionError.of("`draws` and `seed` are for robust p-values; give `robust=True` too.")
     if robust and design_based:
         finding = Text(
@@ -228,7 +229,7 @@ def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Sim
             "subjects, the tests already take their variance from the data."
         )
         warn(Note("unused-argument", finding))
-    return simulated if robust and not design_based else None
+    return None if design_based else simulated
 
 
 def _testable(

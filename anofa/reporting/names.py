@@ -100,6 +100,7 @@ def plain_variables(codes: Iterable[str]) -> dict[str, str]:
     return names
 
 
+@functools.lru_cache(16)
 def plain_response(formula: str) -> str | None:
     """Name the left side of a formula; None if it is empty, or lists several measures."""
     responses = split_code(split_code(formula, "~")[0], "+")
