@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -88,11 +87,6 @@ def level_order(factor: Factor) -> list[int]:
     if factor.order_chosen or not all(isinstance(level, str) for level in factor.levels):
         return positions
     return sorted(positions, key=lambda position: _natural_key(factor.levels[position]))
-
-
-def label_step(count: int, needed: float, inches: float) -> int:
-    """Return 1 if every label along an axis has the room that it needs, 2 if every second..."""
-    return max(math.ceil(count * needed / inches - 1e-6), 1)
 
 
 def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from anofa.design.factors import Factor, cells, level_text
+from anofa.design.factors import cells, level_text
 from anofa.reporting.names import in_words
 from anofa.reporting.plots import canvas, level_axis, shading
 from anofa.reporting.plots.canvas import LITERAL, fitted
@@ -24,15 +23,9 @@ def _count_text(count: float) -> str:
     return f"{count:,.0f}" if count >= 10 or count == round(count) else f"{count:.1f}"
 
 
-def heat_map(
-    counts: np.ndarray,
-    residuals: np.ndarray,
-    factors: Sequence[Factor],
-    title: str,
-    key: str,
-    ax: Any,
-) -> Axes:
+def heat_map(table: shading.ShadedTable, ax: Any) -> Axes:
     """Factors take turns between the rows and the columns, as they do in a mosaic."""
+    counts, residuals, factors, title, key = table
     order = [*range(0, len(factors), 2), *range(1, len(factors), 2)]
     rows, columns = (list(map(level_text, cells(factors[side::2]))) for side in (0, 1))
     counts, residuals = (a.transpose(order).reshape(len(rows), -1) for a in (counts, residuals))
@@ -71,16 +64,9 @@ def heat_map(
     return ax
 
 
-def one_way_bars(
-    counts: np.ndarray,
-    expected: np.ndarray,
-    residuals: np.ndarray,
-    factor: Factor,
-    title: str,
-    key: str,
-    ax: Any,
-) -> Axes:
+def one_way_bars(table: shading.ShadedTable, expected: np.ndarray, ax: Any) -> Axes:
     """Draw each count as a bar, shaded by its residual, and a dash at what was expected."""
+    counts, residuals, (factor,), title, key = table
     count, is_new = len(counts), ax is None
     width = max(level_axis.side_by_side(factor.levels)[1], 0.3) * count
     sideways = is_new and width > _WIDEST_UPRIGHT

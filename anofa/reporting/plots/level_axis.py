@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,5 +41,5 @@ def label_levels(axis: Axis, levels: Sequence[Any], inches: float) -> None:
             labels, needed = upright, width
         else:
             style["rotation"] = 90
-    step = canvas.label_step(len(levels), needed, inches)
+    step = max(math.ceil(len(levels) * needed / inches - 1e-6), 1)
     axis.set_ticks(range(0, len(levels), step), labels[::step], **style)

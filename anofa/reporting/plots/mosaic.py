@@ -45,15 +45,9 @@ def is_readable(counts: np.ndarray, factors: Sequence[Factor], ax: Any) -> bool:
     return all(labels.pushed <= _FURTHEST for labels in _plan(counts, factors, ax)[1])
 
 
-def mosaic_plot(
-    counts: np.ndarray,
-    residuals: np.ndarray,
-    factors: Sequence[Factor],
-    title: str,
-    key: str,
-    ax: Any,
-) -> Axes:
+def mosaic_plot(table: shading.ShadedTable, ax: Any) -> Axes:
     """Factors split the square in turn, down and then across; a NaN residual draws no tile."""
+    counts, residuals, factors, title, key = table
     is_new = ax is None
     size, all_labels = _plan(counts, factors, ax)
     ax = canvas.panels(ax, 1, 1, size)[0, 0]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from anofa.design.factors import Factor
 from anofa.errors import LimitError
-from anofa.reporting.plots import canvas, heatmap, mosaic
+from anofa.reporting.plots import canvas, heatmap, mosaic, shading
 
 _MAX_TILES, _MAX_FACTORS = 2000, 6
 
@@ -31,8 +31,8 @@ def cell_plot(
     factors: Sequence[Factor],
     title: str,
     ax: Any,
-    kind: str = "auto",
-    key: str = "Pearson\nresidual",
+    kind: str,
+    key: str,
 ) -> Axes:
     """`kind` is "mosaic", "heatmap" or "auto"; `key` says what the residuals are."""
     orders = list(map(canvas.level_order, factors))
@@ -41,8 +41,9 @@ def cell_plot(
         factor._replace(levels=tuple(factor.levels[i] for i in order))
         for factor, order in zip(factors, orders, strict=True)
     ]
+    table = shading.ShadedTable(counts, residuals, factors, title, key)
     if kind == "auto" and counts.ndim == 1:
-        return heatmap.one_way_bars(counts, expected, residuals, factors[0], title, key, ax)
+        return heatmap.one_way_bars(table, expected, ax)
     if kind == "mosaic" or (kind == "auto" and mosaic.is_readable(counts, factors, ax)):
-        return mosaic.mosaic_plot(counts, residuals, factors, title, key, ax)
-    return heatmap.heat_map(counts, residuals, factors, title, key, ax)
+        return mosaic.mosaic_plot(table, ax)
+    return heatmap.heat_map(table, ax)

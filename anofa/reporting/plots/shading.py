@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from anofa.design.factors import Factor
 from anofa.reporting.plots import canvas
 
 _CUTS = (-4, -2, 2, 4)
 _SHADES = (canvas.ORANGE, "#F2BE96", "#E6E6E6", "#A1C9E4", canvas.BLUE)
 _LABELS = ("below −4", "−4 to −2", "−2 to 2", "2 to 4", "above 4")
+
+
+class ShadedTable(NamedTuple):
+    """A table to draw, shaded by its residuals; `key` is the title of the legend."""
+
+    counts: np.ndarray
+    residuals: np.ndarray
+    factors: list[Factor]
+    title: str
+    key: str
 
 
 def tile_style(residual: float) -> dict[str, Any]:
