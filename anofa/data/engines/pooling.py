@@ -12,8 +12,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from anofa.data.engines.frames import BRING_IT, Source, fetch
-from anofa.data.engines.numbers import read_numbers
-from anofa.data.engines.query import Groups, Query, run
+from anofa.data.engines.query import Groups, Query, read_numbers, run
 from anofa.data.guesses.percentages import percentage_notes
 from anofa.data.guesses.repeated_ids import (
     FOLLOWED,

@@ -134,7 +134,7 @@ def _frame(
     check_choice("missing", missing, ("drop", "raise"))
     frame = as_frame(data, variables)
     if frame is None:
-        from anofa.data.engines.whole_rows import whole_rows
+        from anofa.data.engines.frames import whole_rows
 
         return whole_rows(data, [*responses, *variables], subject)
     return frame
