@@ -109,19 +109,19 @@ def read_used(
 
 
 def read_labelled_grid(
-    path: Source, rows: Sequence[str] | None, columns: Sequence[str] | None, **options: Any
+    path: Source, rows: Sequence[str] | None, columns: Sequence[str] | None, options: Options
 ) -> pd.DataFrame:
     """Return a grid as it was typed: the counts, with the labels as index and header."""
-    checked, notes = Options(**options), list[Note]()
+    notes: list[Note] = []
     with opened(path) as file:
-        kind = _format(file, checked)
+        kind = _format(file, options)
         if kind not in ("text", *_BOOKS):
             raise DataError(
                 f"{file.name} is in the {PACKAGES.get(kind, kind)} format, which holds no grid; "
                 "use read_table."
             )
-        sheet, reader = _sheet(file, kind, checked, notes, grid=True)
-        return with_notes(read_crosstab(sheet, reader, checked, rows, columns), notes)
+        sheet, reader = _sheet(file, kind, options, notes, grid=True)
+        return with_notes(read_crosstab(sheet, reader, options, rows, columns), notes)
 
 
 def _read(file: File, options: Options, selection: Selection) -> pd.DataFrame:

@@ -95,10 +95,8 @@ def proportions(
 
 def means(setting: Setting, typ: Typ, allocation: ArrayLike | None, sd: float) -> Experiment:
     family, clustering, shape = setting.family, setting.clustering, setting.population.shape
-    columns, centres = (
-        DesignColumns(setting.lattice, setting.factors, {}),
-        setting.population.ravel(),
-    )
+    columns = DesignColumns(setting.lattice, setting.factors, {})
+    centres = setting.population.ravel()
     design = columns.matrix(np.unravel_index(np.arange(len(centres)), shape), {}, len(centres))
     pairs = [columns.pair(term, typ) for term in setting.lattice.terms]
     models = {blocks: design[:, columns.positions(blocks)] for pair in pairs for blocks in pair}

@@ -138,7 +138,7 @@ def guess_within(rows: Rows, ids: Ids) -> list[int]:
     subjects = np.count_nonzero(np.bincount(ids.codes))
     for axis, label in zip(axes, labels, strict=True):
         size = len(rows.factors[axis].levels)
-        pairs = number_cells([ids.codes, rows.codes[axis]], [len(ids.labels), size], len(rows))[1]
+        pairs = _people(rows, ids, [axis])[1]
         if 2 * pairs < 3 * subjects:
             _check_one_group(rows, ids, [axis], [other for other in axes if other != axis])
         if len(axes) > 1 and pairs < size * subjects:

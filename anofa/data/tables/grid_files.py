@@ -8,6 +8,7 @@ import pandas as pd
 
 from anofa.data.tables.crosstabs import from_crosstab
 from anofa.files.notes import FILE_NOTES, with_notes
+from anofa.files.options import Options
 from anofa.files.reading import read_labelled_grid
 from anofa.files.sources import Source
 
@@ -46,18 +47,8 @@ def read_grid(
         One row a cell: the factors, with levels in the order typed, and "count".
     """
     row_names, column_names = ([n] if isinstance(n, str) else n for n in (rows, columns))
-    grid = read_labelled_grid(
-        path,
-        row_names,
-        column_names,
-        sep=sep,
-        decimal=decimal,
-        thousands=thousands,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        skip=skip,
-    )
+    options = Options(sep, decimal, thousands, encoding, header=header, sheet=sheet, skip=skip)
+    grid = read_labelled_grid(path, row_names, column_names, options)
     counts = from_crosstab(grid)
     for name in counts.columns[:-1]:
         labels = counts[name].cat.categories

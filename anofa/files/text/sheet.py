@@ -30,7 +30,7 @@ _EXCEL_HINT = re.compile(rb'"?sep=([ !#-~\t])"?[,;\t]*\n')
 class TextSheet:
     """See `anofa.files.layout.lines.Sheet`."""
 
-    def __init__(self, file: File, options: Options, notes: list[Note], grid: bool = False) -> None:
+    def __init__(self, file: File, options: Options, notes: list[Note], grid: bool) -> None:
         self._file, self._options, self._notes = file, options, notes
         self._decoder = Decoder(file, options.encoding)
         self._doubts: list[Note] = []

@@ -71,7 +71,8 @@ class Page(NamedTuple):
         # Where the labels take nearly all the room, folding would only multiply them.
         room = max(room, limit / 5, *sizes)
         count = len(_starts(sizes, room))
-        even = next(r for r in np.linspace(sum(sizes) / count, room) if _fits(sizes, r, count))
+        tries = np.linspace(sum(sizes) / count, room)
+        even = next(width for width in tries if len(_starts(sizes, width)) <= count)
         cuts = [bounds[start] for start in (*_starts(sizes, even), len(sizes))]
         return [self._replace(values=self.values[a:b]) for a, b in itertools.pairwise(cuts)]
 
@@ -84,10 +85,6 @@ def _starts(sizes: Sequence[float], room: float) -> list[int]:
             used = 0
         used += size
     return starts
-
-
-def _fits(sizes: Sequence[float], room: float, parts: int) -> bool:
-    return len(_starts(sizes, room)) <= parts
 
 
 def text_width(text: str) -> int:

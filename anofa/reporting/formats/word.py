@@ -173,11 +173,9 @@ def _set_padding(table: Any) -> None:
 
 
 def _printed(text: str, column: Column) -> str:
-    return (
-        text.replace("-", "−").replace("inf", "∞").replace(" ", "\u00a0")
-        if column.numeric
-        else text
-    )
+    if not column.numeric:
+        return text
+    return text.replace("-", "−").replace("inf", "∞").replace(" ", "\u00a0")
 
 
 def _head_row(table: Any) -> Any:
