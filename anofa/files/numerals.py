@@ -55,7 +55,7 @@ def words_among_numbers(distinct: Collection[Any]) -> list[str] | None:
 
 
 def _is_dressed_number(cell: str) -> bool:
-    """Allow for an accountant's (3.5) and 3.5-, a currency, a percent sign or a bound."""
+    """Say whether a cell is a number, allowing (3.5), 3.5-, a currency, a % sign or a bound."""
     return looks_like_number(cell.strip("()-$€£¥%<>≤≥* "))
 
 

@@ -61,7 +61,7 @@ class Clustering(NamedTuple):
         return sizes.reshape(shares.shape)
 
     def deal(self, sizes: np.ndarray) -> np.ndarray:
-        """Return the cluster of each subject, in order of cells; each arm is dealt like cards."""
+        """Return the cluster of each subject, in order of cells, by rotation within each arm."""
         check_size(int(sizes.sum()))
         arms = np.repeat(self.arms(sizes.shape), sizes.ravel())
         clusters, first = np.empty(len(arms), dtype=np.int64), 0
@@ -108,7 +108,7 @@ def read_clustering(
 
 
 def effect_scales(family: str, means: np.ndarray, icc: float, sd: float = 1.0) -> np.ndarray:
-    """Return how far a cluster's standard normal effect moves each cell, for `cluster_means`."""
+    """Return each cell's loading on the standard normal cluster effect, for `cluster_means`."""
     if family == "binomial":
         return cluster_loadings(means, icc)
     if family == "gaussian":

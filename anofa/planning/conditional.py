@@ -65,7 +65,7 @@ def _with_margins(rng: np.random.Generator, weights: np.ndarray, start: np.ndarr
 
 
 def _shuffled(rng: np.random.Generator, margins: list[np.ndarray], draws: int) -> np.ndarray:
-    """Cross independent factors at random: exact, by one hypergeometric draw a cell."""
+    """Draw tables with fixed margins under independence, by one hypergeometric draw a cell."""
     table = np.tile(margins[0], (draws, 1))
     for margin in margins[1:]:
         left = np.tile(margin, (draws, 1))
@@ -83,7 +83,7 @@ def _shuffled(rng: np.random.Generator, margins: list[np.ndarray], draws: int) -
 
 
 def _swapped(rng: np.random.Generator, weights: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Run one Metropolis chain a draw, moving counts round rectangles so that margins stay."""
+    """Run a Metropolis chain for each draw, with 2 x 2 swaps that preserve the margins."""
     table = np.moveaxis(start, 0, -1).reshape(weights.size, -1).copy()
     cells, mean = np.arange(weights.size).reshape(weights.shape), weights.ravel()
     alive = mean > 0

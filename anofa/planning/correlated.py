@@ -12,7 +12,7 @@ from anofa.errors import OptionError, is_number
 
 
 class CorrelatedBinary:
-    """Thresholds normal variables whose correlations give the 0/1 values the one asked for.
+    """Draws 0/1 values with a given Pearson correlation by thresholding latent normal variables.
 
     With an `icc`, part of each normal variable is the effect of the subject's cluster.
     """
@@ -47,7 +47,7 @@ class CorrelatedBinary:
 
 
 def cluster_loadings(chances: np.ndarray, icc: float) -> np.ndarray:
-    """Return the weight of the cluster in each normal variable, for this icc of the 0/1 values."""
+    """Return the latent variables' loadings on the cluster that give the 0/1 values this icc."""
     if not icc:
         return np.zeros(len(chances))
     return np.sqrt([_latent_correlation(chance, chance, icc) for chance in chances])

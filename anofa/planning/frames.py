@@ -207,7 +207,7 @@ def _expected(
     arguments: tuple[int | None, float, Names | None],
     sd: float = 1.0,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the rows, and the mean of each in its own cluster."""
+    """Return the rows, and the expected response of each given its cluster's random effect."""
     named, sizes = _factors(factors, means.shape, arguments[0]), _sizes(group_size, means.shape)
     clustering = read_clustering(*arguments, named, range(len(named)))
     check_size(sizes.sum())

@@ -32,7 +32,7 @@ from anofa.simulate.clustered import clustered_pvalues
 
 
 class Setting(NamedTuple):
-    """What the studies of every family have."""
+    """The settings of a simulation that are common to all families."""
 
     family: str
     lattice: Lattice
@@ -44,7 +44,7 @@ class Setting(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """`run` takes (random numbers, studies) to the rejections of each term."""
+    """`run(rng, draws)` simulates that many studies, and counts each term's rejections."""
 
     terms: Sequence[Term]
     values_each: int
@@ -145,7 +145,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(family: str, design: np.ndarray, totals: np.ndarray, sizes: np.ndarray) -> _Fit:
-    """Fit each study's totals of the cells."""
+    """Fit the model to the cell totals of each simulated study."""
     if family == "gaussian":
         root = np.sqrt(sizes)
         hat = root[:, None] * design @ np.linalg.pinv(root[:, None] * design)

@@ -121,7 +121,7 @@ def _band(sums: Sums) -> float | None:
 def _as_rows(
     source: Source, groups: Groups, columns: dict[str, str], outcome: Outcome, scope: Scope
 ) -> tuple[Rows, dict[str, np.ndarray]]:
-    """Return the groups as unweighted rows, and their gaps by column."""
+    """Return the groups as unweighted rows, and a mask of missing values for each column."""
     sums = groups.sums
     sample = Rows([], [], sums.get("total", sums["rows"]), size=sums.get("size"), rows=sums["rows"])
     for code, name in columns.items():

@@ -163,7 +163,7 @@ def _rows(
 ) -> tuple[Rows, bool]:
     """Return the rows that can be placed, with a column of response for each of `responses`.
 
-    The flag says whether a transform learnt from the rows.
+    The flag says whether a stateful transform, such as center(), depends on the rows used.
     """
     frame, scope, missing, kind = reading
     variables = [evaluate(name, frame, scope, kept) for name in names]

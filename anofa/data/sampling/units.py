@@ -31,7 +31,7 @@ class Labels(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """How each row, as it was read, was drawn. From an engine, a weight is only 1, 0 or NaN."""
+    """Each input row's weight, cluster and stratum. From an engine, a weight is 1, 0 or NaN."""
 
     sampling: Sampling
     weights: np.ndarray | None

@@ -15,7 +15,7 @@ HEADER_SEARCH = 100
 
 
 def header_position(lines: list[Line]) -> int:
-    """Return the first line that is as full as the table, or nearly so and all words."""
+    """Return the first line with the usual number of filled cells, or nearly so and no numbers."""
     filled = [sum(map(bool, line.cells)) for line in lines]
     words = [not any(map(looks_like_number, line.cells[:MOST_COLUMNS_JUDGED])) for line in lines]
     table = [at for at, line in enumerate(lines) if not _is_remark(line)][::-1] or [0]

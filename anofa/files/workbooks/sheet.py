@@ -127,7 +127,7 @@ def _holds_something(row: list[Any]) -> bool:
 
 
 def _fill_merged(rows: list[list[Any]], merges: Iterable[Merge]) -> dict[int, list[int]]:
-    """Give a label that is merged down to each of its rows; return where numbers were not given."""
+    """Copy merged labels down their rows; return the merged amounts, which count only once."""
     by_column: dict[int, list[range]] = defaultdict(list)
     for top, bottom, at in merges:
         if top < min(bottom, len(rows)) and at < len(rows[top]) and rows[top][at] != "":

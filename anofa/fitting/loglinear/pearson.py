@@ -21,7 +21,7 @@ from anofa.fitting.loglinear.margins import flat, inner, sum_axis
 
 
 class Partition:
-    """The partition of a batch of tables; `observed` lists the Scenario 2 axes."""
+    """The partition of a batch of tables; `observed` lists the axes with estimated margins."""
 
     def __init__(self, table: LogLinear, observed: Iterable[int]) -> None:
         self.table, self.observed = table, set(observed)

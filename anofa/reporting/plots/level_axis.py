@@ -25,7 +25,7 @@ def side_by_side(levels: Sequence[Any]) -> tuple[list[str], float]:
 
 
 def listed(levels: Sequence[Any]) -> tuple[list[str], float]:
-    """The same, for labels that are stacked as the lines of a list are."""
+    """Wrap labels that are stacked vertically; return them, and the height that each needs."""
     labels = [wrapped(level, _LISTED_LETTERS) for level in levels]
     return labels, canvas.largest(labels)[1] + _ABOVE
 
