@@ -32,7 +32,7 @@ from anofa.simulate.clustered import clustered_pvalues
 
 
 class Setting(NamedTuple):
-    """What the studies of every family have."""
+    """The settings of a simulation that are common to all families."""
 
     family: str
     lattice: Lattice
@@ -44,7 +44,7 @@ class Setting(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """`run` takes (random numbers, studies) to the rejections of each term."""
+    """`run(rng, draws)` simulates that many studies, and counts each term's rejections."""
 
     terms: Sequence[Term]
     values_each: int
@@ -95,10 +95,8 @@ def proportions(
 
 def means(setting: Setting, typ: Typ, allocation: ArrayLike | None, sd: float) -> Experiment:
     family, clustering, shape = setting.family, setting.clustering, setting.population.shape
-    columns, centres = (
-        DesignColumns(setting.lattice, setting.factors, {}),
-        setting.population.ravel(),
-    )
+    columns = DesignColumns(setting.lattice, setting.factors, {})
+    centres = setting.population.ravel()
     design = columns.matrix(np.unravel_index(np.arange(len(centres)), shape), {}, len(centres))
     pairs = [columns.pair(term, typ) for term in setting.lattice.terms]
     models = {blocks: design[:, columns.positions(blocks)] for pair in pairs for blocks in pair}
@@ -147,7 +145,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(family: str, design: np.ndarray, totals: np.ndarray, sizes: np.ndarray) -> _Fit:
-    """Fit each study's totals of the cells."""
+    """Fit the model to the cell totals of each simulated study."""
     if family == "gaussian":
         root = np.sqrt(sizes)
         hat = root[:, None] * design @ np.linalg.pinv(root[:, None] * design)

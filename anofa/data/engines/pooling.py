@@ -12,8 +12,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from anofa.data.engines.frames import BRING_IT, Source, fetch
-from anofa.data.engines.numbers import read_numbers
-from anofa.data.engines.query import Groups, Query, run
+from anofa.data.engines.query import Groups, Query, read_numbers, run
 from anofa.data.guesses.percentages import percentage_notes
 from anofa.data.guesses.repeated_ids import (
     FOLLOWED,
@@ -122,7 +121,7 @@ def _band(sums: Sums) -> float | None:
 def _as_rows(
     source: Source, groups: Groups, columns: dict[str, str], outcome: Outcome, scope: Scope
 ) -> tuple[Rows, dict[str, np.ndarray]]:
-    """Return the groups as unweighted rows, and their gaps by column."""
+    """Return the groups as unweighted rows, and a mask of missing values for each column."""
     sums = groups.sums
     sample = Rows([], [], sums.get("total", sums["rows"]), size=sums.get("size"), rows=sums["rows"])
     for code, name in columns.items():
