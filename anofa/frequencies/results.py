@@ -464,9 +464,7 @@ class ANOFAResults(Results):
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
-        from anofa.frequencies.verbs.poisson_glm import to_glm
-
-        return to_glm(self._fitted)
+        return fitted_model.to_glm(self._fitted)
 
     def _variant(self, draws: int | None, seed: Seed, null: str | None) -> Results:
         """Return the results with exactly `draws` simulated tables, and under a weaker `null`."""

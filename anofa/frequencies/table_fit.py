@@ -183,7 +183,7 @@ class TableFit(Fit):
         sizes = problem.data.margin(problem.margins.fixed) if problem.margins.fixed else None
         return Plan(names, df, lambda nobs: per_observation * nobs, notes, group_sizes=sizes)
 
-    def models_compared(self, typ: Any) -> dict[str, list[str]]:
+    def models_compared(self, typ: Any) -> list[dict[str, str]]:
         problem, lattice, rows = self.problem, self.problem.lattice, self.problem.rows
         if problem.family == "pearson" or typ == "anofa":
             raise OptionError(
@@ -198,10 +198,8 @@ class TableFit(Fit):
             else:
                 null = lattice.terms if row == RESIDUAL else given_margins(self.analysis)
                 both = [problem.describe(null), "*".join(lattice.variables)]
-            models.append([rows.name(row), *both])
-        return dict(
-            zip(("term", "null", "alternative"), map(list, zip(*models, strict=True)), strict=True)
-        )
+            models.append({"term": rows.name(row), "null": both[0], "alternative": both[1]})
+        return models
 
     def test_nested(self, fits: Sequence[TableFit], index: pd.Index) -> tuple[Columns, Tests]:
         return test_nested([fit.fitted for fit in fits], index)

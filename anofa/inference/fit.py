@@ -170,8 +170,8 @@ class Fit(ABC):
     def slopes(self, covariate: str, by: list[int], level: float, averaging: Averaging) -> Table:
         raise self.refusal("slopes()")
 
-    def models_compared(self, typ: Typ | None) -> dict[str, list[str]]:
-        """Return the columns `term`, `null` and `alternative`."""
+    def models_compared(self, typ: Typ | None) -> list[dict[str, str]]:
+        """Return the `term`, the `null` and the `alternative` of each row."""
         raise self.refusal("comparisons()")
 
     def size(self) -> float:

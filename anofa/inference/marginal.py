@@ -34,7 +34,7 @@ from anofa.notes import Note
 from anofa.reporting.spec import Statistic
 
 # In a test of one df, these columns say nothing that t does not.
-_REPEATS_OF_T = ("sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2")
+REPEATS_OF_T = ("sum_sq", "df", "mean_sq", "F", "df_num", "eta2", "partial_eta2", "omega2")
 # Finding the direction of simple effects doubles their cost, so a longer table goes without.
 _MOST_DIRECTED = 50
 _OF_A_PAIR = ("estimate", "se", "lower", "upper", "ratio", "difference", "cohen_d")
@@ -149,7 +149,7 @@ class GridFit(Fit):
         table = self._tested("slope", title, index, grid, [slope], self.link.name)
         multiples = t_quantile((1 + level) / 2, grid.estimate(EACH_CELL).df)
         self._insert_limits(table, grid.limits(EACH_CELL, table, multiples))
-        for name in ["V"] if self.link.name else _REPEATS_OF_T:
+        for name in ["V"] if self.link.name else REPEATS_OF_T:
             table.columns.pop(name, None)
         if np.isnan(table["estimate"]).any():
             note = (
@@ -211,7 +211,7 @@ class GridFit(Fit):
         table.spec.simultaneous = bool(method != "unadjusted" and tests > 1)
         name = grid.pairs_method if method == "Tukey" else method
         table.notes.append(Note("limits", f"Limits are 95% {name} intervals."))
-        table.spec.not_printed = ("lower", "upper") if self.link.ratio else _REPEATS_OF_T
+        table.spec.not_printed = ("lower", "upper") if self.link.ratio else REPEATS_OF_T
         grid.describe_pairs(table, weights, family.adjust)
 
     def _insert_limits(self, table: Table, limits: np.ndarray) -> None:

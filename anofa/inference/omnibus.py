@@ -13,7 +13,7 @@ from anofa.errors import OptionError
 from anofa.inference.adjustment import adjust_table
 from anofa.inference.doubts import add_doubt
 from anofa.inference.fit import Fit
-from anofa.inference.tables import Table, named_index, terms_of
+from anofa.inference.tables import Table, named_index, stacked, terms_of
 from anofa.reporting.summary import Summary
 
 # The kinds of table that infer nothing, and so need none of a fit's diagnostics.
@@ -60,8 +60,8 @@ def summary(fit: Fit, typ: Typ | None, adjust: str | None) -> Summary:
 
 
 def models_compared(fit: Fit, typ: Typ | None) -> Table:
-    columns = fit.models_compared(typ)
-    index = named_index("term", columns.pop("term"))
+    columns = stacked(fit.models_compared(typ))
+    index = named_index("term", columns.pop("term").tolist())
     return Table("hypothesis", f"Models compared, {DESCRIPTIONS[typ or 2]}", index, columns)
 
 

@@ -33,7 +33,7 @@ _FEWEST_STOPPING_HITS = 20
 # Above this, the least adjusted p-value is so near .05 that a few hits decide the verdict.
 _COARSEST_ADJUSTED = 0.01
 # A smaller design effect is the rounding error of zero.
-_NO_VARIANCE = 1e-9
+NO_VARIANCE = 1e-9
 
 
 class TestStatistics(NamedTuple):
@@ -67,7 +67,7 @@ class Reference(ABC):
     and `label` the words that go before the name of its limits.
     """
 
-    simulated, name, label = False, "", ""
+    simulated, name, label, error_df = False, "", "", math.inf
 
     @abstractmethod
     def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
@@ -79,7 +79,7 @@ class Reference(ABC):
 
     def df_of(self, functions: np.ndarray) -> np.ndarray:
         """Return the df of the standard error of each linear function of a fit."""
-        return np.full(len(functions), math.inf)
+        return np.full(len(functions), self.error_df)
 
     def statistic(self, own: Statistic) -> Statistic:
         """Describe the statistic behind these p-values, given the family's own."""
@@ -97,9 +97,6 @@ class LargeSample(Reference):
 
     def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         return Tests({"pvalue": self.pvalues(found)})
-
-    def df_of(self, functions: np.ndarray) -> np.ndarray:
-        return np.full(len(functions), self.error_df)
 
     def pvalues(self, found: TestStatistics) -> np.ndarray:
         ratio = found.statistic / found.divisor / np.where(found.df > 0, found.df, 1)
@@ -173,20 +170,17 @@ class Simulated(Reference):
 
 @dataclass(frozen=True)
 class DesignBased(Reference):
-    """Rao and Scott's second-order F, for a design with `df` degrees of freedom.
+    """Rao and Scott's second-order F, for a design with `error_df` degrees of freedom.
 
     A row that the design leaves no room to vary has a design effect of 0, and no p-value.
     """
 
-    df: float
+    error_df: float = math.inf
     name, label = "Rao-Scott F", "design-based "
 
     @property
     def method(self) -> str:
-        return f"Tests are Rao and Scott's, with the design's {self.df:,.0f} df."
-
-    def df_of(self, functions: np.ndarray) -> np.ndarray:
-        return np.full(len(functions), self.df)
+        return f"Tests are Rao and Scott's, with the design's {self.error_df:,.0f} df."
 
     def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         # Means, not traces: a direction that an empty cell hides is taken to be like the others.
@@ -195,12 +189,12 @@ class DesignBased(Reference):
             for row, effects in enumerate(pair.design_effects(), rows.start):
                 if len(effects) and found.df[row]:
                     mean[row], mean_square[row] = effects.mean(), (effects**2).mean()
-        design_effect = np.where(mean < _NO_VARIANCE, 0, mean)
+        design_effect = np.where(mean < NO_VARIANCE, 0, mean)
         mean[design_effect == 0] = np.nan
         ratio = found.statistic / found.divisor / (found.df * mean)
         df_num = found.df * mean**2 / mean_square
         columns = {"design_effect": design_effect, "F": ratio, "df_num": df_num}
-        columns["df_den"] = self.df * df_num
+        columns["df_den"] = self.error_df * df_num
         columns["pvalue"] = f_pvalue(ratio, df_num, columns["df_den"])
         if not (design_effect == 0).any():
             return Tests(columns)
@@ -213,7 +207,7 @@ class DesignBased(Reference):
 
 
 def is_fixed_by_design(effects: np.ndarray) -> bool:
-    return bool(len(effects) and effects.mean() < _NO_VARIANCE)
+    return bool(len(effects) and effects.mean() < NO_VARIANCE)
 
 
 def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Simulated | None:

@@ -39,10 +39,13 @@ class Averaging(NamedTuple):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {at!r}.")
         return cls(weights, at or None)
 
-    def refuse(self, reason: str) -> None:
-        """Refuse any but the default, in a family that has no marginal means."""
+    def refuse(self) -> None:
+        """Refuse any but the default, for frequencies, which have no marginal means."""
         if self != Averaging():
-            raise OptionError(f"{'weights' if self.at is None else 'at'}= does not apply: {reason}")
+            raise OptionError(
+                f"{'weights' if self.at is None else 'at'}= does not apply: frequencies are "
+                "summed over the other factors, and have no covariates."
+            )
 
 
 class SimpleEffects(NamedTuple):

@@ -22,7 +22,6 @@ from anofa.inference.requests import (
     Averaging,
     Comparisons,
     EstimateRequest,
-    SimpleEffects,
     read_comparisons,
     read_simple_effects,
 )
@@ -206,7 +205,9 @@ class Results:
         request = read_simple_effects(
             self._problem.factors, effect, by, Averaging.read(weights, at)
         )
-        return self._follow_up(adjust_follow_up(self._fit.simple_effects(request), adjust), request)
+        table = adjust_follow_up(self._fit.simple_effects(request), adjust)
+        table.spec.by = self._problem.plain_names(request.by)
+        return self._finished(table)
 
     def contrasts(
         self,
@@ -536,10 +537,7 @@ class Results:
             # Scheffé's method widens even a single test, if more could have been made.
             same = np.allclose(table["pvalue_unadjusted"], table["pvalue"], 1e-3, 1e-10, True)
             spec.adjust = None if same else spec.adjust
-        return self._follow_up(table, request)
-
-    def _follow_up(self, table: Table, request: SimpleEffects | Comparisons) -> pd.DataFrame:
-        table.spec.by = self._problem.plain_names(request.by)
+        spec.by = names(request.by)
         return self._finished(table)
 
     def __repr__(self) -> str:

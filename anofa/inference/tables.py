@@ -126,7 +126,7 @@ def cell_index(factors: Sequence[Factor], **inner: Sequence[Any]) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=names)
 
 
-def stacked(rows: Sequence[Mapping[str, float]]) -> Columns:
+def stacked(rows: Sequence[Mapping[str, Any]]) -> Columns:
     """Turn rows into columns, with NaN for what a row lacks."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}

@@ -19,6 +19,7 @@ from anofa.inference.grid import (
     Intervals,
     costly_weights_notes,
 )
+from anofa.inference.marginal import REPEATS_OF_T
 from anofa.inference.tables import Columns, Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note
@@ -33,16 +34,7 @@ from anofa.reporting.spec import EVERY_ROW, Statistic
 _UNDERSTATED = 1.25
 
 
-_REPEATS_OF_Q = (
-    "sum_sq",
-    "df",
-    "mean_sq",
-    "F",
-    "epsilon",
-    "pvalue_uncorrected",
-    "correction",
-    "F_corrected",
-)
+_REPEATS_OF_Q = (*REPEATS_OF_T, "epsilon", "pvalue_uncorrected", "correction", "F_corrected")
 
 
 class ArcsineGrid(Grid):

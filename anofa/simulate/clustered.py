@@ -1,6 +1,6 @@
 """Rao and Scott's F, as an analysis with cluster= gives it, for a batch of studies at once.
 
-`inference.survey` explains the method, and applies it to one data set of any size. Here there are
+`inference.design_effects` explains the method, for one data set of any size. Here there are
 many small ones, with no weights or strata, so each step is one operation on the whole batch.
 """
 
@@ -10,11 +10,10 @@ import numpy as np
 
 from anofa.fitting.linalg import column_space
 from anofa.inference.distributions import f_pvalue
+from anofa.inference.references import NO_VARIANCE
 
 # A cell with less than this share of the largest weight is fitted on the boundary.
 _NO_WEIGHT = 1e-8
-# A smaller design effect is the rounding error of zero.
-_NO_VARIANCE = 1e-9
 
 
 def clustered_pvalues(
@@ -44,6 +43,6 @@ def clustered_pvalues(
     clusters, count = residuals.shape[1], np.maximum(seen.sum(axis=1), 1)
     effects = scores.swapaxes(1, 2) @ scores * clusters / (clusters - 1)
     mean = np.trace(effects, axis1=1, axis2=2) / count
-    mean = np.where((mean > _NO_VARIANCE) & (np.asarray(df) > 0), mean, np.nan)
+    mean = np.where((mean > NO_VARIANCE) & (np.asarray(df) > 0), mean, np.nan)
     df_num = df * mean**2 / ((effects**2).sum(axis=(1, 2)) / count)
     return f_pvalue(statistic / (df * mean), df_num, df_num * (clusters - 1))

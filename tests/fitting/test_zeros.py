@@ -22,7 +22,7 @@ LARGE_TABLE_SETTINGS = {
     "support.FEW_CELLS": 0,
     "indicators._SMALL_TABLE": 0,
     "indicators._CELLS_PER_COLUMN": 1,
-    "weak._CELLS_PER_PARAMETER": 1,
+    "affected_terms._CELLS_PER_PARAMETER": 1,
     "sweep._LARGE_TABLE": 0,
     "sweep._FACTORS_SHARE": 2,
     "cost._MOST_PARAMETERS": 0,

@@ -16,12 +16,10 @@ from anofa.inference.tables import Table, factor_names, others_notes
 from anofa.messages import listed
 from anofa.notes import Note
 
-NO_AVERAGING = "frequencies are summed over the other factors, and have no covariates."
-
 
 def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
     problem, axes = analysis.problem, request.axes
-    request.averaging.refuse(NO_AVERAGING)
+    request.averaging.refuse()
     if request.back_transform:
         raise OptionError("back_transform is for anova() of a logged response; counts need none.")
     within = _percent_axes(problem, axes, request.percent)
@@ -34,11 +32,9 @@ def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
     if not problem.design.independent:
         sizes = _effective_sizes(analysis, request, counts, totals, summed)
         method = "design-based Korn-Graubard intervals"
-    limits = np.where(
-        np.isinf(sizes),
-        shares,
-        clopper_pearson(shares * _finite(sizes), _finite(sizes), request.level),
-    )
+    finite = np.where(np.isfinite(sizes), sizes, 1)
+    limits = clopper_pearson(shares * finite, finite, request.level)
+    limits = np.where(np.isinf(sizes), shares, limits)
     if request.difference:
         # Shares of one total move against each other; those of different groups are independent.
         limits = np.clip(shares + (math.sqrt(2) if within else 2) * (limits - shares), 0, 1)
@@ -62,10 +58,6 @@ def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
     values[:, np.isnan(totals)] = np.nan
     columns = dict(zip(("estimate", "lower", "upper"), values, strict=True))
     return Table("estimate", title, problem.index(axes), columns, notes, intervals=method)
-
-
-def _finite(sizes: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(sizes), sizes, 1)
 
 
 def _percent_axes(problem: TableProblem, axes: list[int], percent: Names | None) -> list[int]:

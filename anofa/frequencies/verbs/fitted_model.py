@@ -7,13 +7,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, kl_div, xlogy
 
+from anofa.data.sample import Rows
+from anofa.data.variables.frame_columns import column
+from anofa.design.factors import Factor
 from anofa.design.terms import Term, renumber
-from anofa.errors import OptionError, counted, is_number
+from anofa.errors import LimitError, OptionError, counted, is_number
 from anofa.fitting.loglinear import support
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import total
@@ -25,6 +29,8 @@ from anofa.inference.distributions import t_quantile
 from anofa.inference.fit import check_nested
 from anofa.inference.tables import Columns, Table, Tests, cell_index
 from anofa.notes import Note
+
+_MAX_GLM_ENTRIES = 100_000_000
 
 
 class FittedModel:
@@ -205,3 +211,33 @@ def _terms_in(target: TableModel, other: TableModel) -> list[Term]:
     ):
         raise OptionError("compare() needs fits with the same margins and structural_zeros.")
     return [renumber(term, order) for term in theirs.lattice.terms]
+
+
+class _Levels(NamedTuple):
+    """New data name their cells as the index of `fittedvalues` does: a column for each factor."""
+
+    factors: list[Factor]
+
+    def evaluate(self, data: pd.DataFrame) -> dict[str, Any]:
+        return {factor.name: column(data, factor.label) for factor in self.factors}
+
+
+def to_glm(fit: FittedModel) -> Any:
+    from anofa.inference.statsmodels_fits import regression
+
+    advice = "params, bse and conf_int() allow for the design."
+    fit.analysis.problem.design.require_independence("A Poisson GLM", advice)
+    offset = fit.analysis.table.offset().ravel()
+    cells = np.flatnonzero(offset)
+    if len(cells) * fit.coefficients.size > _MAX_GLM_ENTRIES:
+        raise LimitError(
+            f"A GLM of {len(cells):,} cells and {fit.coefficients.size:,} coefficients needs "
+            f"more than {_MAX_GLM_ENTRIES:,} entries. Use fittedvalues, params and deviance."
+        )
+    problem, factors = fit.problem, fit.problem.factors
+    counts = pd.Series(problem.counts.flat[cells], cell_index(factors)[cells], name="count")
+    rows = Rows(factors, list(np.unravel_index(cells, problem.shape)))
+    logs = None if (offset[cells] == 1).all() else np.log(offset[cells])
+    return regression(
+        problem, rows, _Levels(factors), counts, "poisson", {"tol": 1e-10}, offset=logs
+    )

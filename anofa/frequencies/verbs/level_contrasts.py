@@ -25,7 +25,6 @@ from anofa.frequencies.engine.model_tests import Test, williams
 from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
-from anofa.frequencies.verbs.count_estimates import NO_AVERAGING
 from anofa.frequencies.verbs.slices import Slices, slice_notes
 from anofa.inference.references import TestStatistics
 from anofa.inference.requests import Comparisons
@@ -37,7 +36,7 @@ _MAX_SCORE_ENTRIES = 20_000_000
 
 
 def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
-    request.averaging.refuse(NO_AVERAGING)
+    request.averaging.refuse()
     problem = analysis.problem
     alone = len(request.axes) == 1 and not request.by and not request.across
     if alone and request.axes[0] in problem.margins.fixed:

@@ -29,7 +29,7 @@ from anofa.reporting.sentences.term_order import some_factors
 def draw_mosaic(
     analysis: TableModel, factors: Names | None, null: str | None, ax: Any, kind: str = "auto"
 ) -> Any:
-    from anofa.reporting.plots.residual_figure import cell_plot, check_size
+    from anofa.reporting.plots.mosaic import cell_plot, check_size
 
     check_choice("kind", kind, ("auto", "mosaic", "heatmap"))
     problem, axes = analysis.problem, analysis.problem.axes(factors)

@@ -16,7 +16,6 @@ from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.verbs.count_effect_sizes import plain_size
-from anofa.frequencies.verbs.count_estimates import NO_AVERAGING
 from anofa.frequencies.verbs.slices import Slices, slice_notes
 from anofa.inference.references import TestStatistics
 from anofa.inference.requests import SimpleEffects
@@ -25,7 +24,7 @@ from anofa.progress import progress
 
 
 def simple_effects(analysis: TableModel, request: SimpleEffects) -> Table:
-    request.averaging.refuse(NO_AVERAGING)
+    request.averaging.refuse()
     problem, axes = analysis.problem, request.axes
     slices, masked = Slices(analysis, request.by, axes), problem.family == "g"
     observed = []

@@ -21,7 +21,7 @@ from anofa.errors import LimitError
 from anofa.inference.design_effects import Scores
 from anofa.inference.draws import NullSampler
 from anofa.inference.fit import once_per_type
-from anofa.inference.references import LargeSample, Reference, TestStatistics
+from anofa.inference.references import NO_VARIANCE, LargeSample, Reference, TestStatistics
 from anofa.inference.tables import Tests
 from anofa.means.linear.sandwich import Sandwich, cell_variances
 from anofa.means.matrix.design_columns import Blocks
@@ -31,8 +31,6 @@ from anofa.progress import progress
 from anofa.reporting.spec import Statistic
 
 MAX_ENTRIES = 200_000_000
-# A design-based variance below this share of the usual one is the rounding error of zero.
-_NO_VARIANCE = 1e-9
 
 
 class LinearModel(ABC):
@@ -98,7 +96,7 @@ class LinearModel(ABC):
         variances = ((functions @ self.covariance) * functions).sum(axis=1)
         if self.survey is not None:
             usual = self.scale * ((functions @ self.root) ** 2).sum(axis=1)
-            variances[variances < _NO_VARIANCE * usual] = np.nan
+            variances[variances < NO_VARIANCE * usual] = np.nan
         return functions @ self.point, np.sqrt(np.maximum(variances, 0))
 
     def limits(self, functions: np.ndarray, multiples: np.ndarray) -> np.ndarray:

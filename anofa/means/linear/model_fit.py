@@ -39,14 +39,13 @@ class AnovaFit(GridFit):
     types = TYPES
     model: Any
 
-    def models_compared(self, typ: Any) -> dict[str, list[str]]:
-        lattice = self.problem.lattice
-        pairs = [comparison(lattice, term, typ) for term in lattice.terms]
-        return {
-            "term": list(self.problem.terms),
-            "null": [lattice.describe(pair.null, False) for pair in pairs],
-            "alternative": [lattice.describe(pair.alternative, False) for pair in pairs],
-        }
+    def models_compared(self, typ: Any) -> list[dict[str, str]]:
+        lattice, rows = self.problem.lattice, []
+        for term in lattice.terms:
+            pair = comparison(lattice, term, typ)
+            null, alternative = (lattice.describe(m, False) for m in (pair.null, pair.alternative))
+            rows.append({"term": lattice.name(term), "null": null, "alternative": alternative})
+        return rows
 
     def method_sentence(self, typ: Typ, method: str, *details: str) -> tuple[str, str]:
         """The type of the tests is named, unless a single term leaves no choice."""
@@ -184,20 +183,30 @@ class ModelFit(AnovaFit):
         return Observed(values, rows.codes, subject)
 
     def regression(self, verb: str) -> Any:
-        from anofa.means.linear.statsmodels_models import to_glm, to_ols
+        from anofa.inference.statsmodels_fits import regression
 
         if not self.problem.design.independent:
             raise OptionError(
                 f"{verb} would take the rows as independent and equally weighted, and they are "
                 "not. For design-based coefficients, use contrasts() and slopes()."
             )
-        rows = self.problem.observations(verb)
+        problem, model, rows = self.problem, self.model, self.problem.observations(verb)
+        assert rows.predictors is not None
+        response: Any = (
+            pd.Series(rows.response, rows.index, name=problem.outcome.response) + rows.origin
+        )
         if verb == "to_ols()":
-            return to_ols(self.problem, rows, self.model.robust)
-        if self.model.robust:
+            fitting = {"cov_type": "HC3", "use_t": True} if model.robust else {}
+            return regression(problem, rows, rows.predictors, response, None, fitting)
+        if model.robust:
             note = "The GLM has statsmodels' usual standard errors and tests, not the robust ones."
             warn(Note("unused-argument", note))
-        return to_glm(self.problem, rows, self.model.scale)
+        kind = problem.outcome.kind
+        if kind == "binomial" and rows.size is not None:
+            response = pd.concat([response, (rows.size - response).rename("failures")], axis=1)
+        fitting = {"scale": float(model.scale), "use_t": True} if problem.quasi else {}
+        options = {"exposure": rows.size} if kind == "poisson" else {}
+        return regression(problem, rows, rows.predictors, response, kind, fitting, **options)
 
     def _spanned(self) -> set[frozenset[str]]:
         """Return the sets of variables that the formula spans, whatever its data."""

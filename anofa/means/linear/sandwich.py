@@ -59,7 +59,7 @@ class Sandwich(Reference):
         factors: int,
     ) -> None:
         self._point, self._influence, self._variances = point, influence, variances
-        self._df_each, self._error_df = df_each, error_df
+        self._df_each, self.error_df = df_each, error_df
         self.label, self.name = "Welch ", "Welch F" if factors == 1 else "Welch-James F"
         if df_each is None:
             self.label, self.name = "HC3 ", "Wald F with the HC3 covariance"
@@ -70,7 +70,7 @@ class Sandwich(Reference):
     @property
     def method(self) -> str:
         if self._df_each is None:
-            return f"Tests use the HC3 covariance, with {self._error_df:,.0f} df."
+            return f"Tests use the HC3 covariance, with {self.error_df:,.0f} df."
         return "Tests are Welch's: each cell has its own variance, and each row its own df."
 
     def statistic(self, own: Statistic) -> Statistic:
@@ -87,7 +87,7 @@ class Sandwich(Reference):
     def df_of(self, functions: np.ndarray) -> np.ndarray:
         """Return the df of each function's variance: Satterthwaite's."""
         if self._df_each is None:
-            return np.full(len(functions), self._error_df)
+            return super().df_of(functions)
         parts = (functions @ self._influence.T) ** 2 * self._variances
         doubt = (parts**2 / self._df_each).sum(axis=1)
         return parts.sum(axis=1) ** 2 / np.where(doubt > 0, doubt, np.nan)
@@ -98,8 +98,8 @@ class Sandwich(Reference):
             return welch_james(self._influence @ contrasts, self._variances, self._df_each, values)
         sizes, axes = np.linalg.eigh(contrasts.T @ self.covariance @ contrasts)
         if sizes[0] <= 1e-14 * self.covariance.diagonal().max():
-            return np.nan, self._error_df
-        return float(np.mean((values @ axes) ** 2 / sizes)), self._error_df
+            return np.nan, self.error_df
+        return float(np.mean((values @ axes) ** 2 / sizes)), self.error_df
 
 
 def welch_james(

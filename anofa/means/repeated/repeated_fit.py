@@ -130,10 +130,10 @@ class RepeatedFit(AnovaFit):
             facts.append(("Covariates", term_names(names, len(names)) + " (centred)"))
         return [*facts, ("Tests", table.spec.title)]
 
-    def models_compared(self, typ: Any) -> dict[str, list[str]]:
-        problem = self.problem
+    def models_compared(self, typ: Any) -> list[dict[str, str]]:
+        problem, rows = self.problem, super().models_compared(typ)
         errors = [problem.error_name(problem.stratum(term)) for term in problem.lattice.terms]
-        return super().models_compared(typ) | {"error": errors}
+        return [row | {"error": error} for row, error in zip(rows, errors, strict=True)]
 
     def describe(self, axes: list[int]) -> Table:
         """Describe one value a subject in each cell: its mean over the other repeated factors."""

@@ -6,6 +6,7 @@ line leads each back to its tile. If that cannot be done, there is no readable m
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,9 +16,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import offset_copy
 
 from anofa.design.factors import Factor
-from anofa.reporting.plots import canvas, shading
+from anofa.errors import LimitError
+from anofa.reporting.plots import canvas, heatmap, shading
 from anofa.reporting.plots.canvas import LITERAL, fitted, wrapped
 
+_MAX_TILES, _MAX_FACTORS = 2000, 6
 _SIDES = ("left", "top", "right", "bottom")
 # Only the tiles on the edge are labelled, and the eye cannot count along more than these.
 _MOST_INNER_LEVELS = 8
@@ -200,3 +203,36 @@ def _label_side(ax: Axes, side: str, name: str, labels: Labels, offset: float) -
         *point(0.5), name, transform=out(offset), size=11, weight="bold", rotation=angle, **anchor
     )
     return offset + canvas.text_size(name, 11)[1] + 0.05
+
+
+def check_size(shape: Sequence[int]) -> None:
+    if math.prod(shape) > _MAX_TILES or len(shape) > _MAX_FACTORS:
+        raise LimitError(
+            f"A mosaic of {len(shape)} factors and {math.prod(shape):,} tiles cannot be read; name "
+            f"fewer, as in plot_mosaic('A*B'). The limits are {_MAX_FACTORS} and {_MAX_TILES:,}."
+        )
+
+
+def cell_plot(
+    counts: np.ndarray,
+    expected: np.ndarray,
+    residuals: np.ndarray,
+    factors: Sequence[Factor],
+    title: str,
+    ax: Any,
+    kind: str,
+    key: str,
+) -> Axes:
+    """Draw a mosaic, or a heat map or bars in its place; `key` says what the residuals are."""
+    orders = list(map(canvas.level_order, factors))
+    counts, expected, residuals = (a[np.ix_(*orders)] for a in (counts, expected, residuals))
+    factors = [
+        factor._replace(levels=tuple(factor.levels[i] for i in order))
+        for factor, order in zip(factors, orders, strict=True)
+    ]
+    table = shading.ShadedTable(counts, residuals, factors, title, key)
+    if kind == "auto" and counts.ndim == 1:
+        return heatmap.one_way_bars(table, expected, ax)
+    if kind == "mosaic" or (kind == "auto" and is_readable(counts, factors, ax)):
+        return mosaic_plot(table, ax)
+    return heatmap.heat_map(table, ax)

@@ -1,7 +1,6 @@
-"""A statsmodels regression that behaves as one from a formula does: it predicts, and it pickles.
+"""The design matrix in the formula's own coding, for the data that were fitted or for new ones.
 
 patsy codes the variables, but anofa evaluates them, so that new data are read as the old were.
-Importing this module imports statsmodels.
 """
 
 from __future__ import annotations
@@ -12,7 +11,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.base.data import PandasData
 
 from anofa.data.sample import Rows
 from anofa.design.factors import Factor
@@ -23,20 +21,6 @@ from anofa.inference.fit import Problem
 class Evaluator(Protocol):
     def evaluate(self, data: pd.DataFrame) -> Mapping[str, Any]:
         """Return the values of each variable of the formula on new data."""
-
-
-def regression(
-    kind: Any, problem: Problem, rows: Rows, predictors: Evaluator, response: Any, **options: Any
-) -> Any:
-    """Return an unfitted statsmodels model of the class `kind`."""
-    factors = {factor.name: factor for factor in rows.factors}
-    variables = [_Variable(n, factors.get(n), predictors) for n in problem.lattice.variables]
-    recipe = _Recipe(variables, [(), *problem.lattice.written.values()], rows.take(np.arange(1)))
-    design = recipe.design(rows).set_axis(response.index)
-    model = kind(response, design, **options)
-    model.formula = problem.formula
-    model.data = _FormulaData(model.data, recipe)
-    return model
 
 
 class _Variable:
@@ -78,12 +62,18 @@ class _Variable:
         return values.astype(object).where(values.notna(), None)
 
 
-class _Recipe(NamedTuple):
+class Recipe(NamedTuple):
     """What makes the design, with one `example` row. Unlike patsy's own, it can be pickled."""
 
     variables: list[_Variable]
     terms: list[tuple[int, ...]]
     example: Rows
+
+    @classmethod
+    def of(cls, problem: Problem, rows: Rows, predictors: Evaluator) -> Recipe:
+        factors = {factor.name: factor for factor in rows.factors}
+        variables = [_Variable(n, factors.get(n), predictors) for n in problem.lattice.variables]
+        return cls(variables, [(), *problem.lattice.written.values()], rows.take(np.arange(1)))
 
     def design(self, rows: Rows) -> pd.DataFrame:
         terms = [patsy.Term([self.variables[i] for i in axes]) for axes in self.terms]
@@ -92,19 +82,3 @@ class _Recipe(NamedTuple):
             return patsy.dmatrix(patsy.ModelDesc([], terms), data, return_type="dataframe")
         except patsy.PatsyError as error:
             raise FormulaError(f"patsy cannot code this model: {error}") from None
-
-
-class _FormulaData(PandasData):
-    """statsmodels' data, which would otherwise be unpickled by having patsy parse the formula."""
-
-    def __init__(self, plain: PandasData, recipe: _Recipe) -> None:
-        self.__setstate__(vars(plain) | {"recipe": recipe})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("design_info", "model_spec")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        recipe = state["recipe"]
-        # The name changed in statsmodels 0.15.
-        self.design_info = self.model_spec = recipe.design(recipe.example).design_info
