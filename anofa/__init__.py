@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     )
     from anofa.files.reading import read_table
     from anofa.frequencies.model import ANOFA, anofa
-    from anofa.frequencies.results import ANOFAResults, Selection
+    from anofa.frequencies.results import ANOFAResults
+    from anofa.inference.regression_results import Selection
     from anofa.inference.results import compare
     from anofa.means.model import ANOVA, anova
     from anofa.means.results import ANOVAResults
@@ -67,7 +68,8 @@ _HOMES = {
     "files.reading": ("read_table",),
     "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "frequencies.model": ("ANOFA", "anofa"),
-    "frequencies.results": ("ANOFAResults", "Selection"),
+    "frequencies.results": ("ANOFAResults",),
+    "inference.regression_results": ("Selection",),
     "inference.results": ("compare",),
     "means.model": ("ANOVA", "anova"),
     "means.results": ("ANOVAResults",),

@@ -15,9 +15,9 @@ from anofa.messages import Part, joined, reworded
 # Users' scripts name these, so none may be renamed. The manual's page on notes explains each.
 CODES = """
     absent-cells added-terms additivity adjustment assumption averaging boundary changes
-    closed-form columns convergence covariates doubtful-pvalue equal-weights few-clusters
+    closed-form coding columns convergence covariates doubtful-pvalue equal-weights few-clusters
     few-draws few-subjects file-encoding file-layout file-skipped first-table id-as-factor
-    left-out-test level-order level-spacing level-spelling limits long-work matched-labels
+    left-out-test letters level-order level-spacing level-spelling limits long-work matched-labels
     method missing-codes missing-dropped missing-marks nesting no-error not-counts not-estimable
     null-shares number-format numbers-as-text numeric-covariate order-of-terms overdispersion
     partition-null power reduced-df repeated-ids replicates-averaged response-codes

@@ -83,21 +83,15 @@ def fit_glm(
     waiting = np.arange(len(counts))
     for _ in progress(range(maxiter), "Newton steps"):
         current, observed, size = predictor[waiting], counts[waiting], sizes[waiting]
-        mean, weights = moments(current, size, binomial)
-        residual = observed - mean
-        if binomial:  # a chance near 1 has lost its digits, so count the failures there
-            residual = np.where(current > 0, size * expit(-current) - (size - observed), residual)
+        residual, weights = residuals(current, observed, size, binomial)
         step = _solve(basis, weights, residual)
         decrement = (residual * step).sum(axis=1)
-        predictor[waiting] += step * _step_length(current, step, residual, size, binomial)[:, None]
+        predictor[waiting] += step * step_length(current, step, residual, size, binomial)[:, None]
         waiting = waiting[2 * decrement > tol + _DECREMENT_NOISE * observed.sum(axis=1)]
         if not len(waiting):
             break
     fitted, _ = moments(predictor, sizes, binomial)
-    deviance = _half_deviance(counts, sizes, log_expit(predictor) if binomial else predictor)
-    if binomial:
-        deviance += _half_deviance(sizes - counts, sizes, log_expit(-predictor))
-    deviance = np.maximum(2 * deviance, 0) * unit[:, 0]
+    deviance = deviance_of(predictor, counts, sizes, binomial) * unit[:, 0]
     return GlmFit(predictor, fitted * unit, deviance, not len(waiting), basis.shape[1])
 
 
@@ -110,6 +104,33 @@ def moments(
         return mean, mean * expit(-predictor)
     mean = sizes * np.exp(predictor)
     return mean, mean
+
+
+def residuals(
+    predictor: np.ndarray, counts: np.ndarray, sizes: np.ndarray, binomial: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the counts less their means, and their variances."""
+    mean, variance = moments(predictor, sizes, binomial)
+    if not binomial:
+        return counts - mean, variance
+    # A chance near 1 has lost its digits, so count the failures there.
+    return np.where(
+        predictor > 0, sizes * expit(-predictor) - (sizes - counts), counts - mean
+    ), variance
+
+
+def deviance_of(
+    predictor: np.ndarray, counts: np.ndarray, sizes: np.ndarray, binomial: bool
+) -> np.ndarray:
+    half = _half_deviance(counts, sizes, log_expit(predictor) if binomial else predictor)
+    if binomial:
+        half += _half_deviance(sizes - counts, sizes, log_expit(-predictor))
+    return np.maximum(2 * half, 0)
+
+
+def ridged(information: np.ndarray) -> np.ndarray:
+    ridge = _RIDGE * np.trace(information, axis1=1, axis2=2) + _LEAST_RIDGE
+    return information + ridge[:, None, None] * np.eye(information.shape[1])
 
 
 def interior_rows(design: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -137,19 +158,21 @@ def matrix_rank(design: np.ndarray) -> int:
 
 def _half_deviance(counts: np.ndarray, sizes: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
     # Taken from the logarithm, since a fit can underflow where the count is not zero.
-    gaps = np.log(np.where(counts > 0, counts / sizes, 1)) - log_rate
+    gaps = np.log(np.where(counts > 0, counts / np.where(sizes > 0, sizes, 1), 1)) - log_rate
     return (counts * gaps - (counts - sizes * np.exp(log_rate))).sum(axis=1)
 
 
 def _solve(basis: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Return X (X'WX)^-1 X' residual, for each response of the batch."""
-    information = (basis.T * weights[:, None, :]) @ basis
-    ridge = _RIDGE * np.trace(information, axis1=1, axis2=2) + _LEAST_RIDGE
-    information += ridge[:, None, None] * np.eye(basis.shape[1])
-    return np.linalg.solve(information, (residual @ basis)[:, :, None])[:, :, 0] @ basis.T
+    return (
+        np.linalg.solve(
+            ridged((basis.T * weights[:, None, :]) @ basis), (residual @ basis)[:, :, None]
+        )[:, :, 0]
+        @ basis.T
+    )
 
 
-def _step_length(
+def step_length(
     predictor: np.ndarray, step: np.ndarray, residual: np.ndarray, sizes: np.ndarray, binomial: bool
 ) -> np.ndarray:
     """Halve each step until the likelihood rises.

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from anofa.design.comparisons import Typ
 from anofa.design.factors import Names
-from anofa.errors import OptionError, check_choice, check_fraction
+from anofa.errors import OptionError, check_flag, check_fraction
 from anofa.frequencies.classical.association import association_tests
 from anofa.frequencies.classical.crosstab import crosstab
 from anofa.frequencies.classical.measures import association_measures
@@ -21,33 +20,19 @@ from anofa.frequencies.table_fit import TableFit
 from anofa.frequencies.verbs import fitted_model, term_tests
 from anofa.frequencies.verbs.fitted_model import FittedModel
 from anofa.frequencies.verbs.mosaic_shading import draw_mosaic
-from anofa.frequencies.verbs.odds_ratios import odds_ratios
+from anofa.frequencies.verbs.odds_ratios import fitted_odds_ratios, odds_ratios
+from anofa.frequencies.verbs.poisson_regression import to_glm
 from anofa.frequencies.verbs.residuals import cell_table
-from anofa.frequencies.verbs.selection import select
 from anofa.inference.adjustment import check_adjust
 from anofa.inference.references import Simulated
+from anofa.inference.regression_results import RegressionResults
 from anofa.inference.results import Results
 from anofa.messages import Text
 from anofa.planning.generators import Seed
 from anofa.reporting.summary import Summary
 
 
-class Selection(NamedTuple):
-    """What `ANOFAResults.select` returns.
-
-    Attributes
-    ----------
-    results : ANOFAResults
-        The model that is left, fitted to the same table.
-    path : DataFrame
-        One row a step: the term dropped, its test, and the model that remained.
-    """
-
-    results: ANOFAResults
-    path: pd.DataFrame
-
-
-class ANOFAResults(Results):
+class ANOFAResults(RegressionResults):
     """Tests, follow-ups and the fitted log-linear model of a table of counts.
 
     Attributes
@@ -136,7 +121,7 @@ class ANOFAResults(Results):
             `_higher` for everything of degree k or more, up to the saturated model.
         """
         check_adjust(adjust)
-        self._needs_g("kway_table()")
+        self._fit.require_g("kway_table()")
         return self._finished(term_tests.kway_table(self._fit.analysis, adjust))
 
     def crosstab(self, factors: Names | None = None, percent: str | None = None) -> pd.DataFrame:
@@ -198,7 +183,8 @@ class ANOFAResults(Results):
         -------
         DataFrame
             `estimate`, `lower` and `upper` of cramers_v, gamma, tau_b and somers_d (of the second
-            factor given the first); kappa, if the two have the same labels; and for 2x2,
+            factor given the first); kappa, if the two have the same labels, with kappa_linear and
+            kappa_quadratic if they are three or more in the same order; and for 2x2,
             odds_ratio, risk_ratio and risk_difference. Those are of the second factor's second
             level, in the first factor's second level against its first. With `by`, Mantel and
             Haenszel's three for 2x2, or else gamma, tau_b and somers_d of the pairs within strata.
@@ -247,34 +233,6 @@ class ANOFAResults(Results):
         """
         return self._finished(ordinal_table(self._fit.analysis, factors, scores))
 
-    def select(self, criterion: str = "p", alpha: float | None = None) -> Selection:
-        """Drop terms one at a time, never one that a remaining term contains.
-
-        Parameters
-        ----------
-        criterion : {"p", "aic", "bic"}
-            Drop the term with the largest p-value, or the one that lowers the criterion most.
-        alpha : float, optional
-            For "p": stop when every candidate has p below this, by default 0.05.
-
-        Returns
-        -------
-        Selection
-            A pair, `results` and `path`.
-        """
-        check_choice("criterion", criterion, ("p", "aic", "bic"))
-        self._needs_g("select()")
-        if alpha is not None and criterion != "p":
-            raise OptionError(f"alpha is only for criterion='p', not {criterion!r}.")
-        alpha = 0.05 if alpha is None else alpha
-        check_fraction("alpha", alpha)
-        problem, path = select(self._fitted, criterion, alpha)
-        if problem is self._problem:
-            return Selection(self, self._finished(path))
-        model = self.model._of_problem(problem)  # noqa: SLF001
-        chosen = TableFit(replace(self._fit.analysis, problem=problem))
-        return Selection(ANOFAResults(model, chosen), self._finished(path))
-
     def cell_table(self, null: str | None = None, *, adjust: str | None = "holm") -> pd.DataFrame:
         """Show which cells depart from a model.
 
@@ -302,8 +260,9 @@ class ANOFAResults(Results):
         *,
         level: float = 0.95,
         adjust: str | None = None,
+        fitted: bool = False,
     ) -> pd.DataFrame:
-        """Give the observed odds ratio of every two neighbouring levels of two factors.
+        """Give the odds ratio of every two neighbouring levels of two factors.
 
         Parameters
         ----------
@@ -315,6 +274,9 @@ class ANOFAResults(Results):
             Coverage of the intervals, which are Woolf's, or exact where a cell is empty.
         adjust : str, optional
             A method of statsmodels' ``multipletests``, for the p-values.
+        fitted : bool
+            Give the model's ratios and not the data's, with tests and limits as in `coefficients`.
+            They hold all other factors fixed; one that changes the ratio is added to `by`.
 
         Returns
         -------
@@ -324,6 +286,9 @@ class ANOFAResults(Results):
         """
         check_fraction("level", level)
         check_adjust(adjust)
+        check_flag("fitted", fitted)
+        if fitted:
+            return self._finished(fitted_odds_ratios(self._fitted, factors, by, level, adjust))
         return self._finished(odds_ratios(self._fit.analysis, factors, by, level, adjust))
 
     def plot_mosaic(
@@ -375,21 +340,6 @@ class ANOFAResults(Results):
         return self._fitted.parameters - 1
 
     @property
-    def llf(self) -> float:
-        """The Poisson log-likelihood."""
-        return self._fitted.llf
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, equal to the Poisson GLM's."""
-        return self._fitted.aic
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian criterion, with the total count as the sample size."""
-        return self._fitted.bic
-
-    @property
     def converged(self) -> bool:
         """Whether the model, and every other fit made so far, reached the tolerance."""
         if not self._problem.mostly_empty:
@@ -412,32 +362,6 @@ class ANOFAResults(Results):
         """Deviance residuals."""
         residuals = fitted_model.deviance_residuals(self._problem.counts, self._fitted.fitted)
         return self._fitted.by_cell(residuals, "resid_deviance")
-
-    @property
-    def params(self) -> pd.Series:
-        """Coefficients in the formula's coding; NaN for those that cannot be estimated."""
-        return self._fitted.estimates["params"].copy()
-
-    @property
-    def bse(self) -> pd.Series:
-        """Standard errors of `params`."""
-        return self._fitted.estimates["bse"].copy()
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give Wald intervals for `params`.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the coverage.
-
-        Returns
-        -------
-        DataFrame
-            The lower limit in column 0 and the upper in column 1, as in statsmodels.
-        """
-        check_fraction("alpha", alpha)
-        return self._finished(self._fitted.conf_int(alpha))
 
     def cressie_read(self, lambda_: float = 2 / 3) -> pd.Series:
         """Test the fit by the power-divergence statistic of Cressie and Read.
@@ -464,7 +388,7 @@ class ANOFAResults(Results):
         -------
         statsmodels.genmod.generalized_linear_model.GLMResults
         """
-        return fitted_model.to_glm(self._fitted)
+        return to_glm(self._fitted)
 
     def _variant(self, draws: int | None, seed: Seed, null: str | None) -> Results:
         """Return the results with exactly `draws` simulated tables, and under a weaker `null`."""
@@ -477,7 +401,3 @@ class ANOFAResults(Results):
             raise OptionError.of("`seed` is only for simulated p-values; give `draws` too.")
         terms = read_weaker_null(self._problem, null)
         return Results(self.model, fit if terms is None else WeakerNull(fit.analysis, terms))
-
-    def _needs_g(self, verb: str) -> None:
-        if self.model.family != "g":
-            raise OptionError(f"{verb} compares log-linear models; fit with family='g' to use it.")

@@ -6,12 +6,14 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ, comparison
+from anofa.design.terms import Term
 from anofa.errors import OptionError
 from anofa.frequencies.classical.crosstab import describe
 from anofa.frequencies.engine.row_tests import RESIDUAL
@@ -21,6 +23,8 @@ from anofa.frequencies.verbs import count_effect_sizes
 from anofa.frequencies.verbs.count_estimates import count_intervals
 from anofa.frequencies.verbs.fitted_model import FittedModel, test_nested
 from anofa.frequencies.verbs.level_contrasts import compare_levels
+from anofa.frequencies.verbs.poisson_regression import coefficient_functions
+from anofa.frequencies.verbs.selection import removals
 from anofa.frequencies.verbs.simple_effects import simple_effects
 from anofa.frequencies.verbs.sparseness import sparseness_doubts
 from anofa.frequencies.verbs.term_tests import (
@@ -31,13 +35,15 @@ from anofa.frequencies.verbs.term_tests import (
     omnibus_table,
     run_omnibus,
 )
-from anofa.inference.adjustment import adjust_follow_up, check_adjust
+from anofa.inference.adjustment import check_adjust
 from anofa.inference.doubts import ALPHA, Doubt, order_notes
-from anofa.inference.fit import Facts, Fit, once_per_type
+from anofa.inference.fit import Facts, once_per_type
 from anofa.inference.omnibus import finished
+from anofa.inference.patsy_design import Levels, level_codes
 from anofa.inference.power import Plan
 from anofa.inference.references import LargeSample, Reference
-from anofa.inference.requests import Comparisons, EstimateRequest, SimpleEffects
+from anofa.inference.regression import Functions, Likelihood, Regression, Removals
+from anofa.inference.requests import Comparisons, EstimateRequest, Question, SimpleEffects
 from anofa.inference.tables import Columns, Table, Tests, named_index
 from anofa.messages import Text, term_names
 from anofa.notes import Note
@@ -50,7 +56,7 @@ _MOST_WORK_FOR_TYPE_II = 40_000
 _ONE = {"structural zeros": "1 is a structural zero", "unknown": "1 is unknown"}
 
 
-class TableFit(Fit):
+class TableFit(Regression):
     problem: TableProblem
     title, counts = "Analysis of frequencies (ANOFA)", True
     axis_scale, pairs_adjust = "count", "holm"
@@ -88,6 +94,11 @@ class TableFit(Fit):
         return f"The frequencies of {names}", f"were analysed by {method}"
 
     def refusal(self, what: str) -> OptionError:
+        if what == "rank_tests()":
+            return OptionError(
+                "A table of frequencies has no response to rank. For ordered factors, use "
+                "ordinal_table() or association_measures()."
+            )
         return OptionError(
             "A table of frequencies has factors only, and so no slopes. For a trend over a "
             'factor\'s levels, use contrasts(factor, "poly") or ordinal_table().'
@@ -111,9 +122,9 @@ class TableFit(Fit):
         table.spec.shares = self._shares()
         return table
 
-    def compare_levels(self, request: Comparisons, adjust: str | None) -> Table:
-        check_adjust(adjust)
-        return adjust_follow_up(compare_levels(self.analysis, request), adjust)
+    def compare_levels(self, request: Comparisons, question: Question) -> Table:
+        check_adjust(question.adjust)
+        return compare_levels(self.analysis, request, question)
 
     def estimates(self, request: EstimateRequest) -> Table:
         return count_intervals(self.analysis, request)
@@ -203,6 +214,50 @@ class TableFit(Fit):
 
     def test_nested(self, fits: Sequence[TableFit], index: pd.Index) -> tuple[Columns, Tests]:
         return test_nested([fit.fitted for fit in fits], index)
+
+    def coefficients(self) -> Functions:
+        return self._coefficients
+
+    @cached_property
+    def _coefficients(self) -> Functions:
+        return coefficient_functions(self.fitted)
+
+    def predict(self, data: pd.DataFrame | None) -> pd.Series:
+        if data is None:
+            return self.fitted.by_cell(self.fitted.fitted, "fitted")
+        factors = self.problem.factors
+        codes = level_codes(factors, Levels(factors).evaluate(data))
+        known = np.min(codes, axis=0) >= 0
+        return pd.Series(
+            np.where(known, self.fitted.fitted[tuple(codes)], np.nan), data.index, name="fitted"
+        )
+
+    def likelihood(self) -> Likelihood:
+        self.require_likelihood()
+        return self.fitted.likelihood
+
+    def require_g(self, verb: str) -> None:
+        if self.problem.family != "g":
+            raise OptionError(f"{verb} compares log-linear models; fit with family='g' to use it.")
+
+    def removals(self, criterion: str) -> Removals:
+        self.require_g("select()")
+        return removals(self.fitted, criterion)
+
+    def without(self, term: Term, note: Note) -> TableFit:
+        problem = self.problem.keeping(t for t in self.problem.lattice.terms if t != term)
+        notes, lattice = [own for own in problem.notes if own.code != note.code], problem.lattice
+        if gone := [
+            name for axis, name in enumerate(lattice.variables) if 1 << axis not in lattice.terms
+        ]:
+            note = Note(
+                note.code, note + " The table still has " + term_names(gone) + ", with no effect."
+            )
+        return TableFit(replace(self.analysis, problem=replace(problem, notes=[*notes, note])))
+
+    def measures(self) -> dict[str, Any]:
+        fit, model = self.fitted, self.problem.describe(self.problem.lattice.terms)
+        return {"deviance": fit.deviance, "df_resid": fit.df_resid, **fit.criteria, "model": model}
 
     def expected(self) -> np.ndarray | None:
         problem = self.problem

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from anofa.errors import check_choice, counted
+from anofa.errors import OptionError, check_choice, counted
 from anofa.inference.tables import Table
 from anofa.notes import Note
 from anofa.reporting.spec import TWO_STAGE
@@ -27,7 +27,16 @@ ADJUSTMENTS = (
 )
 
 
+SIMULTANEOUS = ("tukey", "scheffe", "dunnett")
+
+
 def check_adjust(adjust: str | None, also: Sequence[str] = ()) -> None:
+    if not also and isinstance(adjust, str) and adjust in SIMULTANEOUS:
+        raise OptionError.of(
+            "`adjust={adjust!r}` is for pairs and contrasts of means or proportions, and these "
+            "tests are not those. Use `adjust='holm'`, which holds for any tests.",
+            adjust=adjust,
+        )
     check_choice("adjust", adjust, (*also, *ADJUSTMENTS, None))
 
 
@@ -57,12 +66,17 @@ def adjust_table(table: Table, adjust: str | None, rows: Any = True) -> Table:
 
 
 def adjust_follow_up(table: Table, adjust: str | None) -> Table:
-    """Readers expect follow-ups to be adjusted, so say so where they are not."""
-    if adjust in (None, "none"):
-        table.notes.append(Note("adjustment", "p-values are not adjusted for multiple tests."))
+
+    table.notes += unadjusted_notes(adjust)
     return adjust_table(table, adjust)
 
 
 def replace_pvalues(table: Table, pvalues: np.ndarray, method: str | None) -> None:
     table.insert("pvalue", {"pvalue_unadjusted": table["pvalue"]}, after=False)
     table.columns["pvalue"], table.spec.adjust = pvalues, method
+
+
+def unadjusted_notes(adjust: str | None) -> list[Note]:
+    """Readers expect follow-ups to be adjusted, so say so where they are not."""
+    note = Note("adjustment", "p-values are not adjusted for multiple tests.")
+    return [note] if adjust in (None, "none") else []

@@ -25,11 +25,12 @@ _FEW_IN_LEVEL = 8
 class Design:
     """Independent observations of equal weight. `df` is that of a design-based variance.
 
-    `weights` names the sampling weights, and `subjects` says that the clusters are people.
+    `weights` and `strata` name those columns, and `subjects` says that the clusters are people.
     """
 
     independent, subjects, df = True, False, math.inf
     weights: str | None = None
+    strata: str | None = None
     identity: tuple[Any, ...] = ()
 
     def nobs(self, total: float) -> float:
@@ -66,6 +67,7 @@ class SurveyDesign(Design):
     def __init__(self, survey: Survey) -> None:
         self.survey, self.df, self.subjects = survey, survey.df, survey.subjects
         self.weights, self.unit = survey.weights_name, "subject" if survey.subjects else "cluster"
+        self.strata = survey.strata_name
         names = survey.weights_name, survey.cluster_name, survey.strata_name
         self.identity = *names, survey.nobs, survey.clusters.tolist()
 

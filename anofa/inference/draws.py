@@ -52,8 +52,8 @@ class NullSampler(Protocol):
 
 def simulated_pvalues(
     sampler: NullSampler, observed: np.ndarray, draws: int, seed: int, enough: int | None = None
-) -> np.ndarray:
-    """Return a p-value for each of the sampler's statistics, stopping at `enough` hits."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each statistic's p-value, and its critical value at .05. Stop at `enough` hits."""
     enough = draws + 1 if enough is None else enough
     rounds, hits = [], 0
     for size, batch in _batches(sampler, draws, seed, enough):
@@ -67,8 +67,9 @@ def simulated_pvalues(
     plain = np.where(hits >= enough, enough / needed, (1 + hits) / (1 + draws))
     # With no hits, or nothing else, there is no bar to move.
     movable = (hits > 0) & (hits < len(first))
+    critical = np.quantile(first, 0.95, axis=0)
     if not sampler.sparse or not movable.any():
-        return plain
+        return plain, critical
 
     rng, again = np.random.default_rng([seed, 2]), []
     for done, (size, batch) in zip(rounds, _batches(sampler, draws, seed, enough), strict=False):
@@ -78,7 +79,9 @@ def simulated_pvalues(
     rank = np.clip(np.rint(plain * (1 + len(first))).astype(int), 1, len(first))
     bar = falling[rank - 1, np.arange(len(rank))]
     calibrated = (1 + _reach(sampler, first, bar).sum(axis=0)) / (1 + len(first))
-    return np.where(movable, calibrated, plain)
+    tails = (falling > critical).mean(axis=0)
+    moved = [np.quantile(own, 1 - tail) for own, tail in zip(first.T, tails, strict=True)]
+    return np.where(movable, calibrated, plain), np.where(movable, moved, critical)
 
 
 def _batches(sampler: NullSampler, draws: int, seed: int, enough: int) -> Iterator[tuple[int, Any]]:

@@ -49,6 +49,8 @@ def draw_estimates(
     shown = table.iloc[order].rename_axis(fit.problem.plain_names(axes))
     shown = shown.rename(lambda level: plain_level_text(level) if isinstance(level, str) else level)
     caption = "; ".join([spec.intervals, *spec.caveats.get(EVERY_ROW, ())])
+    if spec.letters:
+        caption += f". A shared letter: no significant difference ({spec.letters})"
     return interaction_plot(shown, ax, kind, ylabel, caption, fit.axis_scale, expected, seen)
 
 

@@ -20,7 +20,13 @@ from anofa.inference.designs import Design
 from anofa.inference.doubts import Doubt, order_notes
 from anofa.inference.power import Plan
 from anofa.inference.references import LargeSample, Reference
-from anofa.inference.requests import Averaging, Comparisons, EstimateRequest, SimpleEffects
+from anofa.inference.requests import (
+    Averaging,
+    Comparisons,
+    EstimateRequest,
+    Question,
+    SimpleEffects,
+)
 from anofa.inference.tables import Columns, Table, Tests, cell_index, named_index
 from anofa.notes import Note
 from anofa.reporting.names import plain_variables
@@ -120,12 +126,12 @@ class Fit(ABC):
     def simple_effects(self, request: SimpleEffects) -> Table: ...
 
     @abstractmethod
-    def compare_levels(self, request: Comparisons, adjust: str | None) -> Table:
+    def compare_levels(self, request: Comparisons, question: Question) -> Table:
         """Return contrasts or pairs, adjusted."""
 
     @abstractmethod
     def estimates(self, request: EstimateRequest) -> Table:
-        """Return `estimate`, `lower` and `upper`, with the limits' method as `spec.intervals`."""
+        """Return `estimate`, `lower`, `upper` and `se`, with the method as `spec.intervals`."""
 
     def read_typ(self, typ: Typ | None) -> Typ | None:
         if typ is not None and not self.types:
@@ -167,7 +173,9 @@ class Fit(ABC):
     def describe(self, axes: list[int]) -> Table:
         raise self.refusal("describe()")
 
-    def slopes(self, covariate: str, by: list[int], level: float, averaging: Averaging) -> Table:
+    def slopes(
+        self, covariate: str, by: list[int], question: Question, averaging: Averaging
+    ) -> Table:
         raise self.refusal("slopes()")
 
     def models_compared(self, typ: Typ | None) -> list[dict[str, str]]:
@@ -190,6 +198,10 @@ class Fit(ABC):
             "points= and subjects= show single measurements, which only anofa.anova has. Leave "
             "them out."
         )
+
+    def ranked(self) -> Observed:
+        """Return the independent observations, or each subject's, that rank tests work on."""
+        raise self.refusal("rank_tests()")
 
     def expected(self) -> np.ndarray | None:
         """Return the shares that the null hypothesis gives the levels of a one-way table."""

@@ -14,6 +14,7 @@ from anofa.design.factors import shape_of
 from anofa.errors import LimitError
 from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.fit import Problem
+from anofa.inference.limits import Inversion, Wald
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Columns, Table, Tests
 from anofa.messages import Text
@@ -57,7 +58,7 @@ class Estimates(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """Columns that start with `estimate`, `lower` and `upper`, and what their limits are."""
+    """The columns `estimate`, `lower`, `upper` and `se`, and what the limits are."""
 
     columns: Columns
     title: str
@@ -101,9 +102,9 @@ class Grid(ABC):
         columns = {"F": ratio.ravel(), "df": df.ravel(), "df_den": df_den.ravel()}
         return Tests(columns | {"pvalue": f_pvalue(*columns.values())}, (), Statistic.f("df_den"))
 
-    def limits(self, weights: np.ndarray, table: Table, multiples: np.ndarray) -> np.ndarray:
-        """Return (lower, upper) for a table of contrasts, given each row's critical value of t."""
-        return table["estimate"] + np.outer([-1, 1], multiples * table["se"])
+    def inversion(self, weights: np.ndarray, table: Table) -> Inversion:
+        """Return the test of any value of each contrast, given a table of their tests of zero."""
+        return Inversion(Wald(table["estimate"], table["se"]))
 
     def intervals(self, level: float, difference: bool) -> Intervals:
         """Return the estimate of each slice, on the scale of the response."""

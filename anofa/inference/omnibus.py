@@ -16,8 +16,8 @@ from anofa.inference.fit import Fit
 from anofa.inference.tables import Table, named_index, stacked, terms_of
 from anofa.reporting.summary import Summary
 
-# The kinds of table that infer nothing, and so need none of a fit's diagnostics.
-_DESCRIPTIVE = ("cell", "crosstab", "hypothesis")
+# The kinds of table that do not rest on the model, and so need none of its diagnostics.
+_MODEL_FREE = ("cell", "crosstab", "hypothesis", "rank test", "rank pair")
 
 
 def finished(fit: Fit, table: Table) -> pd.DataFrame:
@@ -26,9 +26,9 @@ def finished(fit: Fit, table: Table) -> pd.DataFrame:
     spec.names, spec.counts, (spec.scale, ratio) = problem.names, fit.counts, fit.link
     spec.response, spec.ratio = spec.response or fit.response, spec.ratio or ratio
     spec.nobs = float(fit.nobs) if spec.nobs is None else spec.nobs
-    if spec.kind not in _DESCRIPTIVE:
+    if spec.kind not in _MODEL_FREE:
         table.notes += fit.diagnostics()
-    if "pvalue_unadjusted" in table.columns:
+    if "pvalue_unadjusted" in table.columns and spec.kind not in _MODEL_FREE:
         table.notes += fit.reference.adjustment_notes(table)
     # What changes the meaning of the data does so in every table.
     table.notes += [note for note in problem.notes if note.caveat]

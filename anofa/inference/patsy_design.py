@@ -5,14 +5,15 @@ patsy codes the variables, but anofa evaluates them, so that new data are read a
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from anofa.data.sample import Rows
+from anofa.data.sample import Sample
+from anofa.data.variables.frame_columns import column
 from anofa.design.factors import Factor
 from anofa.errors import FormulaError
 from anofa.inference.fit import Problem
@@ -21,6 +22,24 @@ from anofa.inference.fit import Problem
 class Evaluator(Protocol):
     def evaluate(self, data: pd.DataFrame) -> Mapping[str, Any]:
         """Return the values of each variable of the formula on new data."""
+
+
+class Levels(NamedTuple):
+    """For a fit that keeps no expressions: new data have a column of levels for each factor."""
+
+    factors: list[Factor]
+
+    def evaluate(self, data: pd.DataFrame) -> dict[str, Any]:
+        return {factor.name: column(data, factor.label) for factor in self.factors}
+
+
+def level_codes(factors: Sequence[Factor], values: Mapping[str, Any]) -> list[np.ndarray]:
+    """Return the position of each new value among its factor's levels, or -1 if it is missing."""
+    codes = []
+    for factor in factors:
+        coded, distinct = pd.factorize(pd.Series(values[factor.name]))
+        codes.append(np.array([*map(factor.position, distinct), -1])[coded])
+    return codes
 
 
 class _Variable:
@@ -38,12 +57,12 @@ class _Variable:
         return 0
 
     def eval(self, state: Any, data: Any) -> Any:
-        values = self._fitted(data) if isinstance(data, Rows) else self._new(data)
+        values = self._fitted(data) if isinstance(data, Sample) else self._new(data)
         if self.factor is None:
             return values
         return patsy.builtins.C(values, self.factor.coding, list(self.factor.levels))
 
-    def _fitted(self, rows: Rows) -> Any:
+    def _fitted(self, rows: Sample) -> Any:
         if self.factor is None:
             matrix = rows.covariates[self.code]
             return matrix if matrix.shape[1] > 1 else matrix[:, 0]
@@ -67,15 +86,19 @@ class Recipe(NamedTuple):
 
     variables: list[_Variable]
     terms: list[tuple[int, ...]]
-    example: Rows
+    example: Sample
 
     @classmethod
-    def of(cls, problem: Problem, rows: Rows, predictors: Evaluator) -> Recipe:
+    def of(cls, problem: Problem, rows: Sample, predictors: Evaluator) -> Recipe:
         factors = {factor.name: factor for factor in rows.factors}
+        covariates = {name: values[:1] for name, values in rows.covariates.items()}
+        example = Sample(
+            rows.factors, [c[:1] for c in rows.codes], np.zeros(1), covariates=covariates
+        )
         variables = [_Variable(n, factors.get(n), predictors) for n in problem.lattice.variables]
-        return cls(variables, [(), *problem.lattice.written.values()], rows.take(np.arange(1)))
+        return cls(variables, [(), *problem.lattice.written.values()], example)
 
-    def design(self, rows: Rows) -> pd.DataFrame:
+    def design(self, rows: Sample) -> pd.DataFrame:
         terms = [patsy.Term([self.variables[i] for i in axes]) for axes in self.terms]
         data = rows if self.variables else pd.DataFrame(index=range(len(rows)))
         try:

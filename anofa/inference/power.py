@@ -22,7 +22,8 @@ class Plan(NamedTuple):
     """How the power of each term depends on the sample size, which must exceed `least`.
 
     `test` takes (row, noncentrality, nobs, alpha) to the power, where that is not chi-square's.
-    `group_sizes` are those of the fitted study's groups, if its design sets any.
+    `group_sizes` are those of the fitted study's groups, if its design sets any, and `unit` is
+    what the sample size counts, if not observations.
     """
 
     terms: pd.Index
@@ -32,6 +33,7 @@ class Plan(NamedTuple):
     least: float = 0.0
     test: Callable[[int, float, float, float], float] | None = None
     group_sizes: ArrayLike | None = None
+    unit: str = ""
 
     def power(self, row: int, nobs: float, alpha: float) -> float:
         size, df = self.noncentrality(nobs)[row], self.df[row]
@@ -80,7 +82,9 @@ def power_table(plan: Plan, nobs: ArrayLike, alpha: float) -> Table:
         index = pd.MultiIndex.from_product([np.ravel(nobs), index], names=["nobs", "term"])
     else:
         title += f" and N = {sizes[0]:,.15g}"
-    return Table("size", title, index, columns, plan.notes)
+    return Table(
+        "power", title, index, columns, plan.notes, alpha=alpha, nobs=sizes[0], unit=plan.unit
+    )
 
 
 def sample_size_table(plan: Plan, power: float, alpha: float) -> Table:
@@ -105,7 +109,9 @@ def sample_size_table(plan: Plan, power: float, alpha: float) -> Table:
         more_columns, more_notes = _by_group(sizes, groups[groups > 0])
         columns, notes = columns | more_columns, notes + more_notes
     title = f"Sample size for power {power:g} at alpha = {alpha:g}"
-    return Table("size", title, plan.terms, columns, notes)
+    return Table(
+        "sample size", title, plan.terms, columns, notes, alpha=alpha, power=power, unit=plan.unit
+    )
 
 
 def _by_group(totals: np.ndarray, groups: np.ndarray) -> tuple[dict[str, np.ndarray], list[Note]]:

@@ -14,11 +14,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from anofa.errors import OptionError, check_flag, check_whole
-from anofa.inference.distributions import f_pvalue
+from anofa.inference.distributions import f_pvalue, noncentrality_limits
 from anofa.inference.draws import NullSampler, simulated_pvalues
-from anofa.inference.tables import Table, Tests, named_rows
+from anofa.inference.tables import CRITICAL, Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note, warn
 from anofa.planning.generators import Seed, generator
@@ -131,10 +132,13 @@ class Simulated(Reference):
         return max(round(_STOPPING_SHARE * self.draws), _FEWEST_STOPPING_HITS)
 
     def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
-        pvalues, calibrated = np.full(len(index), np.nan), np.zeros(len(index), dtype=bool)
+        (pvalues, critical), calibrated = (
+            np.full((2, len(index)), np.nan),
+            np.zeros(len(index), dtype=bool),
+        )
         for rows, pair in _testable(found, pairs):
             sampler = pair.sampler()
-            pvalues[rows] = simulated_pvalues(
+            pvalues[rows], critical[rows] = simulated_pvalues(
                 sampler, found.statistic[rows], self.draws, self.seed, self.enough_hits
             )
             calibrated[rows] = sampler.sparse
@@ -145,6 +149,7 @@ class Simulated(Reference):
             if not calibrated[found.df > 0].all():
                 note += " for " + named_rows(index[calibrated])
         columns = {
+            CRITICAL: critical,
             "pvalue_asymptotic": LargeSample().pvalues(found),
             "pvalue": np.where(found.df > 0, pvalues, np.nan),
         }
@@ -154,6 +159,24 @@ class Simulated(Reference):
 
     def statistic(self, own: Statistic) -> Statistic:
         return own._replace(p_method="simulated")
+
+    def widened(
+        self,
+        limits: np.ndarray,
+        size: np.ndarray,
+        tested: np.ndarray,
+        df: np.ndarray,
+        pvalues: np.ndarray,
+        level: float,
+    ) -> np.ndarray:
+        """Widen the limits of the noncentrality of `size` to agree with the p-values of `tested`.
+
+        They then also cover those of the chi-square that has that p-value, if the draws found it.
+        """
+        is_found = (pvalues > 1.5 * self.floor) & (tested > 0)
+        ratio = chdtri(df, pvalues) / np.where(is_found, tested, np.nan)
+        other = noncentrality_limits(size * np.where(is_found, ratio, 1), df, level)
+        return np.array([np.minimum(limits[0], other[0]), np.maximum(limits[1], other[1])])
 
     def adjustment_notes(self, table: Table) -> list[Note]:
         """Say so where adjustment lifts the least p-value, 1 / (1 + draws), near to .05."""

@@ -20,7 +20,7 @@ from anofa.design.factors import (
     level_text,
 )
 from anofa.design.lattice import Lattice
-from anofa.errors import OptionError, check_choice
+from anofa.errors import OptionError, check_choice, check_fraction, check_positive
 from anofa.inference.tables import cell_index, factor_names
 from anofa.messages import joined as joined_text
 from anofa.notes import Note
@@ -48,6 +48,53 @@ class Averaging(NamedTuple):
             )
 
 
+class _UsualLevel(float):
+    """A level that the caller left at its default, which a test of equivalence can then change."""
+
+
+USUAL_LEVEL: float = _UsualLevel(0.95)
+
+
+class Question(NamedTuple):
+    """What is asked of each estimate, and how the answers allow for there being many."""
+
+    adjust: str | None = None
+    level: float = USUAL_LEVEL
+    alternative: str = "two-sided"
+    equivalence: float | None = None
+
+    @classmethod
+    def read(
+        cls, adjust: str | None, level: float, alternative: str, equivalence: float | None
+    ) -> Question:
+        check_fraction("level", level)
+        check_choice("alternative", alternative, ("two-sided", "greater", "less"))
+        if equivalence is not None:
+            check_positive("equivalence", equivalence)
+            if alternative == "two-sided" and isinstance(level, _UsualLevel):
+                level = 0.9  # the interval of two one-sided tests at .05
+        if alternative != "two-sided" and level <= 0.5:
+            raise OptionError.of("A one-sided limit needs a `level` above 0.5, such as 0.95.")
+        return cls(adjust, level, alternative, equivalence)
+
+    @property
+    def side(self) -> int:
+        """1 if the alternative is that an estimate is greater, -1 if less, and 0 if either."""
+        return {"greater": 1, "less": -1}.get(self.alternative, 0)
+
+    @property
+    def directed(self) -> bool:
+        """Whether the tests are other than two-sided ones of zero."""
+        return bool(self.side) or self.equivalence is not None
+
+    def refuse_without_estimate(self) -> None:
+        if self.directed or not isinstance(self.level, _UsualLevel):
+            raise OptionError.of(
+                "`level`, `alternative` and `equivalence` need rows of one df, and across more "
+                "than two levels a row has several. Use `by` in place of `across`."
+            )
+
+
 class SimpleEffects(NamedTuple):
     effect: Lattice
     axes: list[int]
@@ -55,6 +102,7 @@ class SimpleEffects(NamedTuple):
     rows: pd.Index
     title: str
     averaging: Averaging
+    adjust: str | None
 
 
 class Comparisons(NamedTuple):
@@ -90,7 +138,7 @@ class EstimateRequest(NamedTuple):
 
 
 def read_simple_effects(
-    factors: Sequence[Factor], effect: Names, by: Names, averaging: Averaging
+    factors: Sequence[Factor], effect: Names, by: Names, averaging: Averaging, adjust: str | None
 ) -> SimpleEffects:
     terms, slices = find_effect(factors, effect), find_axes(factors, by)
     if not slices:
@@ -99,7 +147,7 @@ def read_simple_effects(
     check_apart(factors, effect=axes, by=slices)
     index = cell_index([factors[a] for a in slices], term=[terms.name(t) for t in terms.terms])
     title = _title("Simple effects of", factors, axes, slices, [])
-    return SimpleEffects(terms, axes, slices, index, title, averaging)
+    return SimpleEffects(terms, axes, slices, index, title, averaging, adjust)
 
 
 def read_comparisons(
@@ -151,3 +199,12 @@ def _title(
         if group
     ]
     return joined_text(parts)
+
+
+def default_adjust(usual: str, request: Comparisons, question: Question) -> str:
+    """Return the adjustment of pairs, given the family's `usual` one."""
+    if usual != "tukey" or request.across or question.equivalence is not None:
+        return "holm"
+    if request.control:
+        return "dunnett"
+    return "holm" if question.side else usual

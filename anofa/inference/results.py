@@ -14,18 +14,28 @@ from anofa.design.contrasts import Contrasts
 from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, check_choice, check_flag, check_fraction
 from anofa.inference import figures, omnibus
-from anofa.inference.adjustment import adjust_follow_up, adjust_table, check_adjust
+from anofa.inference.adjustment import (
+    SIMULTANEOUS,
+    adjust_follow_up,
+    adjust_table,
+    check_adjust,
+    unadjusted_notes,
+)
 from anofa.inference.designs import SurveyDesign
 from anofa.inference.fit import Fit
+from anofa.inference.letters import add_letters
 from anofa.inference.power import Plan, design_plan, power_table, sample_size_table
+from anofa.inference.rank_tests import rank_tests
 from anofa.inference.requests import (
+    USUAL_LEVEL,
     Averaging,
     Comparisons,
     EstimateRequest,
+    Question,
+    default_adjust,
     read_comparisons,
     read_simple_effects,
 )
-from anofa.inference.simultaneous import SIMULTANEOUS
 from anofa.inference.tables import Table
 from anofa.notes import Note
 from anofa.planning.equations import check_above_alpha
@@ -140,7 +150,9 @@ class Results:
         covariate: str,
         by: Names | None = None,
         *,
-        level: float = 0.95,
+        level: float = USUAL_LEVEL,
+        alternative: str = "two-sided",
+        equivalence: float | None = None,
         adjust: str | None = None,
         weights: str = "equal",
         at: Mapping[str, Any] | None = None,
@@ -152,10 +164,10 @@ class Results:
         covariate : str
         by : str or list of str, optional
             The factors whose levels, or cells, each get a slope.
-        level : float
-            Coverage of each interval.
+        level, alternative, equivalence
+            As for `posthoc`.
         adjust : str, optional
-            A method of statsmodels' ``multipletests``, for the p-values.
+            A method of statsmodels' ``multipletests``, for the p-values and the limits.
         weights, at
             As for `estimates`. The slope of a curve is taken where the covariate is held.
 
@@ -165,12 +177,12 @@ class Results:
             `estimate`, `se`, `lower`, `upper` and `pvalue`, indexed by the levels of `by`. For
             counts, on the scale of the link, with the `ratio` for one unit of the covariate.
         """
-        check_fraction("level", level)
         check_adjust(adjust)
+        question = Question.read(adjust, level, alternative, equivalence)
         axes, averaging = find_axes(self._problem.factors, by), Averaging.read(weights, at)
-        table = self._fit.slopes(covariate, axes, level, averaging)
+        table = self._fit.slopes(covariate, axes, question, averaging)
         table.spec.by = self._problem.plain_names(axes)
-        return self._finished(adjust_table(table, adjust))
+        return self._finished(table)
 
     def simple_effects(
         self,
@@ -203,7 +215,7 @@ class Results:
         """
         check_adjust(adjust)
         request = read_simple_effects(
-            self._problem.factors, effect, by, Averaging.read(weights, at)
+            self._problem.factors, effect, by, Averaging.read(weights, at), adjust
         )
         table = adjust_follow_up(self._fit.simple_effects(request), adjust)
         table.spec.by = self._problem.plain_names(request.by)
@@ -217,6 +229,9 @@ class Results:
         across: Names | None = None,
         *,
         adjust: str | None = None,
+        level: float = USUAL_LEVEL,
+        alternative: str = "two-sided",
+        equivalence: float | None = None,
         weights: str = "equal",
         at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
@@ -235,17 +250,21 @@ class Results:
             Test whether each contrast differs across these factors: a part of the interaction.
         adjust : str, optional
             As for `simple_effects`; for proportions and means, also "scheffe".
+        level, alternative, equivalence
+            As for `posthoc`.
         weights, at
             As for `estimates`.
 
         Returns
         -------
         DataFrame
-            Indexed by the levels of `by`, then `contrast`.
+            Indexed by the levels of `by`, then `contrast`. A row of one df has `estimate`, `se`,
+            `lower` and `upper`.
         """
         factors, averaging = self._problem.factors, Averaging.read(weights, at)
-        return self._compared(
-            read_comparisons(factors, factor, contrasts, by, across, averaging), adjust
+        request = read_comparisons(factors, factor, contrasts, by, across, averaging)
+        return self._finished(
+            self._compared(request, Question.read(adjust, level, alternative, equivalence))
         )
 
     def posthoc(
@@ -256,6 +275,9 @@ class Results:
         *,
         across: Names | None = None,
         control: Any = None,
+        level: float = USUAL_LEVEL,
+        alternative: str = "two-sided",
+        equivalence: float | None = None,
         weights: str = "equal",
         at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
@@ -268,13 +290,21 @@ class Results:
         by : str or list of str, optional
             Compare within each level of these factors.
         adjust : str or None
-            By default "holm" for frequencies and with `across`; otherwise "tukey", or with a
-            control "dunnett". Those two and "scheffe" adjust within each level of `by`, and the
-            others over all rows.
+            By default "holm" for frequencies, with `across` or `equivalence`, and for one-sided
+            tests of all pairs; otherwise "tukey", or with a control "dunnett". Those two and
+            "scheffe" adjust within each level of `by`, and the others over all rows.
         across : str or list of str, optional
             Test whether the two levels of each pair differ in their pattern over these factors.
         control : level, optional
             Compare every other level with this one only.
+        level : float
+            Coverage of the limits, which invert the row's test and follow the adjustment. With
+            `equivalence` the default is 0.9, whose interval matches a test at .05.
+        alternative : {"two-sided", "greater", "less"}
+            "greater" tests whether `estimate` is above zero; its upper limit is then infinite.
+        equivalence : float, optional
+            Test whether `estimate` lies within this of zero, on its own scale, by two one-sided
+            tests. With "greater", only whether it is above minus this: non-inferiority.
         weights, at
             As for `estimates`.
 
@@ -285,11 +315,41 @@ class Results:
         """
         factors, averaging = self._problem.factors, Averaging.read(weights, at)
         request = read_comparisons(factors, factor, None, by, across, averaging, True, control)
-        if adjust == "default":
-            adjust = "holm" if request.across else self._fit.pairs_adjust
-            if adjust == "tukey" and request.control:
-                adjust = "dunnett"
-        return self._compared(request, adjust)
+        question = Question.read(adjust, level, alternative, equivalence)
+        return self._finished(self._compared(request, question))
+
+    def rank_tests(
+        self,
+        factor: Names,
+        by: Names | None = None,
+        pairs: bool = False,
+        *,
+        adjust: str | None = "default",
+    ) -> pd.DataFrame:
+        """Test a factor on the ranks of the response, with no model. Other variables are ignored.
+
+        Parameters
+        ----------
+        factor : str or list of str
+            A list means the cells of those factors.
+        by : str or list of str, optional
+            Test within each level of these factors.
+        pairs : bool
+            Compare all pairs of levels: by Dunn's test or, within subjects, the signed-rank test.
+        adjust : str or None
+            A method of statsmodels' ``multipletests``; by default "holm" for pairs, or else none.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `pvalue`: of Kruskal-Wallis, with `epsilon2`; or within subjects
+            of Friedman, or for yes or no Cochran's Q, with `kendall_w`. Pairs have `statistic`,
+            `pvalue` and `rank_biserial`, which is positive if the first level ranks higher.
+        """
+        check_flag("pairs", pairs)
+        adjust = ("holm" if pairs else None) if adjust == "default" else adjust
+        check_adjust(adjust)
+        return self._finished(adjust_table(rank_tests(self._fit, factor, by, pairs), adjust))
 
     def estimates(
         self,
@@ -301,6 +361,7 @@ class Results:
         weights: str = "equal",
         at: Mapping[str, Any] | None = None,
         back_transform: bool = False,
+        letters: bool | str = False,
     ) -> pd.DataFrame:
         """Give counts, proportions or marginal means, with confidence intervals.
 
@@ -321,15 +382,20 @@ class Results:
             The values at which to hold covariates, as in ``{"age": 40}``; their means by default.
         back_transform : bool
             For a response such as ``log(y)``: give the means on the scale of y.
+        letters : bool or str
+            Add a column `letters`: two rows share one exactly when `posthoc` does not find their
+            pair significant at 1 - `level`. The name of an adjustment replaces its default.
 
         Returns
         -------
         DataFrame
-            `estimate`, `lower` and `upper`, indexed by the levels.
+            `estimate`, `lower`, `upper` and `se`, indexed by the levels.
         """
         check_fraction("level", level)
         check_choice("adjust", adjust, ("none", "difference", None))
         check_flag("back_transform", back_transform)
+        if not isinstance(letters, str):
+            check_flag("letters", letters)
         axes, averaging = self._problem.axes(factors), Averaging.read(weights, at)
         difference = adjust == "difference"
         table = self._fit.estimates(
@@ -337,7 +403,20 @@ class Results:
         )
         method = f"{'difference-adjusted ' * difference}{100 * level:g}% {table.spec.intervals}"
         table.spec.intervals, table.spec.level = method, float(level)
+        table.spec.difference = difference
         table.notes.insert(0, Note("limits", f"Limits are {method}."))
+        if letters or isinstance(letters, str):
+            if percent not in (None, "total"):
+                raise OptionError.of(
+                    "`letters` compare counts, and these percentages have different totals. "
+                    "Leave `percent` out; or test them by `posthoc(..., across=...)`."
+                )
+            names = [self._problem.factors[axis].name for axis in axes]
+            pairs = read_comparisons(
+                self._problem.factors, names, None, None, None, averaging, True
+            )
+            question = Question(letters if isinstance(letters, str) else "default")
+            add_letters(table, self._compared(pairs, question), 1 - level)
         return self._finished(table)
 
     def power(self, nobs: ArrayLike, alpha: float = 0.05, typ: Typ | None = None) -> pd.DataFrame:
@@ -426,6 +505,7 @@ class Results:
         back_transform: bool = False,
         points: bool = False,
         subjects: bool = False,
+        letters: bool | str = False,
     ) -> Any:
         """Draw `estimates`: the first factor along x, the second by colour, the rest in panels.
 
@@ -441,7 +521,7 @@ class Results:
         kind : {"line", "point", "bar"}
         level, adjust
             As for `estimates`, but difference-adjusted by default.
-        percent, weights, at, back_transform
+        percent, weights, at, back_transform, letters
             As for `estimates`.
         points : bool
             For means: also draw the observations; with subjects, each one's mean in each cell.
@@ -469,6 +549,7 @@ class Results:
             weights=weights,
             at=at,
             back_transform=back_transform,
+            letters=letters,
         )
         axes = self._problem.axes(factors)
         return figures.draw_estimates(self._fit, table, axes, ax, kind, points, subjects)
@@ -524,13 +605,20 @@ class Results:
     def _plan(self, typ: Typ | None) -> Plan:
         typ, design = self._fit.read_typ(typ), self._problem.design
         if isinstance(design, SurveyDesign):
-            return design_plan(self._fit.test_terms(typ), design)
-        return self._fit.plan(typ)
+            return design_plan(self._fit.test_terms(typ), design)._replace(
+                unit="subjects" * design.subjects
+            )
+        return self._fit.plan(typ)._replace(unit=self._fit.unit)
 
-    def _compared(self, request: Comparisons, adjust: str | None) -> pd.DataFrame:
-        table, names = self._fit.compare_levels(request, adjust), self._problem.plain_names
-        spec = table.spec
-        spec.factors, spec.across, spec.level = names(request.axes), names(request.across), 0.95
+    def _compared(self, request: Comparisons, question: Question) -> Table:
+        if question.adjust == "default" and request.pairwise:
+            question = question._replace(
+                adjust=default_adjust(self._fit.pairs_adjust, request, question)
+            )
+        table, names = self._fit.compare_levels(request, question), self._problem.plain_names
+        spec, adjust = table.spec, question.adjust
+        spec.factors, spec.across = names(request.axes), names(request.across)
+        table.notes += unadjusted_notes(adjust)
         # Tukey's and like methods adjust within each slice, and so not at all for a single pair.
         alone = adjust in SIMULTANEOUS and len(request.contrasts[0].weights) == 2
         if spec.adjust and (alone or len(table.index) == 1):
@@ -538,7 +626,7 @@ class Results:
             same = np.allclose(table["pvalue_unadjusted"], table["pvalue"], 1e-3, 1e-10, True)
             spec.adjust = None if same else spec.adjust
         spec.by = names(request.by)
-        return self._finished(table)
+        return table
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._problem.formula!r}; see .summary()>"

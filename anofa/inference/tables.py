@@ -19,6 +19,8 @@ from anofa.reporting.spec import EVERY_ROW, Statistic, TableSpec, is_term, row_k
 Columns = dict[str, np.ndarray]
 # pandas copies `attrs` at every step, so a longer table goes without its `extras`.
 MOST_EXTRAS = 2000
+# Among the columns of simulated tests: their critical values at .05, which no table shows.
+CRITICAL = "_critical"
 
 
 class Tests(NamedTuple):
@@ -34,6 +36,7 @@ class Table:
 
     `extras` are columns that are not shown, but that sentences report, such as each row's own N.
     `heads` replace the names of the columns where those are not text, as in a crosstab.
+    `kept` marks the rows that are left, if `keep` has removed some.
     """
 
     def __init__(
@@ -48,11 +51,17 @@ class Table:
     ) -> None:
         self.index, self.notes = index, list(notes)
         self.columns: Columns = {name: np.ravel(values) for name, values in columns.items()}
+        self.critical = self.columns.pop(CRITICAL, None)
         self.extras: Columns = {}
         self.heads: pd.Index | None = None
+        self.kept: np.ndarray | None = None
         self.spec = TableSpec(kind, title, **described)
         if statistic is not None:
             self.spec.statistics[EVERY_ROW] = statistic
+            if statistic.symbol in ("F", "t") and "df_den" not in self.columns:
+                tested = ~np.isnan(self[statistic.column])
+                self.columns["df_den"] = np.where(tested, self.error_df, np.nan)
+                self.hide("df_den")  # a note, a row or another column gives it
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -72,8 +81,12 @@ class Table:
         place = list(self.columns).index(neighbour) + after
         self.columns = dict([*known[:place], *columns.items(), *known[place:]])
 
+    def hide(self, *names: str) -> None:
+        """Leave columns out when the table is printed."""
+        self.spec.not_printed = (*self.spec.not_printed, *names)
+
     def keep(self, rows: np.ndarray) -> None:
-        self.index = self.index[rows]
+        self.index, self.kept = self.index[rows], rows
         for columns in (self.columns, self.extras):
             columns |= {name: values[rows] for name, values in columns.items()}
 

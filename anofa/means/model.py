@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -96,9 +97,18 @@ class ANOVA(Model):
                 parsed.variables, outcome, data, caller_scope(), missing, False, sampling
             )
             problem = build_problem(parsed, family, outcome, rows, data, within)
-        self._problem = problem
-        self.formula, self.family, self.levels = formula, family, problem.levels
+        self.family = family
+        self._adopt(problem)
+        self.formula = formula
+
+    def _adopt(self, problem: MeansProblem | RepeatedProblem) -> None:
+        self._problem, self.formula, self.levels = problem, problem.formula, problem.levels
         self.covariates, self.within = problem.covariate_names, problem.within_labels
+
+    def _of_problem(self, problem: MeansProblem) -> ANOVA:
+        other = copy.copy(self)
+        ANOVA._adopt(other, problem)
+        return other
 
     from_formula = same_as(__init__)
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from anofa.errors import check_choice
-from anofa.inference.results import Results
+from anofa.inference.regression_results import RegressionResults
 from anofa.means.linear.model_fit import AnovaFit
 
 
-class ANOVAResults(Results):
+class ANOVAResults(RegressionResults):
     """Tests, marginal means and follow-ups of a Gaussian, binomial or Poisson model.
 
     A Gaussian `anova_table` has `sum_sq`, `df`, `mean_sq`, `F`, `pvalue`, `eta2`, `partial_eta2`

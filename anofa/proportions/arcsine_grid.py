@@ -19,6 +19,7 @@ from anofa.inference.grid import (
     Intervals,
     costly_weights_notes,
 )
+from anofa.inference.limits import Inversion
 from anofa.inference.marginal import REPEATS_OF_T
 from anofa.inference.tables import Columns, Table, Tests, named_rows
 from anofa.messages import Text
@@ -72,18 +73,22 @@ class ArcsineGrid(Grid):
         notes += self._understated_notes(hypotheses, columns, index)
         return Tests(columns, notes, self.model.statistic(columns))
 
-    def limits(self, weights: np.ndarray, table: Table, multiples: np.ndarray) -> np.ndarray:
-        """The limits take the small-sample correction too, so that they agree with the p-value."""
-        return super().limits(weights, table, multiples * np.sqrt(table["correction"]))
+    def inversion(self, weights: np.ndarray, table: Table) -> Inversion:
+        return super().inversion(weights, table)._replace(unit=table["correction"])
 
     def intervals(self, level: float, difference: bool) -> Intervals:
         margin = self.model.angles.margin(self.by, None, self.proportional)
         correlated = difference and margin.angles.shape[2] > 1
-        arm = self._arms(margin, level, correlated) * math.sqrt(1 + difference)
+        errors, df = self._errors(margin, correlated)
+        arm = t_quantile((1 + level) / 2, df) * errors * math.sqrt(1 + difference)
         columns = {
             name: self.layout.by_factor(_proportions(margin, sign * arm), self.by)
             for name, sign in (("estimate", 0), ("lower", -1), ("upper", 1))
         }
+        errors = self._errors(margin, False)[0]
+        # The proportion is about sin² of the angle, whose slope is the sine of twice the angle.
+        slopes = np.sin(2 * margin.angles[0]) * (1 + 0.75 / _harmonic_trials(margin))
+        columns["se"] = self.layout.by_factor(errors * slopes, self.by)
         method = "robust arcsine intervals" if self.angles.shrinks else "arcsine intervals"
         if correlated:
             method += ", for comparisons within subjects"
@@ -103,7 +108,7 @@ class ArcsineGrid(Grid):
         ranges = {"q": np.sqrt(2 * table["F"]), "q_corrected": np.sqrt(2 * table["F_corrected"])}
         differences = shares.reshape(self.slices, -1) @ weights.T
         table.insert("upper", {"difference": differences.ravel()} | ranges)
-        table.spec.not_printed = _REPEATS_OF_Q
+        table.hide(*_REPEATS_OF_Q)
         table.notes.append(Note("columns", "The column difference is in proportions."))
         statistic = Statistic("q_corrected", "q", corrected=True)
         if adjust == "dunnett":  # which refers the difference over its error, and not the range
@@ -158,10 +163,10 @@ class ArcsineGrid(Grid):
         )
         return [Note("unequal-groups", finding, advice, caveat, index[lost])] if lost.any() else []
 
-    def _arms(self, margin: MarginalAngles, level: float, correlated: bool) -> np.ndarray:
-        """Return the half-width of each interval; if `correlated`, less the subjects' means."""
+    def _errors(self, margin: MarginalAngles, correlated: bool) -> np.ndarray:
+        """Return the error of each angle and its df; if `correlated`, less the subjects' means."""
         groups, measures = margin.angles.shape[1:]
-        shrinks, arms = self.angles.shrinks, np.empty((groups, measures))
+        shrinks, found = self.angles.shrinks, np.empty((2, groups, measures))
         for measure, row in enumerate(centring(measures) if correlated else np.eye(measures)):
             # The published bars share one error; robust ones have each measure's own.
             pattern = centring(measures) if correlated and not shrinks else np.outer(row, row)
@@ -170,9 +175,8 @@ class ArcsineGrid(Grid):
                 df = np.array(
                     [shrinkage(margin, pattern, one, 1).error_df for one in np.eye(groups)]
                 )
-            errors = np.sqrt(margin.own_variances(pattern)[0])
-            arms[:, measure] = t_quantile((1 + level) / 2, df) * errors
-        return arms
+            found[:, :, measure] = np.sqrt(margin.own_variances(pattern)[0]), df
+        return found
 
 
 def cost_of_equal_weights(model: ArcsineModel, axes: list[int]) -> float:
@@ -183,5 +187,8 @@ def cost_of_equal_weights(model: ArcsineModel, axes: list[int]) -> float:
 
 def _proportions(margin: MarginalAngles, arm: np.ndarray | float = 0.0) -> np.ndarray:
     """Turn the angles, moved by `arm`, back into proportions, at each mean's harmonic size."""
-    trials = 1 / (margin.shares / margin.sizes[margin.members]).sum(axis=1, keepdims=True)
-    return to_proportion(margin.angles[0] + arm, trials)
+    return to_proportion(margin.angles[0] + arm, _harmonic_trials(margin))
+
+
+def _harmonic_trials(margin: MarginalAngles) -> np.ndarray:
+    return 1 / (margin.shares / margin.sizes[margin.members]).sum(axis=1, keepdims=True)

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import Typ
+from anofa.design.factors import shape_of
 from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.errors import OptionError, counted
 from anofa.inference.distributions import noncentrality_limits
 from anofa.inference.doubts import Doubt
-from anofa.inference.fit import Facts, Link
+from anofa.inference.fit import Facts, Link, Observed
 from anofa.inference.grid import COSTLY_WEIGHTS, GridRequest
 from anofa.inference.marginal import GridFit
 from anofa.inference.power import Plan
+from anofa.inference.rank_tests import single_trials
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -156,6 +158,17 @@ class ProportionsFit(GridFit):
             notes.append(Note("columns", "n counts measures, of which each subject has several."))
         columns = {"n": n, "successes": successes, "proportion": successes / n}
         return Table("cell", "Observed proportions", index, columns, notes)
+
+    def ranked(self) -> Observed:
+        problem, shape = self.problem, shape_of(self.problem.factors)
+        cells = problem.layout.by_group(np.arange(math.prod(shape))[None])[0]
+        if problem.deviations is None or problem.groups is None:
+            return single_trials(
+                problem.successes[:, 0], problem.sizes, np.unravel_index(cells[:, 0], shape)
+            )
+        values = problem.deviations + (problem.successes / problem.sizes[:, None])[problem.groups]
+        codes = np.unravel_index(cells[problem.groups].ravel(), shape)
+        return Observed(values.round(12).ravel(), codes, np.indices(values.shape)[0].ravel())
 
     def effect_sizes(self, typ: Typ | None, level: float) -> Table:
         problem, df = self.problem, self.model.column("df")

@@ -31,7 +31,8 @@ _QUASI = Text('`anofa.anova(..., family="quasibinomial")`')
 class ProportionsProblem(Problem):
     """`successes` is (groups, measures), and `covariance` has a matrix for each group.
 
-    With repeated measures, `deviations` has each subject's values less the group's proportions.
+    With repeated measures, `deviations` has each subject's values less the proportions of its
+    group, whose number is in `groups`.
     `overdispersion` has a note if the rows of one cell differ by more than chance.
     """
 
@@ -41,6 +42,7 @@ class ProportionsProblem(Problem):
     covariance: np.ndarray
     deviations: np.ndarray | None = None
     overdispersion: Sequence[Note] = ()
+    groups: np.ndarray | None = None
 
     @property
     def layout(self) -> Layout:
@@ -105,6 +107,7 @@ def from_subjects(formula: str, lattice: Lattice, subjects: Subjects) -> Proport
         sizes.astype(float),
         covariance,
         deviations,
+        groups=subjects.groups,
     )
 
 

@@ -15,6 +15,7 @@ _STATISTICS = {
 _FRACTIONS = {
     *("eta2", "partial_eta2", "generalized_eta2", "omega2", "partial_omega2", "eta2_harmonic"),
     *("V", "cramers_v", "power", "epsilon", "cohen_w", "share", "proportion"),
+    *("epsilon2", "kendall_w", "rank_biserial"),
 }
 
 
@@ -54,7 +55,7 @@ def size_text(name: str, value: float) -> str:
     """Print what follows an effect size that cannot pass 1, such as "= .14" or "< .001"."""
     if 0 <= value < 0.001:
         return "< .001"
-    is_root = name in ("cramers_v", "cohen_w", "V", "slice_V", "r")
+    is_root = name in ("cramers_v", "cohen_w", "V", "slice_V", "r", "rank_biserial", "kendall_w")
     return f"= {fraction(value, 2 if is_root and abs(value) >= 0.01 else 3)}"
 
 

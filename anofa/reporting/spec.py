@@ -20,6 +20,8 @@ from anofa.notes import Note, audible
 TWO_STAGE = ("fdr_tsbh", "fdr_tsbky")
 # Among the keys of single rows (see `row_key`), this one stands for them all.
 EVERY_ROW = ""
+# The kinds of table whose rows are the terms of a model.
+OF_TERMS = ("term", "size", "power", "sample size")
 
 
 class Statistic(NamedTuple):
@@ -67,10 +69,10 @@ class TableSpec:
     Attributes
     ----------
     kind
-        What a row is: a "term", "pair", "contrast", "slope", "estimate", "size" (the effect sizes
-        or the power of a term), "model", "step", "degree", "check", "test" (a classical one),
-        "part" (of an ordered association), "measure", "odds ratio", "residual" or "coefficient".
-        The kinds "cell", "crosstab" and "hypothesis" only describe, and infer nothing.
+        What a row is: a "term", "pair", "contrast", "slope", "estimate", "size" (a term's effect
+        sizes), "power", "sample size", "model", "step", "degree", "check", "test" (a classical
+        one), "rank test", "rank pair", "part" (of an ordered association), "measure", "odds ratio",
+        "residual" or "coefficient". The kinds "cell", "crosstab" and "hypothesis" only describe.
     depth
         The number of levels of the index.
     names
@@ -96,8 +98,15 @@ class TableSpec:
     levels, undirected
         The two levels of a simple effect whose `values` have an estimate, first minus second; and
         whether the null value of an estimate is other than zero, so that its sign says nothing.
-    level, simultaneous, intervals
-        The limits' coverage, whether they allow for many comparisons, and their method in words.
+    level, simultaneous, difference, intervals
+        The limits' coverage; whether they allow for many comparisons, or are widened for comparing
+        two estimates; and their method in words.
+    alternative, equivalence
+        The side of a one-sided test, and the bound of a test of equivalence.
+    letters
+        What the rows that share a letter have in common.
+    alpha, power, unit
+        For a plan: the level of its tests, the power that is wanted, and what N counts.
     """
 
     kind: str = ""
@@ -129,8 +138,15 @@ class TableSpec:
     levels: Sequence[str] = ()
     undirected: bool = False
     level: float | None = None
+    alternative: str = ""
+    equivalence: float | None = None
+    alpha: float | None = None
+    power: float | None = None
+    unit: str = ""
     simultaneous: bool = False
+    difference: bool = False
     intervals: str = ""
+    letters: str = ""
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> TableSpec:

@@ -76,7 +76,7 @@ def test_sparse_tables_are_calibrated_to_hold_their_level(quiet):
     tables = [LogLinear(table[None]) for table in simulate.tables(chances, 30, 250, 0)]
     samplers = [TableSampler(test, table, Fitters(None, 1e-7, 1000)) for table in tables]
     pvalues = np.array(
-        [simulated_pvalues(s, test.statistic(s.table), 99, i) for i, s in enumerate(samplers)]
+        [simulated_pvalues(s, test.statistic(s.table), 99, i)[0] for i, s in enumerate(samplers)]
     )
     assert all(sampler.sparse for sampler in samplers) and np.mean(pvalues <= 0.05) < 0.07
     summary = anofa.ANOFA(simulate.tables(chances, 60, seed=0)).fit().summary(draws=99, seed=0)

@@ -24,6 +24,11 @@ class Predictors:
         self.scope = {k: v for variable in variables for k, v in (variable.borrowed or {}).items()}
         self.value_codes = frame.attrs.get(VALUE_CODES, {})
 
+    def keeping(self, names: Sequence[str]) -> Predictors:
+        fewer = Predictors.__new__(Predictors)
+        vars(fewer).update(vars(self), lessons={name: self.lessons[name] for name in names})
+        return fewer
+
     def evaluate(self, data: Any) -> dict[str, Any]:
         """Return each variable as a Series, or a matrix if it has several columns."""
         try:

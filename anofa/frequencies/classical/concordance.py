@@ -46,9 +46,9 @@ def tau_b(counts: np.ndarray) -> Measure:
     return _pairs(counts, alike - unlike).over(Measure(mean, slope))
 
 
-def kappa(counts: np.ndarray, agrees: np.ndarray) -> Measure:
-    """`agrees` marks the cells whose two levels are the same."""
-    total, differs = counts.sum(), ~agrees
+def kappa(counts: np.ndarray, differs: np.ndarray) -> Measure:
+    """`differs` weighs the disagreement in each cell, and is 0 where the levels are the same."""
+    total = counts.sum()
     differing = (counts * differs).sum()
     observed = Measure(total * differing, differing + total * differs[None])
     rows, columns = counts.sum(axis=(0, 2)), counts.sum(axis=(0, 1))

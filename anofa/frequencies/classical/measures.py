@@ -58,8 +58,14 @@ def association_measures(
         found["tau_b"] = _correlation(sample, concordance.tau_b)
         found["somers_d"] = _correlation(sample, concordance.somers_d)
         notes += unordered
-    if not two.by and (agrees := _agreeing_cells(two)) is not None:
-        found["kappa"] = _correlation(sample, partial(concordance.kappa, agrees=agrees))
+    if not two.by:
+        weights = _disagreement(two)
+        for name, differs in weights.items():
+            found[name] = _correlation(sample, partial(concordance.kappa, differs=differs))
+        if len(weights) > 1:
+            notes += two.order_notes(
+                Text("<kappa_linear> and <kappa_quadratic> take"), list(weights)[1:]
+            )
     if two.shape == (2, 2):
         found["odds_ratio"] = odds = _odds_ratio(sample)
         found["risk_ratio"] = _risk_ratio(sample)
@@ -230,15 +236,23 @@ def _designed_ratio(sample: _Sample, ratio: Measure) -> Interval:
     return Interval(ratio.value, *risks.log_limits(ratio.value, variance, sample.z), "log Wald")
 
 
-def _agreeing_cells(two: TwoWay) -> np.ndarray | None:
-    """Mark the cells of agreement, if the labels show that both factors rate on one scale.
+def _disagreement(two: TwoWay) -> dict[str, np.ndarray]:
+    """Return the weights of each kappa, if the labels show that both factors rate on one scale.
 
     One may lack a level that the other has; but numbers are as likely to be unrelated codes.
     """
     matching = Matching.of(*two.factors)
     if len(matching.unmatched) > (0 if any(map(is_numeric, two.factors)) else 1):
-        return None
-    return two.used[0][:, None] == matching.columns[two.used[1]]
+        return {}
+    weights = {"kappa": 1.0 * (two.used[0][:, None] != matching.columns[two.used[1]])}
+    # The steps are those of the factor that has them all, if the other keeps its order.
+    first, second = two.factors[::-1] if matching.only_second else two.factors
+    places = [np.arange(len(first.levels)), Matching.of(first, second).columns]
+    if len(first.levels) > 2 and (np.diff(places[1]) > 0).all():
+        rows, columns = places[::-1] if matching.only_second else places
+        steps = np.abs(rows[two.used[0]][:, None] - columns[two.used[1]])
+        weights |= {"kappa_linear": steps, "kappa_quadratic": steps**2}
+    return weights
 
 
 def _direction(two: TwoWay) -> str:

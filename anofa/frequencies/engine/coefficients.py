@@ -68,15 +68,17 @@ class Coefficients:
         return sparse.hstack(blocks, "csr")
 
     def estimate(
-        self, fitted: np.ndarray, offset: np.ndarray, scores: Scores | None = None
+        self, fitted: np.ndarray, offset: np.ndarray, scores: Scores | None = None, sums: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return coefficients and standard errors, NaN where the positive cells do not fix them.
 
-        With `scores`, the errors are design-based.
+        With `scores`, the errors are design-based. The sparse rows of `sums` ask for those sums of
+        the coefficients in their place.
         """
+        from scipy import sparse
         from scipy.linalg import cho_solve
 
-        if self.size == math.prod(self.shape) and fitted.all() and scores is None:
+        if self.size == math.prod(self.shape) and fitted.all() and scores is None and sums is None:
             return self._saturated(fitted, offset)
         if self.size > MAX_ORDER:
             raise self._too_many()
@@ -91,18 +93,18 @@ class Coefficients:
         gram *= scale * scale[:, None]
         factor, pivots = pivoted_cholesky(gram)
         kept = pivots[: len(factor)]
-        values, errors = np.full((2, self.size), np.nan)
-        values[kept] = (
-            cho_solve((factor[:, : len(kept)], False), (moments * scale)[kept]) * scale[kept]
-        )
-        inverse = np.linalg.inv(information[np.ix_(kept, kept)])
-        errors[kept] = np.sqrt(inverse.diagonal())
+        sums = sparse.identity(self.size, format="csr") if sums is None else sums
+        solved = cho_solve((factor[:, : len(kept)], False), (moments * scale)[kept]) * scale[kept]
+        own = sums[:, kept]
+        values, moves = own @ solved, own @ np.linalg.inv(information[np.ix_(kept, kept)])
+        errors = np.sqrt(np.ravel(own.multiply(moves).sum(axis=1)))
         if scores is not None:
-            influence = self.rows(np.arange(fitted.size))[:, kept] @ inverse
+            influence = self.rows(np.arange(fitted.size))[:, kept] @ moves.T
             influence -= np.average(influence, axis=0, weights=fitted.ravel())  # N is fixed
-            errors[kept] = np.sqrt(scores.variances(influence))
+            errors = np.sqrt(scores.variances(influence))
         if len(kept) < self.size:
-            unknown = np.abs(gram_null_space(gram)).max(axis=1) > 1e-8
+            free = scale[:, None] * gram_null_space(gram)
+            unknown = np.abs(sums @ free).max(axis=1) > 1e-8 * (abs(sums) @ scale)
             values[unknown] = errors[unknown] = np.nan
         return values, errors
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import chdtri, ndtr
+from scipy.special import ndtr
 
 from anofa.design.terms import Term, axes_of, cells_of
 from anofa.frequencies.engine.model_tests import DroppedUnder, Nested
@@ -97,11 +97,9 @@ def statistic_limits(
     else:
         limits = noncentrality_limits(statistic, df, level)
     if isinstance(reference, Simulated):
-        # Also cover the limits of the chi-square that has the simulated p-value, if draws found it.
-        is_found = (tests["pvalue"] > 1.5 * reference.floor) & (tests["statistic"] > 0)
-        ratio = chdtri(df, tests["pvalue"]) / np.where(is_found, tests["statistic"], np.nan)
-        other = noncentrality_limits(statistic * np.where(is_found, ratio, 1), df, level)
-        limits = np.array([np.minimum(limits[0], other[0]), np.maximum(limits[1], other[1])])
+        limits = reference.widened(
+            limits, statistic, tests["statistic"], df, tests["pvalue"], level
+        )
     rough = (
         "An upper limit that equals its estimate marks a statistic that is small for its df. Such "
         "a limit is rough, and does not rule an effect out."

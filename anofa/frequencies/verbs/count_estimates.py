@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,15 @@ def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
     totals = np.broadcast_to(counts.sum(summed, keepdims=True), counts.shape)
     totals = np.where(totals > 0, totals, np.nan)
     shares, sizes, method = counts / totals, totals, "Clopper-Pearson intervals"
+    effects: Any = 1
     if not problem.design.independent:
-        sizes = _effective_sizes(analysis, request, counts, totals, summed)
+        effects = _design_effects(analysis, request, counts, totals, summed)
+        # The size of the simple random sample that would do as well, and has as many df.
+        quantiles = t_quantile(
+            (1 + request.level) / 2, np.array([analysis.nobs - 1, problem.design.df])
+        )
+        with np.errstate(divide="ignore"):
+            sizes = totals / effects * (quantiles[0] / quantiles[1]) ** 2
         method = "design-based Korn-Graubard intervals"
     finite = np.where(np.isfinite(sizes), sizes, 1)
     limits = clopper_pearson(shares * finite, finite, request.level)
@@ -42,9 +50,10 @@ def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
         limits *= margin.allowed
 
     notes, title = others_notes("summed", problem.factors, axes), "Count"
-    values = np.array([counts, *(limits * totals)])
+    errors = np.sqrt(effects * shares * (1 - shares) / totals)
+    values = np.array([counts, *(limits * totals), errors * totals])
     if request.percent is not None:
-        values, title = 100 * np.array([shares, *limits]), "Percent"
+        values, title = 100 * np.array([shares, *limits, errors]), "Percent"
         if within:
             title += " within " + listed(factor_names(problem.factors[axis] for axis in within))
     elif problem.design.weights is not None:
@@ -56,7 +65,7 @@ def count_intervals(analysis: TableModel, request: EstimateRequest) -> Table:
         values = np.where(unknown, np.nan, values)
         notes.append(Note("not-estimable", "What depends on a missing count is NaN."))
     values[:, np.isnan(totals)] = np.nan
-    columns = dict(zip(("estimate", "lower", "upper"), values, strict=True))
+    columns = dict(zip(("estimate", "lower", "upper", "se"), values, strict=True))
     return Table("estimate", title, problem.index(axes), columns, notes, intervals=method)
 
 
@@ -74,17 +83,14 @@ def _percent_axes(problem: TableProblem, axes: list[int], percent: Names | None)
     return within
 
 
-def _effective_sizes(
+def _design_effects(
     analysis: TableModel,
     request: EstimateRequest,
     counts: np.ndarray,
     totals: np.ndarray,
     summed: tuple[int, ...],
 ) -> np.ndarray:
-    """Return the simple random sample that would estimate each share as well (Korn and Graubard).
-
-    It is infinite for a share that the design fixes.
-    """
+    """Return the design effect of each share, which is 0 for one that the design fixes."""
     shares = np.nan_to_num(counts / totals).ravel()
     numbers = np.arange(counts.size).reshape(counts.shape)
     groups = np.broadcast_to(numbers.min(summed, keepdims=True), counts.shape).ravel()
@@ -99,8 +105,4 @@ def _effective_sizes(
     effects = variances / np.where(varies, independent, 1)
     # A share of 0 or 1 shows no variance, so it borrows the worst design effect of the others.
     effects[~varies] = effects[varies].max(initial=1)
-    df = np.array([analysis.nobs - 1, analysis.problem.design.df])
-    quantiles = t_quantile((1 + request.level) / 2, df)
-    with np.errstate(divide="ignore"):
-        sizes = totals / np.where(effects > 1e-9, effects, 0).reshape(counts.shape)
-    return sizes * (quantiles[0] / quantiles[1]) ** 2
+    return np.where(effects > 1e-9, effects, 0).reshape(counts.shape)

@@ -7,17 +7,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, kl_div, xlogy
 
-from anofa.data.sample import Rows
-from anofa.data.variables.frame_columns import column
-from anofa.design.factors import Factor
 from anofa.design.terms import Term, renumber
-from anofa.errors import LimitError, OptionError, counted, is_number
+from anofa.errors import OptionError, is_number
 from anofa.fitting.loglinear import support
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import total
@@ -25,12 +21,10 @@ from anofa.frequencies.engine.coefficients import Coefficients
 from anofa.frequencies.engine.model_tests import Nested, run
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.verbs.term_tests import run_tests
-from anofa.inference.distributions import t_quantile
 from anofa.inference.fit import check_nested
-from anofa.inference.tables import Columns, Table, Tests, cell_index
+from anofa.inference.regression import Likelihood
+from anofa.inference.tables import Columns, Tests, cell_index, stacked
 from anofa.notes import Note
-
-_MAX_GLM_ENTRIES = 100_000_000
 
 
 class FittedModel:
@@ -67,56 +61,21 @@ class FittedModel:
         return support.rank(self.problem.allowed, self.generators)
 
     @cached_property
-    def llf(self) -> float:
-        advice = "Compare models by anofa.compare, or choose one by select('p')."
-        self.analysis.problem.design.require_independence(
-            "The likelihood, and so AIC and BIC,", advice
-        )
+    def likelihood(self) -> Likelihood:
         counts = self.problem.counts
         saturated = (xlogy(counts, counts) - counts - gammaln(counts + 1)).sum()
-        return float(saturated - self.deviance / 2)
+        return Likelihood(float(saturated - self.deviance / 2), self.parameters, self.analysis.nobs)
 
     @property
-    def aic(self) -> float:
-        return -2 * self.llf + 2 * self.parameters
-
-    @property
-    def bic(self) -> float:
-        return -2 * self.llf + math.log(self.analysis.nobs) * self.parameters
+    def criteria(self) -> dict[str, float]:
+        """The information criteria, if they hold for these data."""
+        if not self.problem.design.independent:
+            return {}
+        return {"aic": self.likelihood.aic, "bic": self.likelihood.bic}
 
     @cached_property
     def coefficients(self) -> Coefficients:
         return Coefficients(self.problem.factors, self.problem.lattice)
-
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        offset = self.analysis.table.offset()[..., 0]
-        scores = None
-        if not self.problem.design.independent:
-            scores = self.analysis.fitters.scores(range(self.fitted.ndim))
-        values, errors = self.coefficients.estimate(self.fitted, offset, scores)
-        return pd.DataFrame({"params": values, "bse": errors}, self.coefficients.names())
-
-    @property
-    def criteria(self) -> tuple[str, ...]:
-        """The measures of fit that hold for these data."""
-        return ("aic", "bic") if self.problem.design.independent else ()
-
-    def conf_int(self, alpha: float) -> Table:
-        params = self.estimates["params"]
-        arm = t_quantile(1 - alpha / 2, self.problem.design.df) * self.estimates["bse"]
-        columns, notes = {"lower": params - arm, "upper": params + arm}, []
-        if (unknown := params.isna()).any():
-            finding = (
-                f"The fit is zero or unknown in {counted((self.fitted == 0).sum(), 'cell')}, so "
-                f"{unknown.sum():,} of {len(params):,} coefficients cannot be estimated."
-            )
-            if not self.fitted.flat[0]:
-                finding += " The reference cell is empty: put well-filled levels first."
-            notes.append(Note("not-estimable", finding))
-        table = Table("coefficient", "Limits of the coefficients", params.index, columns, notes)
-        table.heads = pd.Index([0, 1])
-        return table
 
     def by_cell(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values.flatten(), cell_index(self.problem.factors), name=name)
@@ -174,8 +133,9 @@ def test_nested(fits: Sequence[FittedModel], index: pd.Index) -> tuple[Columns, 
         misfit, df_resid, _ = np.reshape(rest, (-1, 3)).T
         columns = {"df_resid": df_resid, "chi2_resid": misfit}
     else:
-        names = ("df_resid", "deviance", *fits[-1].criteria)
-        columns = {name: np.array([getattr(fit, name) for fit in fits]) for name in names}
+        columns = stacked(
+            [{"df_resid": f.df_resid, "deviance": f.deviance} | f.criteria for f in fits]
+        )
     tests = run_tests(largest, [rows.several(*p) for p in itertools.pairwise(models)], index[1:])
     note = Note(
         "method", "Each row is tested against the one above, with no small-sample correction."
@@ -211,33 +171,3 @@ def _terms_in(target: TableModel, other: TableModel) -> list[Term]:
     ):
         raise OptionError("compare() needs fits with the same margins and structural_zeros.")
     return [renumber(term, order) for term in theirs.lattice.terms]
-
-
-class _Levels(NamedTuple):
-    """New data name their cells as the index of `fittedvalues` does: a column for each factor."""
-
-    factors: list[Factor]
-
-    def evaluate(self, data: pd.DataFrame) -> dict[str, Any]:
-        return {factor.name: column(data, factor.label) for factor in self.factors}
-
-
-def to_glm(fit: FittedModel) -> Any:
-    from anofa.inference.statsmodels_fits import regression
-
-    advice = "params, bse and conf_int() allow for the design."
-    fit.analysis.problem.design.require_independence("A Poisson GLM", advice)
-    offset = fit.analysis.table.offset().ravel()
-    cells = np.flatnonzero(offset)
-    if len(cells) * fit.coefficients.size > _MAX_GLM_ENTRIES:
-        raise LimitError(
-            f"A GLM of {len(cells):,} cells and {fit.coefficients.size:,} coefficients needs "
-            f"more than {_MAX_GLM_ENTRIES:,} entries. Use fittedvalues, params and deviance."
-        )
-    problem, factors = fit.problem, fit.problem.factors
-    counts = pd.Series(problem.counts.flat[cells], cell_index(factors)[cells], name="count")
-    rows = Rows(factors, list(np.unravel_index(cells, problem.shape)))
-    logs = None if (offset[cells] == 1).all() else np.log(offset[cells])
-    return regression(
-        problem, rows, _Levels(factors), counts, "poisson", {"tol": 1e-10}, offset=logs
-    )

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from anofa.design.contrasts import Contrast, nest_as_tree
+from anofa.design.factors import plain_level_text
 from anofa.design.lattice import Lattice
 from anofa.errors import LimitError, OptionError
 from anofa.fitting.loglinear.fitter import LogLinear
@@ -25,9 +26,12 @@ from anofa.frequencies.engine.model_tests import Test, williams
 from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
+from anofa.frequencies.verbs.contrast_limits import CountDifferences, LogOddsRatios
 from anofa.frequencies.verbs.slices import Slices, slice_notes
+from anofa.inference.adjustment import adjust_table
+from anofa.inference.limits import Inversion, conclude
 from anofa.inference.references import TestStatistics
-from anofa.inference.requests import Comparisons
+from anofa.inference.requests import Comparisons, Question
 from anofa.inference.tables import MOST_EXTRAS, Table
 from anofa.notes import Note, warn
 from anofa.progress import progress
@@ -35,7 +39,7 @@ from anofa.progress import progress
 _MAX_SCORE_ENTRIES = 20_000_000
 
 
-def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
+def compare_levels(analysis: TableModel, request: Comparisons, question: Question) -> Table:
     request.averaging.refuse()
     problem = analysis.problem
     alone = len(request.axes) == 1 and not request.by and not request.across
@@ -46,7 +50,9 @@ def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
     slices = Slices(analysis, request.by, request.axes + request.across)
     shape = len(slices.counts), len(request.contrasts[0].weights), -1
     layout = _Layout(analysis, slices, slices.counts.reshape(shape), slices.expected.reshape(shape))
-    tests = _tests(layout, request.contrasts)
+    tests, width = _tests(layout, request.contrasts), layout.counts.shape[2]
+    if width > 2:
+        question.refuse_without_estimate()
 
     values = np.empty((3, len(layout.counts), len(tests)))
     for column, test in progress(list(enumerate(tests)), "Contrasts"):
@@ -62,10 +68,7 @@ def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
     notes = list(request.notes)
     if not request.pairwise:
         notes += _additivity_notes(request.contrasts, problem.family, layout.across)
-        if not request.across:
-            columns |= _differences(layout, request.contrasts)
-    elif not request.across:
-        columns = _differences(layout, request.contrasts) | columns
+
     shared = [] if request.across else request.axes
     notes += slice_notes(
         analysis, request.axes + request.across, request.by, shared, found.df, True
@@ -77,7 +80,50 @@ def compare_levels(analysis: TableModel, request: Comparisons) -> Table:
     table.spec.undirected = any(problem.margins.null_text(a) != EQUAL_SHARES for a in shared)
     if len(request.rows) <= MOST_EXTRAS:
         _describe_rows(table, request, layout.counts, problem.allowed is None)
-    return table
+    if width > 2:
+        return adjust_table(table, question.adjust)
+    if request.across:
+        return conclude(table, _log_odds_ratios(table, layout, request), question, True)
+    return conclude(table, _differences(table, layout, request, question), question, False)
+
+
+def _differences(
+    table: Table, layout: _Layout, request: Comparisons, question: Question
+) -> Inversion:
+    sums = CountDifferences(layout.analysis, layout.slices, request.contrasts)
+    table.columns = (
+        sums.columns | table.columns if request.pairwise else table.columns | sums.columns
+    )
+    tested = ~np.isnan(table["pvalue"])
+    if question.directed and not sums.balanced[tested].all():
+        raise OptionError.of(
+            "`alternative` and `equivalence` are about a difference of counts, and here the "
+            "levels are tested against unequal shares. Build the model with `margins='uniform'`, "
+            "or compare them `across` a factor of two levels."
+        )
+    if sums.after_others.any() and not question.directed:
+        clause = (
+            "a score is tested after those before it, but its estimate is the plain weighted sum"
+        )
+        finding = (
+            f"{clause.capitalize()} of the counts, so its limits need not agree with its test."
+        )
+        table.notes.append(Note("limits", finding, "", clause, table.index[sums.after_others]))
+    return sums.inversion(table)
+
+
+def _log_odds_ratios(table: Table, layout: _Layout, request: Comparisons) -> Inversion:
+    odds = LogOddsRatios(layout.counts, layout.expected > 0, request.contrasts, layout.pearson)
+    table.columns |= odds.columns(table.columns)
+    factor = layout.analysis.problem.factors[request.across[0]]
+    first, second = map(plain_level_text, factor.levels)
+    clause = f"odds are of {factor.label} = {first} against {second}"
+    finding = f"estimate is a log odds ratio, and ratio the odds ratio; the {clause}."
+    if not all(contrast.pools for contrast in request.contrasts):
+        finding += " For a score, they are for one unit of it."
+    table.notes.append(Note("columns", finding, caveat=clause))
+    table.spec.ratio = "odds ratio"
+    return Inversion.of_likelihood(odds.profile, table)
 
 
 def _describe_rows(table: Table, request: Comparisons, counts: np.ndarray, complete: bool) -> None:
@@ -239,19 +285,6 @@ def _tests(layout: _Layout, contrasts: Sequence[Contrast]) -> list[_Pools | _Sco
         else:
             tests.append(_Pools(layout, members))
     return tests
-
-
-def _differences(layout: _Layout, contrasts: Sequence[Contrast]) -> dict[str, np.ndarray]:
-    """Return the weighted sums of the counts, with their standard errors."""
-    weights, analysis = np.array([contrast.weights for contrast in contrasts]).T, layout.analysis
-    difference = layout.counts[..., 0] @ weights
-    variance = layout.counts[..., 0] @ weights**2 - difference**2 / analysis.nobs
-    if not analysis.problem.design.independent:
-        scores = analysis.fitters.scores(layout.slices.axes)
-        for number, sums in enumerate(difference):
-            influence = layout.slices.cut(number).spread(weights) - sums / analysis.nobs
-            variance[number] = scores.variances(influence)
-    return {"estimate": difference, "se": np.sqrt(np.maximum(variance, 0))}
 
 
 def _additivity_notes(chosen: Sequence[Contrast], family: str, across: bool) -> list[Note]:

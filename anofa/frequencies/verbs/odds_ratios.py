@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
 from anofa.design.factors import Factor, Names, check_apart, find_axes
+from anofa.design.terms import axes_of, term_of, union
 from anofa.errors import OptionError
 from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import check_whole_counts
+from anofa.frequencies.verbs.fitted_model import FittedModel
+from anofa.frequencies.verbs.poisson_regression import functions_of
 from anofa.frequencies.verbs.slices import hidden_zeros_notes
 from anofa.inference.adjustment import adjust_follow_up
 from anofa.inference.distributions import f_pvalue, t_quantile
-from anofa.inference.tables import Table, cell_index, others_notes
+from anofa.inference.regression import function_tests
+from anofa.inference.tables import Table, cell_index, factor_names, others_notes
+from anofa.messages import listed
 from anofa.notes import Note
 
 _SIGNS = np.array([1, -1, -1, 1])
@@ -25,11 +31,7 @@ def odds_ratios(
     analysis: TableModel, names: Names | None, by: Names | None, level: float, adjust: str | None
 ) -> Table:
     factors, design = analysis.problem.factors, analysis.problem.design
-    slices = find_axes(factors, by)
-    axes = find_axes(factors, names) or [a for a in range(len(factors)) if a not in slices]
-    check_apart(factors, factors=axes, by=slices)
-    if len(axes) != 2:
-        raise OptionError("Odds ratios need two factors, as in odds_ratios('A*B', by='C').")
+    axes, slices = _read(factors, names, by)
     margin = analysis.on_margin(slices + axes)
     cells = _corners(np.arange(margin.counts.size).reshape(margin.shape))
     blocks = margin.counts.ravel()[cells]
@@ -67,6 +69,57 @@ def odds_ratios(
     return adjust_follow_up(
         Table("odds ratio", "Odds ratios", index, columns, notes, level=level), adjust
     )
+
+
+def fitted_odds_ratios(
+    fit: FittedModel, names: Names | None, by: Names | None, level: float, adjust: str | None
+) -> Table:
+    problem, factors = fit.problem, fit.problem.factors
+    axes, slices = _read(factors, names, by)
+    both = term_of(axes)
+    varying = axes_of(union(term for term in problem.lattice.terms if term & both == both))
+    slices += [axis for axis in varying if axis not in slices + axes]
+    held = [axis for axis in range(len(factors)) if axis not in slices + axes]
+    numbers = np.arange(fit.fitted.size).reshape(problem.shape).transpose(held + slices + axes)
+    corners = map(fit.coefficients.rows, _corners(numbers[(0,) * len(held)]))
+    weights = sum(sign * rows for sign, rows in zip(_SIGNS.tolist(), corners, strict=True))
+    if both not in problem.lattice.terms:
+        weights *= 0  # and not rounding error
+    index = cell_index([factors[axis] for axis in slices] + [_steps(factors[a]) for a in axes])
+    found, notes, _ = function_tests(functions_of(fit, index, weights), level)
+    columns = {name: np.exp(found[name]) for name in ("estimate", "lower", "upper")}
+    columns |= {"log_estimate": found["estimate"], "log_se": found["se"], "pvalue": found["pvalue"]}
+    caveat, others = "fitted by the model", listed(factor_names(factors[axis] for axis in held), 16)
+    finding = f"These are the odds ratios of the model, with {100 * level:g}% limits."
+    if others:
+        finding += " They are the same at every level of " + others + "."
+        caveat += ", within levels of " + others
+    notes.insert(0, Note("method", finding, caveat=caveat))
+    if both not in problem.lattice.terms:
+        notes.append(
+            Note(
+                "untestable",
+                "The model has no term of these two factors, so it sets their odds ratios to 1.",
+            )
+        )
+    if np.isnan(columns["estimate"]).any():
+        notes.append(
+            Note("not-estimable", "There is no ratio where it rests on a cell whose fit is zero.")
+        )
+    return adjust_follow_up(
+        Table("odds ratio", "Fitted odds ratios", index, columns, notes, level=level), adjust
+    )
+
+
+def _read(
+    factors: Sequence[Factor], names: Names | None, by: Names | None
+) -> tuple[list[int], list[int]]:
+    slices = find_axes(factors, by)
+    axes = find_axes(factors, names) or [a for a in range(len(factors)) if a not in slices]
+    check_apart(factors, factors=axes, by=slices)
+    if len(axes) != 2:
+        raise OptionError("Odds ratios need two factors, as in odds_ratios('A*B', by='C').")
+    return axes, slices
 
 
 def _steps(factor: Factor) -> Factor:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from anofa.design.contrasts import pairs as level_pairs
 from anofa.design.lattice import Lattice
 from anofa.design.terms import renumber
 from anofa.frequencies.engine.margin_settings import EQUAL_SHARES
@@ -15,8 +16,10 @@ from anofa.frequencies.engine.model_tests import run
 from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
+from anofa.frequencies.verbs.contrast_limits import CountDifferences
 from anofa.frequencies.verbs.count_effect_sizes import plain_size
 from anofa.frequencies.verbs.slices import Slices, slice_notes
+from anofa.inference.limits import add_direction
 from anofa.inference.references import TestStatistics
 from anofa.inference.requests import SimpleEffects
 from anofa.inference.tables import MOST_EXTRAS, Table, stacked
@@ -62,21 +65,20 @@ def simple_effects(analysis: TableModel, request: SimpleEffects) -> Table:
             if renumber(term, axes) in rows.terms
         ]
         _describe_slices(analysis, table, slices.counts, axes, shown)
+        if slices.shape == (2,) and problem.margins.null_text(axes[0]) == EQUAL_SHARES:
+            factor = problem.factors[axes[0]]
+            sums = CountDifferences(analysis, slices, level_pairs(factor))
+            add_direction(table, factor, sums.columns, sums.inversion, request.adjust)
+
     return table
 
 
 def _describe_slices(
     analysis: TableModel, table: Table, slices: np.ndarray, axes: list[int], terms: list[Any]
 ) -> None:
-    """Give each simple effect its slice's N, its size and, for two levels, its direction."""
+    """Give each simple effect its slice's N and its size."""
     problem, rows = analysis.problem, []
     for counts, own in itertools.product(slices, terms):
         margin = np.einsum(counts, range(counts.ndim), [axes.index(axis) for axis in own])
         rows.append({"nobs": counts.sum()} | plain_size(problem, margin, own))
     table.extras |= stacked(rows)
-    if slices.shape[1:] == (2,) and problem.margins.null_text(axes[0]) == EQUAL_SHARES:
-        table.spec.levels = list(map(str, problem.factors[axes[0]].levels))
-        table.extras["estimate"] = difference = slices[:, 0] - slices[:, 1]
-        if problem.design.independent:  # the standard error that posthoc gives
-            variance = slices.sum(axis=1) - difference**2 / analysis.nobs
-            table.extras["se"] = np.sqrt(np.maximum(variance, 0))

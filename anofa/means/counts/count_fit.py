@@ -6,21 +6,26 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from anofa.data.sampling.subjects import cell_numbers
 from anofa.design.terms import term_of
 from anofa.errors import OptionError
+from anofa.fitting.linalg import unit_columns
 from anofa.inference.distributions import clopper_pearson, poisson_rate, t_quantile
 from anofa.inference.doubts import Doubt
-from anofa.inference.fit import Link, once_per_type
+from anofa.inference.fit import Link, Observed, once_per_type
 from anofa.inference.grid import EACH_CELL, GridRequest, Intervals
+from anofa.inference.limits import Inversion
+from anofa.inference.rank_tests import single_trials
+from anofa.inference.regression import Functions
 from anofa.inference.tables import Columns, Table, terms_of, with_limits
 from anofa.means.counts.count_model import CountModel
 from anofa.means.linear.effect_sizes import Noncentralities, effect_table
 from anofa.means.linear.linear_grid import LinearGrid
 from anofa.means.linear.model_fit import ModelFit
 from anofa.means.linear.robustness import few_events_doubts, variance_doubts
+from anofa.means.linear.sandwich import Sandwich
+from anofa.means.matrix.space import Step
 from anofa.messages import Text, term_name, term_names
 from anofa.notes import Note
 
@@ -95,18 +100,33 @@ class CountFit(ModelFit):
         return [] if self.model.dispersion_notes else few_events_doubts(self.model, typ)
 
     def effect_sizes(self, typ: Any, level: float) -> Table:
-        if self.reference.simulated:
-            raise OptionError(
-                "The limits of V rest on large samples, so they cannot follow robust=True. Use "
-                "fit() without it; or posthoc() here, whose ratios have limits that hold with few "
-                "events."
-            )
 
         def sizes(found: Noncentralities) -> Columns:
             limits = np.sqrt(found.limits * self.model.scale / (self.nobs * found.df))
             return with_limits({"V": [self.model.term_tests(typ).columns["V"], *limits]})
 
         return effect_table(self.model, typ, level, sizes)
+
+    def coefficients(self) -> Functions:
+        found, model, functions = super().coefficients(), self.model, self._coding[1]
+
+        def tested(rows: np.ndarray) -> tuple[Table, Inversion]:
+            nothing, names = np.zeros((model.rank, 0)), (None, model.space.full)
+            steps = [Step(unit_columns(own[:, None]), nothing, names) for own in functions[rows]]
+            columns, notes, statistic = model.test(lambda: steps, found.index[rows])
+            own = {"estimate": found.estimates.values[rows], "se": found.estimates.errors[rows]}
+            table = Table("coefficient", "", found.index[rows], own | columns, notes, statistic)
+            return table, model.inversion(functions[rows], table)
+
+        return found._replace(
+            by_likelihood=self.reference.simulated | np.isinf(found.estimates.values), tested=tested
+        )
+
+    def ranked(self) -> Observed:
+        observed, rows = super().ranked(), self.problem.observations("rank_tests()")
+        if self.problem.family != "binomial" or rows.size is None or observed.subject is not None:
+            return observed
+        return single_trials(rows.response, rows.size, rows.codes)
 
     def regression(self, verb: str) -> Any:
         if verb == "to_ols()":
@@ -121,29 +141,29 @@ class CountGrid(LinearGrid):
     def link(self) -> Link:
         return _LINKS[self.problem.outcome.kind]
 
-    def limits(self, weights: np.ndarray, table: Table, multiples: np.ndarray) -> np.ndarray:
-        return self.model.limits(self.functions(weights), multiples)
+    def inversion(self, weights: np.ndarray, table: Table) -> Inversion:
+        if isinstance(self.model.reference, Sandwich):
+            return super().inversion(weights, table)
+        return self.model.inversion(self.functions(weights), table)
 
     def complete(self, table: Table) -> None:
         if "estimate" in table.columns:
-            method = "Wald limits"
-            if self.model.reference.simulated:
-                method = "limits from Firth's penalised fit"
-            elif self.model.uses_firth(table["estimate"]).any():
-                method += "; at 0 or infinity, those of Firth's penalised fit"
-            note = f"estimate is on the {self.link.name} scale, and ratio is the {self.link.ratio}"
-            table.notes.append(Note("columns", f"{note}, with {method}."))
+            note = f"estimate is on the {self.link.name} scale, and ratio is its antilog"
+            if len(self.axes) < 2:
+                note = (
+                    f"estimate is on the {self.link.name} scale, and ratio is the {self.link.ratio}"
+                )
+            table.notes.append(Note("columns", f"{note}."))
             table.notes += self._infinite_average_notes(table["estimate"])
         if self.by and self.slope is None:
             self._add_slice_sizes(table)
 
     def intervals(self, level: float, difference: bool) -> Intervals:
         model, problem, simulated = self.model, self.problem, self.model.reference.simulated
-        values, _, df = self.estimate(EACH_CELL)
+        values, errors, df = self.estimate(EACH_CELL)
         multiples = t_quantile((1 + level) / 2, df) * math.sqrt(1 + difference)
         found = np.array([values, *model.limits(self.functions(EACH_CELL), multiples)])
-        with np.errstate(over="ignore"):
-            found = expit(found) if model.data.binomial else np.exp(found)
+        found = model.means(found)
         method, note = f"{model.reference.label}Wald intervals on the {self.link.name} scale", ""
         if simulated:
             method = f"intervals from Firth's penalised fit, on the {self.link.name} scale"
@@ -166,7 +186,10 @@ class CountGrid(LinearGrid):
         title += term_name(str(problem.outcome.response))
         if not model.data.binomial and problem.outcome.grouped:
             title += " per unit of exposure"
-        columns = dict(zip(("estimate", "lower", "upper"), found, strict=True))
+        slopes = found[0] * (1 - found[0] * model.data.binomial)  # of the inverse link
+        columns = dict(
+            zip(("estimate", "lower", "upper", "se"), [*found, errors * slopes], strict=True)
+        )
         return Intervals(columns, title, method, notes)
 
     def _use_exact_limits(

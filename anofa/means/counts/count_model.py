@@ -11,14 +11,16 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import expit, gammaln, xlogy
 
 from anofa.errors import ConvergenceWarning, DataError, counted
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_columns
+from anofa.inference.count_data import Counts, CountSampler
 from anofa.inference.design_effects import Scores, tested_columns
 from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
+from anofa.inference.limits import Inversion
 from anofa.inference.references import Simulated
-from anofa.means.counts.count_data import Counts, CountSampler
+from anofa.inference.tables import Table
 from anofa.means.linear.linear_model import LinearModel, check_entries
 from anofa.means.linear.sandwich import NoVariance, Sandwich
 from anofa.means.matrix.design_columns import Blocks
@@ -32,8 +34,6 @@ from anofa.reporting.spec import Statistic
 _MOST_CELLS_KEPT = 100_000
 # Fits on the boundary agree in their deviance to better than this.
 _NO_DROP = 1e-6
-# Simulation gets its second round where chi-square would reject a true null more often than this.
-_SPARSE_SIZE = 0.06
 
 
 class CountModel(LinearModel):
@@ -60,12 +60,30 @@ class CountModel(LinearModel):
         self.deviance = float(misfit + within)
         self.null_deviance = self.deviance + self.drop_between(frozenset([0]), self.space.full)
         self.dispersion_df = float(cells.rows.sum() - self.rank)
-        self.scale = 1.0
+        self.scale, self._simulated = 1.0, simulated
         if problem.quasi:
             self._estimate_scale()
         elif simulated is not None:
             self._check_whole()
             self.reference = simulated
+
+    def refitted(self, problem: MeansProblem) -> CountModel:
+        return CountModel(problem, self._simulated)
+
+    def llf(self) -> float:
+        """The deviance is that of single observations, so only their own terms are missing."""
+        if self.data.binomial and not self.problem.outcome.grouped:
+            return -self.deviance / 2
+        rows = self.problem.observations("The likelihood")
+        counts, sizes = rows.response, rows.sizes
+        own = xlogy(counts, counts) - counts
+        if self.data.binomial:
+            own = gammaln(sizes + 1) - gammaln(sizes - counts + 1)
+        return float((own - gammaln(counts + 1)).sum() - self.deviance / 2)
+
+    def means(self, predictor: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return expit(predictor) if self.data.binomial else np.exp(predictor)
 
     def _estimate_scale(self) -> None:
         if not self.dispersion > 1e-12:
@@ -157,7 +175,8 @@ class CountModel(LinearModel):
         return self.data.chi2_size(null, alternative, self._predictor(null, step.names[0]))
 
     def sampler(self, step: Step) -> CountSampler:
-        return CountSampler(self.data, *self.spans(step), self.chi2_size(step) > _SPARSE_SIZE)
+        null, alternative = self.spans(step)
+        return self.data.sampler(null, alternative, self._predictor(null, step.names[0]))
 
     def design_effects(self, step: Step) -> np.ndarray:
         assert self.survey is not None
@@ -221,6 +240,13 @@ class CountModel(LinearModel):
             limits[0, rows] = np.minimum(chosen @ point - multiples[rows] * errors, values[rows])
             limits[1, rows] = np.maximum(chosen @ point + multiples[rows] * errors, values[rows])
         return limits
+
+    def inversion(self, functions: np.ndarray, table: Table) -> Inversion:
+        near = (self.point, self.root @ self.root.T) if self.interior.all() else self._firth
+        profile = self.data.profile(
+            self.basis, self.predictor, near, functions, table["estimate"], self.scale
+        )
+        return Inversion.of_likelihood(profile, table, self.scale)
 
     def covariance_of(self, functions: np.ndarray) -> np.ndarray:
         if self.interior.all() or self.survey is not None:

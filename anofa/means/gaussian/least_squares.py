@@ -87,6 +87,24 @@ class GaussianModel(LinearModel):
         coefficients = self.space.root @ self._point
         return np.concatenate([design @ coefficients for _, design in self._blocks_of_rows()])
 
+    def refitted(self, problem: MeansProblem) -> GaussianModel:
+        known = self.scale if math.isinf(self.error_df) else None
+        return GaussianModel(problem, known, self.robust).checked()
+
+    def llf(self) -> float:
+        variance = self.scale if math.isinf(self.error_df) else self.deviance / self.nobs
+        if not variance:
+            return math.inf
+        return -(self.nobs * math.log(2 * math.pi * variance) + self.deviance / variance) / 2
+
+    def loss(self, drop: np.ndarray) -> np.ndarray:
+        if math.isinf(self.error_df):
+            return super().loss(drop)
+        return self.nobs * np.log1p(drop / (self.deviance or math.nan))
+
+    def means(self, predictor: np.ndarray) -> np.ndarray:
+        return predictor + self.problem.cells.origin
+
     def drop(self, step: Step) -> float:
         return float(np.sum((self._point @ step.added) ** 2))
 

@@ -15,6 +15,7 @@ from scipy.special import nctdtrinc, stdtr
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.inference.distributions import noncentrality_limits
+from anofa.inference.references import Simulated
 from anofa.inference.tables import Columns, Table, with_limits
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.matrix.space import Step
@@ -47,6 +48,9 @@ def effect_table(
     multiple = unit * df / df_num
     limits = multiple * noncentrality_limits(statistic / multiple, df_num, level, error_df)
     said = [f"Limits are two-sided {100 * level:g}% intervals, from the noncentral distribution."]
+    if isinstance(fit.reference, Simulated):
+        limits = fit.reference.widened(limits, statistic, statistic, df, tested["pvalue"], level)
+        said.append("They are widened to agree with the simulated p-values.")
     if fit.reference.name:
         said.append("They allow for this fit's own variances and df, and are approximate.")
     columns, notes = (
@@ -89,7 +93,8 @@ def cohen_d_columns(table: Table, sd: Any, df: Any, pooled: bool = False) -> dic
     """
     estimate, error = (table[name] / sd for name in ("estimate", "se"))
     error = np.where(error > 0, error, np.nan)
-    multiple = (table["upper"] - table["estimate"]) / (error * sd)
+    arms = np.abs([table["lower"], table["upper"]] - table["estimate"])
+    multiple = arms.min(axis=0) / (error * sd)
     arm = multiple * np.sqrt(error**2 + estimate**2 / (2 * df))
     limits = np.array([estimate - arm, estimate + arm])
     if pooled and df < _MOST_EXACT_DF:
@@ -97,4 +102,5 @@ def cohen_d_columns(table: Table, sd: Any, df: Any, pooled: bool = False) -> dic
         tail, t = stdtr(df, -multiple[rows]), (estimate / error)[rows]
         exact = nctdtrinc(df, [1 - tail, tail], t) * error[rows]
         limits[:, rows] = np.where(np.isfinite(exact), exact, limits[:, rows])
+    limits = np.where(np.isinf(arms), [[-np.inf], [np.inf]], limits)  # a one-sided interval
     return with_limits({"cohen_d": [estimate, *limits]})

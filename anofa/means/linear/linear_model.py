@@ -85,6 +85,21 @@ class LinearModel(ABC):
     def own_statistic(self) -> Statistic:
         """Describe the statistic of the family's own test."""
 
+    @abstractmethod
+    def refitted(self, problem: MeansProblem) -> LinearModel:
+        """Fit another model in the same way."""
+
+    @abstractmethod
+    def llf(self) -> float: ...
+
+    @abstractmethod
+    def means(self, predictor: np.ndarray) -> np.ndarray:
+        """Take values of functions of the coordinates to the scale of the response."""
+
+    def loss(self, drop: np.ndarray) -> np.ndarray:
+        """Return the rise in -2 llf that goes with a rise in the deviance."""
+        return drop / self.scale
+
     def sampler(self, step: Step) -> NullSampler:
         raise NotImplementedError
 

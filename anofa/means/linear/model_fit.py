@@ -6,34 +6,41 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
-from anofa.design.terms import axes_of, subterms, term_of
+from anofa.design.terms import Term, axes_of, maximal, subterms, term_of
 from anofa.errors import OptionError
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Observed, check_nested, once_per_type
+from anofa.inference.grid import Estimates
 from anofa.inference.marginal import GridFit
 from anofa.inference.power import Plan
+from anofa.inference.references import LargeSample
+from anofa.inference.regression import Functions, Likelihood, Regression, Removals
 from anofa.inference.tables import Columns, Table, Tests, named_index, reduced_df_notes
+from anofa.means.linear.coefficients import coefficient_functions, predict
 from anofa.means.linear.descriptives import describe
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.linear.robustness import variance_doubts
-from anofa.means.matrix.means_problem import MeansProblem
+from anofa.means.linear.sandwich import Sandwich
+from anofa.means.matrix.means_problem import MeansProblem, without_term
 from anofa.messages import term_names
 from anofa.notes import Note, warn
 from anofa.reporting.names import in_words, plain_response
 from anofa.reporting.sentences.term_order import TYPE_NAMES
+from anofa.reporting.spec import Statistic
 
 TYPES = (2, 1, 3, "partial")
 EMPTY_CELLS = "Empty cells or confounded variables"
 _OWN_SIZES = ("mean_sq", "eta2", "partial_eta2", "omega2", "V")
 
 
-class AnovaFit(GridFit):
+class AnovaFit(GridFit, Regression):
     """`model` has the deviances and their df."""
 
     types = TYPES
@@ -182,13 +189,92 @@ class ModelFit(AnovaFit):
         subject = rows.units.cluster if rows.units and self.problem.design.subjects else None
         return Observed(values, rows.codes, subject)
 
+    def ranked(self) -> Observed:
+        design = self.problem.design
+        if not design.subjects or design.weights is not None or design.strata is not None:
+            design.require_independence(
+                "A rank test", "The tests of summary() allow for the design."
+            )
+        self.problem.observations("rank_tests()")
+        return self.observed()
+
+    @cached_property
+    def _coding(self) -> tuple[pd.Index, np.ndarray]:
+        return coefficient_functions(self.model)
+
+    def coefficients(self) -> Functions:
+        index, functions = self._coding
+        values, errors = self.model.values(functions)
+        values[0] += self.problem.cells.origin
+        notes = (
+            [Note("method", self.reference.method)] if isinstance(self.reference, Sandwich) else []
+        )
+        if not self.problem.design.independent:
+            notes.append(
+                Note(
+                    "method",
+                    "Standard errors are design-based, with the design's "
+                    f"{self.reference.error_df:,.0f} df.",
+                )
+            )
+        if unknown := np.isnan(values).sum():
+            finding = (
+                f"{EMPTY_CELLS}, or cells on the boundary, leave {unknown:,} of {len(values):,} "
+                "coefficients with no value."
+            )
+            notes.append(Note("not-estimable", finding))
+        notes += [note for note in self.model_notes() if note.caveat]
+        return Functions(index, Estimates(values, errors, self.reference.df_of(functions)), notes)
+
+    def predict(self, data: pd.DataFrame | None) -> pd.Series:
+        return predict(self.model, data)
+
+    def require_likelihood(self) -> None:
+        super().require_likelihood()
+        if self.problem.quasi:
+            raise OptionError(
+                "A quasi family has no likelihood, and so no AIC or BIC. Compare models by "
+                "anofa.compare, or choose one by select('p')."
+            )
+
+    def likelihood(self) -> Likelihood:
+        self.require_likelihood()
+        return Likelihood(self.model.llf(), self.model.rank, self.nobs)
+
+    def removals(self, criterion: str) -> Removals:
+        model, lattice = self.model, self.problem.lattice
+        terms = [term for term in lattice.terms if term in maximal(lattice.terms)]
+        steps = [model.space.between(*self.problem.columns.pair(term, 2)) for term in terms]
+        # No choice by a criterion rests on the p-values, so none is simulated.
+        plain = LargeSample() if criterion != "p" and self.reference.simulated else None
+        tested, notes, statistic = model.test(
+            lambda: steps, pd.Index(map(lattice.name, terms)), plain
+        )
+        shown = [statistic.column, "df", "df_num", "df_den", "pvalue"]
+        if isinstance(statistic.error_df, float | int) and statistic.symbol == "F":
+            tested["df_den"], statistic = np.full(len(terms), model.error_df), Statistic.f("df_den")
+        tests = Tests({name: tested[name] for name in shown if name in tested}, notes, statistic)
+        return Removals(terms, tests, model.loss(tested[model.statistic]), tested["df"])
+
+    def without(self, term: Term, note: Note) -> ModelFit:
+        return type(self)(self.model.refitted(without_term(self.problem, term, note)))
+
+    def measures(self) -> dict[str, Any]:
+        problem, found = (
+            self.problem,
+            {"deviance": self.model.deviance, "df_resid": self.model.df_resid},
+        )
+        if problem.design.independent and not problem.quasi and problem.rows is not None:
+            found |= {name: getattr(self.likelihood(), name) for name in ("aic", "bic")}
+        return found | {"model": problem.lattice.describe(problem.lattice.terms, False)}
+
     def regression(self, verb: str) -> Any:
         from anofa.inference.statsmodels_fits import regression
 
         if not self.problem.design.independent:
             raise OptionError(
                 f"{verb} would take the rows as independent and equally weighted, and they are "
-                "not. For design-based coefficients, use contrasts() and slopes()."
+                "not. coefficients() and predict() allow for the design."
             )
         problem, model, rows = self.problem, self.model, self.problem.observations(verb)
         assert rows.predictors is not None

@@ -15,9 +15,9 @@ from scipy.special import chdtrc, fdtrc, fdtri
 
 from anofa.design.comparisons import Typ
 from anofa.errors import DataError
+from anofa.inference.count_data import groups_of
 from anofa.inference.doubts import Doubt
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Reference, Simulated
-from anofa.means.counts.count_data import groups_of
 from anofa.means.counts.count_model import CountModel
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.linear.sandwich import NoVariance

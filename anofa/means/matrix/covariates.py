@@ -6,8 +6,9 @@ column x at a value moves every covariate that is made from it.
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,18 @@ class Covariates:
                 if (seen := np.isfinite(values)).any():
                     mean = mean_of(values[seen], mass[seen])
                     self._typical[source] = float(mean), _spread(values[seen])
+
+    def keeping(self, names: Sequence[str]) -> Covariates:
+        means = {name: mean for name, mean in self.means.items() if name in names}
+        sources = {name: self.sources[name] for name in means}
+        typical = {
+            name: own
+            for name, own in self._typical.items()
+            if any(name in used for used in sources.values())
+        }
+        fewer = copy.copy(self)
+        vars(fewer).update(means=means, sources=sources, _typical=typical)
+        return fewer
 
     def held(self, at: Mapping[str, Any] | None) -> Values:
         """Return one row of each covariate: as `at` has it, or else at its own mean."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from anofa.data.sampling.subjects import named_factors
 from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
+from anofa.design.terms import Term, axes_of, union
 from anofa.errors import DataError, LimitError, counted
 from anofa.inference.designs import design_of
 from anofa.inference.fit import Problem
@@ -91,6 +92,39 @@ def build_problem(
     own = family, outcome, rows, cells, columns, mass, Covariates(rows or Rows([], []), mass, data)
     within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
     return MeansProblem(formula.text, cells.factors, lattice, notes, design, *own, within_labels)
+
+
+def without_term(problem: MeansProblem, term: Term, note: Note) -> MeansProblem:
+    """Return a smaller model of the same rows, which has the `note`.
+
+    It loses any variable that no term has; but an engine's cells cannot be pooled again.
+    """
+    lattice, sample = (
+        problem.lattice.keeping(t for t in problem.lattice.terms if t != term),
+        problem.rows or problem.cells,
+    )
+    used = axes_of(union(lattice.terms)) if problem.rows else list(range(len(lattice.variables)))
+    names = tuple(lattice.variables[axis] for axis in used)
+    terms = tuple(tuple(map(used.index, axes)) for axes in lattice.written.values())
+    text = f"{problem.outcome.response} ~ {lattice.describe(lattice.terms, False)}"
+    if isinstance(sample, Rows) and sample.predictors is not None:
+        axes = [axis for axis, factor in enumerate(sample.factors) if factor.name in names]
+        sample = replace(
+            sample,
+            factors=[sample.factors[axis] for axis in axes],
+            codes=[sample.codes[axis] for axis in axes],
+            covariates={name: own for name, own in sample.covariates.items() if name in names},
+            predictors=sample.predictors.keeping(names),
+        )
+    smaller = build_problem(
+        Formula(text, (), names, terms), problem.family, problem.outcome, sample
+    )
+    return replace(
+        smaller,
+        notes=[*smaller.notes, note],
+        covariates=problem.covariates.keeping(names),
+        within_labels=[label for label in problem.within_labels if label in smaller.levels],
+    )
 
 
 def columns_of(lattice: Lattice, cells: Sample) -> DesignColumns:

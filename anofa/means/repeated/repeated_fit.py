@@ -70,8 +70,9 @@ class RepeatedFit(AnovaFit):
 
     def refusal(self, what: str) -> OptionError:
         return OptionError(
-            f"{what} would take a subject's measures as independent, and they are not. For "
-            "coefficients and their errors, use contrasts() and slopes()."
+            f"{what} is for a model with one error, and repeated measures have several. Use "
+            "contrasts() and slopes(); or, for coefficients and predictions, fit long data with "
+            "cluster= in place of subject=."
         )
 
     def grid(self, request: GridRequest) -> RepeatedGrid:
@@ -222,6 +223,9 @@ class RepeatedFit(AnovaFit):
         for axis, coded in zip(problem.between_axes, problem.between.coded.codes, strict=True):
             codes[axis] = coded[subject]
         return Observed(problem.measures.ravel(), [codes[axis] for axis in sorted(codes)], subject)
+
+    def ranked(self) -> Observed:
+        return self.observed()
 
     def _few_subjects_notes(self) -> list[Note]:
         strata, df = self.model.strata, self.model.whole.error_df

@@ -14,13 +14,13 @@ from anofa.notes import as_note
 from anofa.reporting.formats.page import Column, Page
 from anofa.reporting.names import TIMES, PlainNames
 from anofa.reporting.numbers import format_column
-from anofa.reporting.spec import TableSpec, is_crosstab, row_key
+from anofa.reporting.spec import OF_TERMS, TableSpec, is_crosstab, row_key
 from anofa.reporting.symbols import symbol, typeset
 
 # The kinds of table whose last label is ours, and not one of the user's levels.
 _OUR_LABELS = (
     *("term", "size", "hypothesis", "part", "measure", "model", "check", "test", "contrast"),
-    *("degree", "step"),
+    *("degree", "step", "power", "sample size", "rank test"),
 )
 
 
@@ -71,7 +71,7 @@ def _label_columns(
         Column(names.label(name), None, list(map(plain_level_text, index.get_level_values(i))))
         for i, name in enumerate(index.names)
     ]
-    if spec.kind == "pair" and not console:
+    if spec.kind in ("pair", "rank pair") and not console:
         for side in (1, 2):
             columns[side - 3] = columns[side - 3]._replace(
                 name=f"{TIMES.join(spec.factors)} ({side})"
@@ -79,7 +79,7 @@ def _label_columns(
     if kind not in _OUR_LABELS or is_crosstab(table):
         return columns
     cells = list(map(str, index.get_level_values(-1)))
-    if kind in ("term", "size", "hypothesis", "part"):
+    if kind in (*OF_TERMS, "hypothesis", "part"):
         cells = [names.term(cell, joint) for cell in cells]
     elif kind == "measure" and not console:
         cells = [typeset(symbol(cell), "text") for cell in cells]
@@ -112,7 +112,7 @@ def _own_columns(table: pd.DataFrame, spec: TableSpec, console: bool, apa: bool)
             limits[name] = ends
     are_limits = {end for ends in limits.values() for end in ends}
     # In a table of comparisons the limits come after the standard error, and stay there.
-    if "se" in numbers and "pvalue" in numbers and "estimate" in limits:
+    if {"se", "pvalue"} <= set(numbers) and "estimate" in limits:
         limits["se"] = limits.pop("estimate")
     columns = []
     for name, series in shown:

@@ -76,9 +76,19 @@ def interaction_plot(
     drawn, (width, height) = grid.ravel()[: len(facets)], layout.size
     extra = [] if seen is None else [seen.values]
     limits = _limits([values, *extra] if expected is None else [values, expected], scale, kind)
+    letters = estimates["letters"].to_numpy().reshape(shape) if "letters" in estimates else None
+    if letters is not None:  # they stand beyond the ends of the bars
+        in_line = max(map(len, letters.flat)) if layout.sideways or len(series) > 1 else 1
+        room = (0.03 if layout.sideways else 0.05) * in_line + 0.02
+        limits = (
+            limits[0],
+            min(limits[1] + room * (limits[1] - limits[0]), 1 if scale == "arcsine" else np.inf),
+        )
     for number, (panel, facet) in enumerate(zip(drawn, facets, strict=True)):
         marks = Marks(panel, kind, len(series), layout.sideways)
         handles = [marks.estimates(values[:, j, number], j) for j in range(len(series))]
+        if letters is not None:
+            marks.letters(values[:, :, number], letters[:, :, number])
         if seen is not None:
             _observations(marks, seen, shape, number)
         _level_axis(panel, ticks, layout)

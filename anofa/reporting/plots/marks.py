@@ -78,6 +78,26 @@ class Marks(NamedTuple):
             **errors,
         )
 
+    def letters(self, values: np.ndarray, letters: np.ndarray) -> None:
+        """Write the letters of each (level, series) past the end of its error bar."""
+        # Beside another series there is no room for a word, so its letters stand in a column.
+        joint = "\n" if self.series > 1 and not self.sideways else ""
+        where: dict[str, Any] = (
+            {"ha": "left", "va": "center"} if self.sideways else {"ha": "center", "va": "bottom"}
+        )
+        for (tick, series), text in np.ndenumerate(letters):
+            ends = values[tick, series][np.isfinite(values[tick, series])]
+            if text and len(ends):
+                xy = self.xy(self.places(tick, series), ends.max())
+                self.ax.annotate(
+                    joint.join(text),
+                    xy,
+                    self.xy(0, 3),
+                    textcoords="offset points",
+                    linespacing=0.85,
+                    **where,
+                )
+
     def expected(self, values: np.ndarray) -> Any:
         """Draw a dash across each level, at the count that the null hypothesis expects."""
         ticks = np.arange(len(values))

@@ -13,9 +13,10 @@ from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.names import PlainNames
 from anofa.reporting.numbers import p_text
 from anofa.reporting.sentences import quantities
+from anofa.reporting.sentences.descriptions import WITHOUT_VERDICT
 from anofa.reporting.sentences.phrases import compared, subject
 from anofa.reporting.sentences.row import Row, read_rows, reported_test
-from anofa.reporting.spec import TWO_STAGE, TableSpec, is_term
+from anofa.reporting.spec import OF_TERMS, TWO_STAGE, TableSpec, is_term
 from anofa.reporting.symbols import typeset
 
 _TWO_STAGE_ALPHA = 0.05
@@ -32,8 +33,10 @@ def write(table: pd.DataFrame, label: Any, format: str, alpha: float) -> str:
             "change of its index, so a sentence could only guess at the method and the df. Call "
             "apa() on the table as anofa returned it, or on some of its rows."
         )
-    if "pvalue" not in table and spec.kind != "measure":
-        raise OptionError("A sentence needs a table of tests, and this one has no pvalue.")
+    if "pvalue" not in table and spec.kind not in WITHOUT_VERDICT:
+        raise OptionError(
+            "A sentence needs tests, estimates, effect sizes or power, and this table has none."
+        )
     if label is not None:
         (row,) = read_rows(table, [_position(table, spec, label)])
         return _sentence(row, _caveats(row, alpha), format, alpha)
@@ -71,14 +74,14 @@ def _position(table: pd.DataFrame, spec: TableSpec, wanted: Any) -> int:
     if _as_printed(wanted) in printed:
         return printed.index(_as_printed(wanted))
     kind, nested = spec.kind, table.index.nlevels > 1
-    if kind in ("term", "part") and (isinstance(wanted, tuple) or not nested):
+    if kind in (*OF_TERMS, "part") and (isinstance(wanted, tuple) or not nested):
         terms = table.index.get_level_values(-1).unique()
         term = PlainNames(spec.names).find(wanted[-1] if nested and wanted else wanted, terms)
         found = (*wanted[:-1], term) if nested else term
         if found in labels:
             return labels.index(found)
     hint = suggestion(wanted, labels)
-    if kind == "pair" and isinstance(wanted, tuple):
+    if kind in ("pair", "rank pair") and isinstance(wanted, tuple):
         swapped = (*wanted[:-2], *wanted[:-3:-1])
         hint = f" Did you mean {swapped!r}?" if swapped in labels else hint
     raise OptionError(f"{wanted!r} is not a row of the table, which has {listing(labels)}.{hint}")
@@ -103,6 +106,8 @@ def _caveats(row: Row, alpha: float) -> list[str]:
             clauses[-1] += f", which is {'significant' if robust < alpha else 'not significant'}"
     if "ratio" in row.numbers and math.isinf(row.numbers.get("estimate", 0)):
         clauses.append("a cell with no events, or only events, makes the ratio 0 or infinite")
+    if clause := quantities.disagreement(row, alpha):
+        clauses.append(clause)
     if row.spec.adjust in TWO_STAGE:
         clauses.append("the two-stage adjustment holds only for α = .05")
     return list(dict.fromkeys(clauses))
@@ -112,13 +117,23 @@ def _verdict(row: Row, alpha: float) -> str:
     level = f"α = {alpha:g}".replace("0.", ".", 1)
     if row.spec.adjust in TWO_STAGE and not math.isclose(alpha, _TWO_STAGE_ALPHA):
         return f"cannot be judged at {level}"
-    verdict = "was significant" if row.numbers["pvalue"] < alpha else "was not significant"
+    spec, found = row.spec, row.numbers["pvalue"] < alpha
+    verdict, side = "significant", {"greater": "above", "less": "below"}.get(spec.alternative)
+    if spec.equivalence or side:
+        bound = -(spec.equivalence or 0) * (1 if side == "above" else -1)
+        shown = f"{side} {bound:g}" if side else f"inside the equivalence bounds of ±{bound:g}"
+        verdict = f"significantly {quantities.signs(shown) if bound else f'{side} zero'}"
+        scale = spec.scale or "log odds" * bool(spec.counts and spec.across)
+        verdict += f" on the {scale} scale" if bound and scale else ""
+    verdict = f"was {verdict}" if found else f"was not {verdict}"
     return verdict if alpha == 0.05 else f"{verdict} at {level}"
 
 
 def _finding(row: Row) -> str:
     """Give the direction and the estimates of a follow-up, as they follow the verdict."""
     estimates = quantities.estimates_of(row)
+    if row.kind == "rank pair":
+        return _rank_direction(row)
     if not estimates:
         return ""
     sizes = "; ".join(f"{e.name} = {quantities.interval_text(e, row)}" for e in estimates)
@@ -126,7 +141,12 @@ def _finding(row: Row) -> str:
     if row.kind == "residual":
         side = "more" if row.numbers["resid_adjusted"] > 0 else "fewer"
         return f", with {side} cases than expected ({sizes})"
-    if not change or row.kind == "odds ratio" or row.spec.undirected:
+    if (
+        not change
+        or row.kind in ("odds ratio", "coefficient")
+        or row.spec.undirected
+        or row.spec.across
+    ):
         return f" ({sizes})"
     if row.kind != "pair" and not row.spec.levels:
         return f", with a {'positive' if change > 0 else 'negative'} sign ({sizes})"
@@ -135,14 +155,22 @@ def _finding(row: Row) -> str:
     return f", with {first} {more if change > 0 else less} than {second} ({sizes})"
 
 
+def _rank_direction(row: Row) -> str:
+    # Dunn's z is from the ranks among all levels, and can differ in sign from the pair's own r.
+    change = row.number("statistic" if row.statistic.symbol == "z" else "rank_biserial")
+    first, second = compared(row)
+    return (
+        f", with {first} ranked {'higher' if change > 0 else 'lower'} than {second}"
+        if abs(change) > 0
+        else ""
+    )
+
+
 def _sentence(row: Row, caveats: list[str], format: str, alpha: float) -> str:
     escape = ESCAPES[format]
     ending = escape(f" ({'; '.join(caveats)})." if caveats else ".")
-    if row.kind == "measure":
-        estimates = quantities.estimates_of(row)
-        if not estimates:
-            return escape(f"{subject(row)} could not be estimated.")
-        return escape(f"{subject(row)} was {quantities.interval_text(estimates[0], row)}") + ending
+    if row.kind in WITHOUT_VERDICT:
+        return WITHOUT_VERDICT[row.kind](row, format) + ending
     if "pvalue" not in row.numbers:
         return escape(f"{subject(row)} could not be tested.")
     parts = [escape(f"{subject(row)} {_verdict(row, alpha)}{_finding(row)}")]

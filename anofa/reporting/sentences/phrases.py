@@ -107,6 +107,20 @@ def _odds_ratio(row: Row) -> str:
     return f"The odds ratio for {sides}{_at(row.labels[:-2])}"
 
 
+def _rank_test(row: Row) -> str:
+    name = "Cochran’s Q" if row.label == "Cochran's Q" else f"The {row.label.replace('-', '–')}"
+    return (
+        f"{name} test of the effect of "
+        f"{TIMES.join(row.spec.factors)}{_response(row, 'on')}{_at(row.labels[:-1])}"
+    )
+
+
+def _estimate(row: Row) -> str:
+    what: str = row.names.text(row.spec.title)
+    what = re.sub(r"^percent\b", "percentage", what[0].lower() + what[1:])
+    return f"The {what}{_at(row.labels)}"
+
+
 def _slope(row: Row) -> str:
     where = _at(row.labels) if row.spec.by else ""
     return f"The slope{_response(row, 'of')} on {row.names.term(row.spec.covariate)}{where}"
@@ -117,6 +131,15 @@ _SUBJECTS: dict[str, Callable[[Row], str]] = {
     "pair": _pair,
     "contrast": _contrast,
     "slope": _slope,
+    "estimate": _estimate,
+    "rank test": _rank_test,
+    "rank pair": _pair,
+    "coefficient": lambda row: (
+        "The intercept" if row.label == "Intercept" else f"The coefficient {row.label}"
+    ),
+    "size": _term,
+    "power": lambda row: _term(row._replace(labels=row.labels[-1:])),
+    "sample size": _term,
     "test": _test,
     "measure": _measure,
     "odds ratio": _odds_ratio,

@@ -7,7 +7,6 @@ import re
 from typing import NamedTuple
 
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 from anofa.reporting.escaping import ESCAPES
 from anofa.reporting.numbers import alike, count_text, df_text, fraction, p_text, size_text
@@ -16,8 +15,19 @@ from anofa.reporting.symbols import symbol, typeset
 
 # In order of preference. Repeated measures give both of their sizes, since journals differ.
 _SIZES = ("r", "cramers_v", "cohen_w", "cohen_d", "partial_eta2", "eta2", "slice_V", "V")
+_OF_RANKS = ("epsilon2", "kendall_w", "rank_biserial")
+
 # APA style drops the leading zero of what cannot pass 1.
-_BOUNDED = ("cramers_v", "gamma", "tau_b", "somers_d", "kappa", "risk_difference")
+_BOUNDED = (
+    "cramers_v",
+    "gamma",
+    "tau_b",
+    "somers_d",
+    "kappa",
+    "kappa_linear",
+    "kappa_quadratic",
+    "risk_difference",
+)
 _ADJUSTMENTS = {
     "fdr_bh": "FDR",
     "fdr_by": "FDR",
@@ -37,10 +47,9 @@ class Estimate(NamedTuple):
     value: float
     limits: list[float]
     neutral: float = 0.0
-    from_se: bool = False
 
 
-def _signs(text: str) -> str:
+def signs(text: str) -> str:
     return text.replace("inf", "∞").replace("-", "−")
 
 
@@ -53,7 +62,7 @@ def statistic_text(
 ) -> str:
     """Write, for example, "corrected G(8, N = 553) = 18.69"."""
     escape = ESCAPES[format]
-    inside = [escape(_signs(df_text(df))) for df in statistic.df]
+    inside = [escape(signs(df_text(df))) for df in statistic.df]
     if nobs is not None and statistic.name in ("G", "chi2"):
         inside.append(nobs_text(nobs, format))
     name = typeset("*W*" if statistic.name == "W" else symbol(statistic.name), format)
@@ -61,13 +70,19 @@ def statistic_text(
     value = f"{statistic.value:.{decimals}f}"
     if statistic.name == "W":
         value = fraction(statistic.value, 3)
-    return f"{escape(statistic.prefix)} {name}{brackets} = {escape(_signs(value))}".lstrip()
+    return f"{escape(statistic.prefix)} {name}{brackets} = {escape(signs(value))}".lstrip()
+
+
+def adjustment_name(adjust: str | None) -> str:
+    return f"{_ADJUSTMENTS.get(adjust, adjust.title())}-adjusted" if adjust else ""
 
 
 def pvalue_text(row: Row, format: str, alpha: float) -> str:
     words, escape = [row.statistic.p_method], ESCAPES[format]
-    if row.is_adjusted and (adjust := row.spec.adjust):
-        words.insert(0, f"{_ADJUSTMENTS.get(adjust, adjust.title())}-adjusted")
+    if row.spec.alternative:
+        words.insert(0, "one-sided")
+    if row.is_adjusted:
+        words.insert(0, adjustment_name(row.spec.adjust))
     shown = p_text(row.numbers["pvalue"], alpha)
     return " ".join([*map(escape, filter(None, words)), typeset("*p*", format), escape(shown)])
 
@@ -82,7 +97,7 @@ def brief_test(table: pd.DataFrame) -> str:
 
 def size_texts(row: Row, format: str) -> list[str]:
     # Cramér's V measures the whole association, and not the trend in it.
-    sizes = ["r"] if row.label == "linear-by-linear" else _SIZES
+    sizes = ["r"] if row.label == "linear-by-linear" else (*_SIZES, *_OF_RANKS)
     names = [name for name in sizes if name in row.numbers][:1]
     if "generalized_eta2" in row.numbers:
         names.append("generalized_eta2")
@@ -90,7 +105,7 @@ def size_texts(row: Row, format: str) -> list[str]:
     for name in names:
         value = row.numbers[name]
         shown = f"= {value:.2f}" if name == "cohen_d" else size_text(name, value)
-        texts.append(f"{typeset(symbol(name), format)} {ESCAPES[format](_signs(shown))}")
+        texts.append(f"{typeset(symbol(name), format)} {ESCAPES[format](signs(shown))}")
     return texts
 
 
@@ -103,19 +118,17 @@ def estimates_of(row: Row) -> list[Estimate]:
         return []
     if row.kind == "odds ratio":
         return [Estimate("OR", numbers["estimate"], _limits(row, ""), 1)]
+    if row.kind in ("estimate", "measure"):
+        return [Estimate("", numbers["estimate"], _limits(row, ""))]
     name = {"pair": "difference", "term": "difference", "slope": "slope"}.get(row.kind, "estimate")
-    own = Estimate(name, numbers["estimate"], _limits(row, ""))
-    if not own.limits and numbers.get("se"):
-        tail = (1 + (row.spec.level or 0.95)) / 2
-        df = row.number(row.statistic.error_df)
-        arm = (ndtri(tail) if math.isinf(df) else stdtrit(df, tail)) * numbers["se"]
-        own = own._replace(limits=[own.value - arm, own.value + arm], from_se=True)
+    own = Estimate("estimate" if row.spec.across else name, numbers["estimate"], _limits(row, ""))
     if "ratio" in numbers:
         ratio = Estimate(row.spec.ratio, numbers["ratio"], _limits(row, "ratio_"), 1)
-        if not ratio.limits:
-            limits = [math.exp(min(limit, 700)) for limit in own.limits]
-            ratio = ratio._replace(limits=limits, from_se=own.from_se)
+        if row.kind == "coefficient":
+            return [own._replace(name="b"), ratio._replace(name="exp(b)")]
         return [ratio]
+    if row.kind == "coefficient":
+        return [own._replace(name="b")]
     if scale:
         own = own._replace(name=f"{name} on the {scale} scale")
     if "difference" not in numbers:
@@ -134,14 +147,39 @@ def interval_text(estimate: Estimate, row: Row) -> str:
     texts = alike([estimate.value, *estimate.limits])
     if row.kind == "measure" and row.label in _BOUNDED:
         texts = [re.sub(r"\b0\.", ".", text) for text in texts]
-    value, *limits = map(_signs, texts)
+    value, *limits = map(signs, texts)
     if not limits:
         return value.removesuffix(".00")
-    # Beside a test other than t, such an interval may just disagree with the p-value.
-    kind = "Wald CI" if estimate.from_se and "t" not in row.numbers else "CI"
-    if row.spec.simultaneous and not estimate.from_se:
-        kind = "simultaneous CI"
-    elif row.is_adjusted:
-        # Such an interval can exclude zero although the adjusted p is large, so say what it is.
-        kind = f"unadjusted {kind}"
-    return f"{value}, {100 * (row.spec.level or 0.95):g}% {kind} [{limits[0]}, {limits[1]}]"
+    return f"{value}, {interval_name(row)} [{limits[0]}, {limits[1]}]"
+
+
+def interval_name(row: Row) -> str:
+    kind = "difference-adjusted CI" if row.spec.difference else "CI"
+    if row.spec.simultaneous or row.is_adjusted:
+        kind = "simultaneous CI" if row.spec.simultaneous else "unadjusted CI"
+    return f"{'one-sided ' * bool(row.spec.alternative)}{100 * (row.spec.level or 0.95):g}% {kind}"
+
+
+def disagreement(row: Row, alpha: float) -> str:
+    """Say why, if a row's interval would give another verdict than its p-value."""
+    spec, limits = row.spec, _limits(row, "")
+    if not limits or "pvalue" not in row.numbers or spec.undirected:
+        return ""
+    (lower, upper), bound, own_alpha = limits, spec.equivalence, 1 - (spec.level or 0.95)
+    neutral = float(row.kind == "odds ratio")
+    rejects = lower > neutral or upper < neutral
+    if bound:
+        rejects = (lower > -bound or spec.alternative == "less") and (
+            upper < bound or spec.alternative == "greater"
+        )
+        own_alpha /= 1 if spec.alternative else 2
+    if rejects == (row.numbers["pvalue"] < alpha):
+        return ""
+    reason = "it comes from another method than the test"
+    if not math.isclose(own_alpha, alpha):
+        reason = f"it matches a test at α = {own_alpha:.3g}".replace("= 0.", "= .")
+    elif row.is_adjusted and not spec.simultaneous:
+        reason = "it is not adjusted for multiple tests"
+    elif row.is_adjusted and spec.intervals == "Bonferroni" and spec.adjust != "bonferroni":
+        reason = "it is Bonferroni’s, which is more cautious than the adjustment of p"
+    return f"the interval gives another verdict because {reason}"

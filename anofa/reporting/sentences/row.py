@@ -12,7 +12,7 @@ from anofa.design.factors import plain_level_text
 from anofa.errors import OptionError, is_number, listing
 from anofa.reporting.names import PlainNames
 from anofa.reporting.sentences.term_order import TermOrder
-from anofa.reporting.spec import Statistic, TableSpec, is_term, of_row
+from anofa.reporting.spec import OF_TERMS, Statistic, TableSpec, is_term, of_row
 
 
 class Row(NamedTuple):
@@ -67,7 +67,7 @@ def read_rows(table: pd.DataFrame, positions: Sequence[int]) -> list[Row]:
             found |= values
         numbers = {name: float(x) for name, x in found.items() if is_number(x) and x == x}
         *outer, last = label if table.index.nlevels > 1 else [label]
-        last = last if spec.kind in ("term", "size") else plain_level_text(last)
+        last = last if spec.kind in OF_TERMS else plain_level_text(last)
         labels = list(zip(index_names, [*map(plain_level_text, outer), last], strict=True))
         caveats = [clause for clauses in of_row(spec.caveats, label) for clause in clauses]
         if clause := order.caveat(label):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, kl_div
 
-from anofa.fitting.glm import GlmFit, fit_glm, interior_rows, moments
+from anofa.fitting.glm import GlmFit, deviance_of, fit_glm, interior_rows, moments
+from anofa.fitting.profile import GlmProfile
 from anofa.inference.distributions import chi2_pvalue
 
 # A fit that creeps to the boundary ends with a variance far below this.
@@ -20,6 +21,8 @@ _TIE = 1e-6
 # Firth's fit serves only for limits, which a change of this much in the added counts cannot move.
 _FIRTH_TOL = 1e-4
 _MOST_FIRTH_ROUNDS = 30
+# Simulation gets its second round where chi-square would reject a true null more often than this.
+_SPARSE_SIZE = 0.06
 
 
 class Counts(NamedTuple):
@@ -63,6 +66,30 @@ class Counts(NamedTuple):
                 break
         root = np.linalg.inv(triangle)
         return predictor @ basis, root @ root.T
+
+    def profile(
+        self,
+        basis: np.ndarray,
+        predictor: np.ndarray,
+        near: tuple[np.ndarray, np.ndarray],
+        functions: np.ndarray,
+        estimates: np.ndarray,
+        scale: float = 1.0,
+    ) -> GlmProfile:
+        """`predictor` is the best fit's, and `near` the point and covariance of a finite one."""
+        data = self.counts[None], self.sizes[None], self.binomial
+        least = deviance_of(predictor[None], *data)
+        return GlmProfile(
+            basis[None], *data, functions, estimates, near[0][None], near[1][None], least, scale
+        )
+
+    def sampler(
+        self, null: np.ndarray, alternative: np.ndarray, predictor: np.ndarray
+    ) -> CountSampler:
+        """`predictor` is that of the null model's fit."""
+        return CountSampler(
+            self, null, alternative, self.chi2_size(null, alternative, predictor) > _SPARSE_SIZE
+        )
 
     def chi2_size(self, null: np.ndarray, alternative: np.ndarray, predictor: np.ndarray) -> float:
         """Estimate how often G's chi-square test at .05 rejects, at the null model's fit.

@@ -1,0 +1,155 @@
+"""The verbs of a model with coefficients, as statsmodels names them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anofa.errors import DataError, OptionError, check_choice, check_fraction
+from anofa.inference.regression import Regression, coefficient_table, function_tests
+from anofa.inference.results import Results
+from anofa.inference.selection import select
+from anofa.inference.tables import Table
+
+
+class Selection(NamedTuple):
+    """What `select` returns.
+
+    Attributes
+    ----------
+    results : ANOFAResults or ANOVAResults
+        The model that is left, fitted to the same data.
+    path : DataFrame
+        One row a step: the term dropped, its test, and the model that remained.
+    """
+
+    results: Any
+    path: pd.DataFrame
+
+
+class RegressionResults(Results):
+    """The base class of the results of `anofa` and `anova`."""
+
+    _fit: Regression
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the model's coefficients, in the formula's coding: by default, treatment coding.
+
+        Parameters
+        ----------
+        level : float
+            Coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of patsy's columns: `estimate`, `se`, `z` (or `t` and `df_den`),
+            `pvalue`, `lower` and `upper`. On a logit or log link, `ratio` is the antilog, with its
+            limits. Tests are Wald's, with the variance of the design or of ``robust=True``; but
+            they are likelihood-ratio tests if p-values are simulated, or the estimate is infinite.
+        """
+        check_fraction("level", level)
+        return self._finished(coefficient_table(self._fit, level))
+
+    @property
+    def params(self) -> pd.Series:
+        """Coefficients in the formula's coding; NaN for those that cannot be estimated."""
+        index, estimates, *_ = self._fit.coefficients()
+        return pd.Series(estimates.values.copy(), index.rename(None), name="params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors of `params`."""
+        index, estimates, *_ = self._fit.coefficients()
+        return pd.Series(estimates.errors.copy(), index.rename(None), name="bse")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the limits of `coefficients`; for a table of frequencies they are always Wald's.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            The lower limit in column 0 and the upper in column 1, as in statsmodels.
+        """
+        check_fraction("alpha", alpha)
+        functions = self._fit.coefficients()
+        if self._fit.counts:
+            functions = functions._replace(by_likelihood=False)
+        found, notes, _ = function_tests(functions, 1 - alpha)
+        limits = {name: found[name] for name in ("lower", "upper")}
+        table = Table(
+            "coefficient", "Limits of the coefficients", functions.index.rename(None), limits, notes
+        )
+        table.heads = pd.Index([0, 1])
+        return self._finished(table)
+
+    def predict(self, data: Any = None) -> pd.Series:
+        """Give the fitted mean, probability or count of each row.
+
+        Parameters
+        ----------
+        data : DataFrame or dict, optional
+            New values of the formula's variables. By default, the rows that were fitted or, for
+            frequencies, the cells. Poisson means are per unit of exposure, unless the data have
+            the column that `exposure` named.
+
+        Returns
+        -------
+        Series
+            On the scale of the formula's response. NaN where a value is missing, or where the
+            data do not determine the prediction, as in an empty cell.
+        """
+        if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+            data = [data]
+        try:
+            frame = None if data is None else pd.DataFrame(data)
+        except (TypeError, ValueError):
+            raise DataError("New data must be a DataFrame or a dict of columns.") from None
+        return self._fit.predict(frame)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, as statsmodels gives it; for frequencies, the Poisson one."""
+        return self._fit.likelihood().llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, as in statsmodels: an error variance is not a parameter."""
+        return self._fit.likelihood().aic
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, with `nobs` as the sample size."""
+        return self._fit.likelihood().bic
+
+    def select(self, criterion: str = "p", alpha: float | None = None) -> Selection:
+        """Drop terms one at a time, never one that a remaining term contains.
+
+        Parameters
+        ----------
+        criterion : {"p", "aic", "bic"}
+            Drop the term with the largest p-value, or the one that lowers the criterion most.
+        alpha : float, optional
+            For "p": stop when every candidate has p below this, by default 0.05.
+
+        Returns
+        -------
+        Selection
+            A pair, `results` and `path`.
+        """
+        check_choice("criterion", criterion, ("p", "aic", "bic"))
+        if alpha is not None and criterion != "p":
+            raise OptionError(f"alpha is only for criterion='p', not {criterion!r}.")
+        alpha = 0.05 if alpha is None else alpha
+        check_fraction("alpha", alpha)
+        fit, path = select(self._fit, criterion, alpha)
+        chosen = self if fit is self._fit else type(self)(self.model._of_problem(fit.problem), fit)  # noqa: SLF001
+        return Selection(chosen, self._finished(path))
