@@ -22,6 +22,8 @@ _MOST_NEWTON_STEPS = 200
 _LAST_DECREMENT = 1e-6
 # The first move from the estimate changes no predictor by more than this.
 _FIRST_MOVE = 4.0
+# A value farther than this many such moves could overflow, and is tested as if it were there.
+_MOST_MOVES = 32
 # An empty cell is given this count, so that the fit can move into it.
 _TRACE = 1e-12
 _LARGEST_EXPONENT = 100.0
@@ -55,9 +57,10 @@ class GlmProfile:
             own, (points, directions, _, reach) = rows[part], self._starts(rows[part])
             # A far value is approached in stages, each from the fit before it.
             origin = (points * self.functions[own]).sum(axis=1)
-            stages = int(np.log2(1 + np.max(np.abs(values[part] - origin) / reach)))
+            distance = np.clip(values[part] - origin, -_MOST_MOVES * reach, _MOST_MOVES * reach)
+            stages = int(np.log2(1 + np.max(np.abs(distance) / reach)))
             for share in 2.0 ** np.arange(-stages, 1):
-                held = origin + share * (values[part] - origin)
+                held = origin + share * distance
                 points, found[part] = self._held_at(held, own, points, directions)
         return found
 

@@ -16,7 +16,7 @@ from anofa.design.factors import Factor, plain_level_text
 from anofa.inference.adjustment import SIMULTANEOUS, adjust_table
 from anofa.inference.requests import Question
 from anofa.inference.simultaneous import Family
-from anofa.inference.tables import Columns, Table, with_limits
+from anofa.inference.tables import Columns, Table, named_rows, with_limits
 from anofa.notes import Note
 from anofa.reporting.spec import EVERY_ROW, Statistic
 
@@ -154,7 +154,7 @@ def _add_limits(
         multiples, name = family.multiples(tests, alpha / 2, 1)
     else:
         multiples, name = family.multiples(tests, alpha, 1 if question.side else 2)
-    limits = _limits(table["estimate"], inversion, squares, multiples, question)
+    limits, differ = _limits(table["estimate"], inversion, squares, multiples, question)
     table.insert("se", {"lower": limits[0], "upper": limits[1]})
     if ratios:
         table.insert("upper", ratio_columns(table["estimate"], *limits))
@@ -176,6 +176,15 @@ def _add_limits(
             f" The {family.adjust} method has none of its own, and can reject a value that they "
             "include."
         )
+    if differ.any() and not question.directed:
+        finding += (
+            " For "
+            + named_rows(table.index[differ], 6)
+            + (
+                " they give another verdict than the test, which is not of whether estimate is "
+                "zero: it allows for the null shares, or for the scores before it."
+            )
+        )
     table.notes.append(Note("limits", finding))
 
 
@@ -185,24 +194,27 @@ def _limits(
     squares: np.ndarray,
     multiples: np.ndarray,
     question: Question,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return (lower, upper), and a mark on the rows whose test gives another verdict."""
+
     limits, roots = np.full((2, len(estimates)), np.nan), multiples * np.sqrt(inversion.unit)
     known = ~np.isnan(estimates) & (roots > 0)
     ends, rows = np.nonzero(np.outer([question.side >= 0, question.side <= 0], known))
     limits[:, known] = [[-np.inf], [np.inf]]
     limits[ends, rows] = inversion.profile.limits(rows, 2 * ends - 1, roots[rows])
     if question.equivalence is not None:
-        return limits
+        return limits, np.zeros(len(estimates), dtype=bool)
     # A simulated or corrected test is only nearly the profile's. Where their verdicts differ, the
     # limit nearer zero takes the unit with which the profile has the test's own p-value at zero.
     nearer = (estimates < 0).astype(int)
-    inner = np.sign(estimates) * limits[nearer, np.arange(len(estimates))]
-    differ = ((inner > 0) != (squares > multiples**2)) & np.isfinite(inner) & (squares > 0)
+    inner = (1 - 2 * nearer) * limits[nearer, np.arange(len(estimates))]
+    differ = ((inner > 0) != (squares > multiples**2)) & np.isfinite(inner) & (squares >= 0)
     if len(rows := np.flatnonzero(differ & inversion.tests_zero & (estimates != 0))):
-        units = inversion.profile.statistic(rows, np.zeros(len(rows))) / squares[rows]
-        roots = multiples[rows] * np.sqrt(units)
+        at_zero = np.sqrt(inversion.profile.statistic(rows, np.zeros(len(rows))))
+        ratios = multiples[rows] / np.sqrt(np.maximum(squares[rows], 1e-12))
+        roots = np.minimum(at_zero * ratios, at_zero + roots[rows])  # a p-value of 1 has no unit
         limits[nearer[rows], rows] = inversion.profile.limits(rows, 2 * nearer[rows] - 1, roots)
-    return limits
+    return limits, differ & np.logical_not(inversion.tests_zero)
 
 
 def _test_directed(

@@ -25,6 +25,8 @@ from anofa.inference.tables import cell_index, factor_names
 from anofa.messages import joined as joined_text
 from anofa.notes import Note
 
+_SUMMED = "frequencies are summed over the other factors, and have no covariates."
+
 
 class Averaging(NamedTuple):
     """How marginal means weigh the other factors, and where they hold the covariates."""
@@ -39,13 +41,10 @@ class Averaging(NamedTuple):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {at!r}.")
         return cls(weights, at or None)
 
-    def refuse(self) -> None:
-        """Refuse any but the default, for frequencies, which have no marginal means."""
+    def refuse(self, reason: str = _SUMMED) -> None:
+        """Refuse any but the default, in a family that has no marginal means."""
         if self != Averaging():
-            raise OptionError(
-                f"{'weights' if self.at is None else 'at'}= does not apply: frequencies are "
-                "summed over the other factors, and have no covariates."
-            )
+            raise OptionError(f"{'weights' if self.at is None else 'at'}= does not apply: {reason}")
 
 
 class _UsualLevel(float):

@@ -44,7 +44,7 @@ class CountDifferences:
             np.abs(expected @ weights.T) <= 1e-9 * expected @ np.abs(weights.T)
         ).ravel()
         are_scores = np.array([not contrast.pools for contrast in contrasts])
-        self.after_others = np.tile(are_scores & (are_scores.cumsum() > 1), len(counts))
+        self._after_others = np.tile(are_scores & (are_scores.cumsum() > 1), len(counts))
 
     def inversion(self, table: Table) -> Inversion:
         inversion = Inversion.of_likelihood(self.profile, table)
@@ -53,7 +53,7 @@ class CountDifferences:
             own = self.columns["se"] ** 2 / np.where(independent > 1e-9, independent, np.nan)
             unit = np.where(own > NO_VARIANCE, own, unit)
         unit = np.where(np.isnan(table["pvalue"]), np.nan, unit)
-        return inversion._replace(unit=unit, tests_zero=self.balanced & ~self.after_others)
+        return inversion._replace(unit=unit, tests_zero=self.balanced & ~self._after_others)
 
 
 def _multinomial_profile(

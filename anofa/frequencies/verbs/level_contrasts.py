@@ -101,14 +101,7 @@ def _differences(
             "levels are tested against unequal shares. Build the model with `margins='uniform'`, "
             "or compare them `across` a factor of two levels."
         )
-    if sums.after_others.any() and not question.directed:
-        clause = (
-            "a score is tested after those before it, but its estimate is the plain weighted sum"
-        )
-        finding = (
-            f"{clause.capitalize()} of the counts, so its limits need not agree with its test."
-        )
-        table.notes.append(Note("limits", finding, "", clause, table.index[sums.after_others]))
+
     return sums.inversion(table)
 
 

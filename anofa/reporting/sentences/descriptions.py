@@ -83,7 +83,7 @@ def _sample_size(row: Row, format: str) -> str:
         groups = f" (groups of {smallest} to {largest})"
     elif "nobs_per_group" in row.numbers:
         groups = f" ({count_text(row.numbers['nobs_per_group'])} in each group, rounded up)"
-    return f"A sample of {_sample(row, needed, format)}" + escape(
+    return f"A sample of at least {_sample(row, needed, format)}" + escape(
         f"{groups} would give {aim} {_aim(row)}"
     )
 

@@ -118,6 +118,7 @@ def _rank_test(row: Row) -> str:
 def _estimate(row: Row) -> str:
     what: str = row.names.text(row.spec.title)
     what = re.sub(r"^percent\b", "percentage", what[0].lower() + what[1:])
+    what = re.sub(r"^proportion ", "proportion of ", what)
     return f"The {what}{_at(row.labels)}"
 
 

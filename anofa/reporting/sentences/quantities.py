@@ -163,7 +163,7 @@ def interval_name(row: Row) -> str:
 def disagreement(row: Row, alpha: float) -> str:
     """Say why, if a row's interval would give another verdict than its p-value."""
     spec, limits = row.spec, _limits(row, "")
-    if not limits or "pvalue" not in row.numbers or spec.undirected:
+    if not limits or "pvalue" not in row.numbers:
         return ""
     (lower, upper), bound, own_alpha = limits, spec.equivalence, 1 - (spec.level or 0.95)
     neutral = float(row.kind == "odds ratio")
