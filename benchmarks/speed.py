@@ -13,6 +13,8 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,7 @@ from harness import (
 )
 
 import anofa
+from anofa.fitting.profile import GlmProfile, MultinomialProfile
 
 
 def ours(frame, typ):
@@ -155,6 +158,32 @@ def importing(statement):
     return own, theirs, None
 
 
+def small_anova():
+    from statsmodels.formula.api import ols
+    from statsmodels.stats.anova import anova_lm
+
+    data, formula = anofa.datasets.load("warpbreaks"), "breaks ~ wool*tension"
+    own, table = best_time(lambda: anofa.anova(formula, data).fit().anova_table(), 500, 5)
+    theirs, other = best_time(lambda: anova_lm(ols(formula, data).fit(), typ=2), 500, 5)
+    return own, theirs, agree("anova_lm", table["F"].iloc[:3], other["F"].iloc[:3], 1e-9)
+
+
+def profile_limits(levels, family):
+    """Time all pairs with their profile limits, and with a stand-in that finds none."""
+    frame = pd.DataFrame({"A": np.repeat(np.arange(levels), 2), "B": ["u", "v"] * levels})
+    frame["k"] = np.random.default_rng(0).binomial(30, 0.3, len(frame))
+    model = anofa.anofa("k ~ A*B", frame)
+    if family == "binomial":
+        model = anofa.anova("k ~ C(A)*B", frame, family=family, trials=30)
+
+    def pairs():
+        return model.fit().posthoc("A", adjust=None)
+
+    own, none = best_time(pairs, 200, 3)[0], lambda self, rows, signs, roots: signs * np.nan
+    with patch.object(GlmProfile, "limits", none), patch.object(MultinomialProfile, "limits", none):
+        return own, best_time(pairs, 200, 3)[0], None
+
+
 QUICK_SECONDS = 5
 IMPORTS = "importing pandas, patsy, scipy.special"
 # name: (benchmark, peer, the least ratio of the peer's time to ours)
@@ -168,6 +197,16 @@ BENCHMARKS = {
     "Type II, sparse 4^5": (sparse_against_r_glm, "R glm refits", 10),
     "Counting 10 million rows": (counting_rows, "pandas groupby", 8),
     "ANOVA of a million rows": (million_rows, "ols and anova_lm", 10),
+    "ANOVA of warpbreaks": (small_anova, "ols and anova_lm", 1),
+    **{
+        f"Limits of {family} pairs, {levels} levels": (
+            partial(profile_limits, levels, family),
+            "the same without limits",
+            1 / 3,
+        )
+        for family in ("binomial", "count")
+        for levels in (3, 20)
+    },
     "Simulating 3x3, N = 50": (lambda: simulating((3, 3), 50), "numpy, only drawing", 0.5),
     "Simulating 8x5, N = 200": (lambda: simulating((8, 5), 200), "numpy, only drawing", 0.5),
     "`import anofa`": (lambda: importing("import anofa"), IMPORTS, 1 / 1.2),

@@ -22,6 +22,7 @@ _FLAGGED = (
     *("sep", "decimal", "thousands", "encoding", "header", "skip", "sheet", "na_values", "rows"),
     *("columns", "margins", "structural_zeros", "family", "typ", "correction", "robust", "draws"),
     *("seed", "adjust", "missing", "weighted", "covariance", "by", "across", "control"),
+    *("level", "alternative", "equivalence", "letters"),
 )
 _COMMANDS = {"anofa.anofa": "anofa", "anofa.anopa": "anofa anopa", "anofa.anova": "anofa anova"}
 _IN_WORDS = {
@@ -30,6 +31,7 @@ _IN_WORDS = {
     "summary()": "the summary",
     "[]": "''",
     "describe()": "--describe",
+    "posthoc()": "--posthoc",
     "contrasts()": "--contrasts",
     "plot_qq()": "the normal quantile plot of --report",
     "assumptions()": "the checks of --report",

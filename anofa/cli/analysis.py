@@ -7,14 +7,16 @@ import os
 import shlex
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import anofa
 from anofa.cli import saving
 from anofa.cli.advice import in_flags
-from anofa.cli.options import analysis_parser, flag, given, json_or_word
+from anofa.cli.options import analysis_parser, flag, given
 from anofa.cli.report import report_sections
 from anofa.cli.sources import read_data
+from anofa.cli.tables import check_tables, descriptive_tables, further_tables, has_followups
 from anofa.errors import OptionError
 from anofa.means.model import FAMILIES
 
@@ -52,10 +54,11 @@ def _analysed(
     tables = [summary, *described.values(), *followups]
     for table in tables:
         table.notes = list(map(in_flags, table.notes))
+    draw = partial(results.plot, **given(options, ["letters"]))
     if options.plot:
-        saving.save_plot(options.plot, results.plot)
+        saving.save_plot(options.plot, draw)
     if options.report:
-        sections = report_sections(results, summary, described, followups, command, caught)
+        sections = report_sections(results, draw, summary, described, followups, command, caught)
         saving.save_report(options.report, summary.title, sections)
     return tables
 
@@ -71,28 +74,22 @@ def _run(
         fitting, draws = fitting | draws, {}
     model = getattr(anofa, kind)(options.formula, data, **given(options, ["missing"]), **building)
     results = model.fit(**fitting)
-    followups = _followups(results, options)
-    summary = results.summary(options.typ, adjust=None if followups else options.adjust, **draws)
-    described = {}
-    if options.describe is not None:
-        described["describe"] = anofa.report(results.describe(options.describe or None))
-    if options.estimates is not None:
-        table = results.estimates(options.estimates or None, weights=options.average or "equal")
-        described["estimates"] = anofa.report(table)
-    return results, summary, described, followups
+    followups = further_tables(results, options)
+    summary = results.summary(
+        options.typ, adjust=None if has_followups(options) else options.adjust, **draws
+    )
+    return results, summary, descriptive_tables(results, options), followups
 
 
 def _reclaim_file(options: argparse.Namespace) -> None:
     """In `--describe data.csv`, the parser takes the file for the factors to describe."""
-    for name, value in given(options, ("describe", "estimates")).items():
+    for name, value in given(
+        options, ("describe", "estimates", "odds_ratios", "association_measures")
+    ).items():
         is_file = value == "-" or (os.path.isfile(value) and value not in options.formula)
         if is_file and options.file is None and options.dataset is None:
             options.file = value
             setattr(options, name, "")
-
-
-def _has_followups(options: argparse.Namespace) -> bool:
-    return bool(options.simple_effects or options.posthoc or options.contrasts)
 
 
 def _check(kind: str, options: argparse.Namespace) -> None:
@@ -104,35 +101,9 @@ def _check(kind: str, options: argparse.Namespace) -> None:
             raise OptionError(f"{flag(name)} does not apply here; it is for `{command} FORMULA`.")
     if kind == "anofa" and options.family in FAMILIES:
         raise OptionError(f"--family {options.family} is for `anofa anova FORMULA`.")
-    if (kind != "anofa" or _has_followups(options)) and not options.robust:
+    if (kind != "anofa" or has_followups(options)) and not options.robust:
         for name in given(options, ("draws", "seed")):
             raise OptionError(f"{flag(name)} is for simulated p-values; add --robust.")
-    if options.by and not _has_followups(options):
-        raise OptionError("--by goes with --simple-effects, --posthoc or --contrasts.")
-    if options.across and (options.simple_effects or not _has_followups(options)):
-        raise OptionError("--across goes with --posthoc or --contrasts, and not --simple-effects.")
-    if options.control is not None and not options.posthoc:
-        raise OptionError("--control goes with --posthoc.")
-    if options.average and kind == "anofa":
-        raise OptionError("--average does not apply: frequencies are summed over other factors.")
-    if options.average and not _has_followups(options) and options.estimates is None:
-        raise OptionError("--average goes with --estimates, or with a follow-up such as --posthoc.")
-    if options.simple_effects and not options.by:
-        raise OptionError("--simple-effects needs --by, the factor within whose levels to test.")
+    check_tables(kind, options)
     if options.report:
         saving.check_report(options.report, options.file)
-
-
-def _crossed(factors: list[str] | None) -> str | None:
-    return "*".join(factors) if factors else None
-
-
-def _followups(results: Any, options: argparse.Namespace) -> list[anofa.Summary]:
-    shared = {"by": _crossed(options.by), "weights": options.average or "equal"}
-    shared |= given(options, ["adjust"])
-    tables = [results.simple_effects(effect, **shared) for effect in options.simple_effects]
-    shared["across"] = _crossed(options.across)
-    for factor, kind in options.contrasts:
-        tables.append(results.contrasts(factor, json_or_word(kind), **shared))
-    tables += [results.posthoc(name, control=options.control, **shared) for name in options.posthoc]
-    return list(map(anofa.report, tables))

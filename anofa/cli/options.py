@@ -16,6 +16,7 @@ _FORMATS = ("text", "markdown", "csv", "json", "latex", "html")
 # What --describe and --estimates hold when they name no factor.
 ALL_FACTORS = ""
 _MOST_SKIPPED = 1_000_000
+_SWITCH = {"action": "store_true", "default": None}
 _EXAMPLES = """examples:
   anofa "count ~ source*program" --dataset landis
   anofa "~ sex*answer" survey.csv --describe --report survey.html
@@ -93,6 +94,7 @@ def analysis_parser() -> Parser:
         ("how the data arose", _add_design),
         ("analysis", _add_analysis),
         ("more tables", _add_tables),
+        ("options of those tables", _add_table_options),
         ("files", _add_files),
     ):
         fill(parser.add_argument_group(title).add_argument)
@@ -114,17 +116,16 @@ def _add_design(add: Any) -> None:
 
 
 def _add_analysis(add: Any) -> None:
-    switch = {"action": "store_true", "default": None}
     add("--family", help=f"g or pearson; for anova, {', '.join(FAMILIES)}")
     add("--typ", help="1, 2, 3, partial, marginal or anofa")
     add("--correction", help="williams, bartlett or none; for anopa, williams, harmonic or none")
-    add("--robust", help="p-values that need no large sample or equal variances", **switch)
+    add("--robust", help="p-values that need no large sample or equal variances", **_SWITCH)
     add("--draws", type=int, help="simulate the p-values from this many tables")
     add("--seed", type=int, help="for the draws")
     add("--adjust", help="holm, bonferroni, fdr_bh, ...; for the follow-ups, if any are asked for")
     add("--silence", metavar="CODE", action="append", help="leave out this kind of note")
     add("--missing", choices=("drop", "raise"))
-    add("--weighted", help="for anopa: each cell's own variance, for unequal groups", **switch)
+    add("--weighted", help="for anopa: each cell's own variance, for unequal groups", **_SWITCH)
     add("--covariance", help="for anopa with repeated measures: own or pooled")
 
 
@@ -137,11 +138,30 @@ def _add_tables(add: Any) -> None:
     add("--posthoc", metavar="FACTOR", help="compare all pairs of its levels", **several)
     kinds = 'helmert, poly, simple, ..., or JSON: {"a vs b": [1, -1, 0]}'
     add("--contrasts", nargs=2, metavar=("FACTOR", "KIND"), help=kinds, **several)
+    add("--slopes", metavar="COVARIATE", help="its slope, in each level of --by", **several)
+    add("--rank-tests", metavar="FACTOR", help="Kruskal-Wallis, Friedman or Cochran's Q", **several)
+    add("--odds-ratios", help="of two factors in a table", **optional)
+    add("--association-measures", help="V, gamma, kappa and others", **optional)
+    add("--effect-sizes", help="of every term, with intervals", **_SWITCH)
+    add("--coefficients", help="of the model, with its AIC and BIC", **_SWITCH)
+    add("--predict", metavar="FILE", help="the model's mean for each row of another file")
+    add("--select", choices=("p", "aic", "bic"), help="the path of a backward elimination")
+    add("--power-at", metavar="N", type=float, action="append", help="each term's power at this N")
+    add("--sample-size", metavar="POWER", type=float, help="the N that each term needs")
+
+
+def _add_table_options(add: Any) -> None:
     factors = {"metavar": "FACTORS", "action": "append"}
     add("--by", help="test the follow-ups within these, as in A or A*B", **factors)
     add("--across", help="test whether pairs or contrasts differ across these", **factors)
     add("--control", metavar="LEVEL", help="compare each level with this one, in --posthoc")
     add("--average", choices=("equal", "proportional"), help="how means weigh the other factors")
+    add("--level", type=float, help="the coverage of intervals, as in 0.9")
+    add("--alternative", choices=("two-sided", "greater", "less"), help="for one-sided tests")
+    add("--equivalence", metavar="BOUND", type=float, help="test that estimates lie within this")
+    add("--letters", help="add them to --estimates and to the plot", **_SWITCH)
+    add("--pairs", help="compare all pairs, in --rank-tests", **_SWITCH)
+    add("--fitted", help="the model's ratios, in --odds-ratios", **_SWITCH)
 
 
 def _add_files(add: Any) -> None:

@@ -13,6 +13,7 @@ from anofa.cli.saving import drawn
 from anofa.errors import AnofaError, AnofaWarning, LimitError
 from anofa.reporting.document import Block, Command, Paragraph, Picture, Sections
 from anofa.reporting.names import PlainNames
+from anofa.reporting.sentences.descriptions import WITHOUT_VERDICT
 from anofa.reporting.spec import TableSpec
 
 # Nobody reads more sentences than this about one table, or more cells that they did not ask for.
@@ -21,13 +22,16 @@ _MOST_SENTENCES, _MOST_DESCRIBED = 20, 200
 
 def report_sections(
     results: Any,
+    draw: Callable[..., Any],
     summary: anofa.Summary,
     described: Mapping[str, anofa.Summary],
     followups: Sequence[anofa.Summary],
     command: str,
     caught: Sequence[warnings.WarningMessage],
 ) -> Sections:
-    descriptives: list[Block] = list(described.values())
+    descriptives: list[Block] = [
+        block for table in described.values() for block in _with_sentences(table)
+    ]
     if "describe" not in described:
         descriptives[:0] = _descriptives(results)
     checks = _checks(results)
@@ -38,7 +42,7 @@ def report_sections(
         "Descriptive statistics": descriptives,
         "Tests": _with_sentences(summary) + checks,
         "Follow-ups": [block for table in followups for block in _with_sentences(table)],
-        "Figures": _figures(results),
+        "Figures": _figures(results, draw),
     }
     tables = [b for blocks in sections.values() for b in blocks if isinstance(b, anofa.Summary)]
     printed = {note for table in tables for note in table.notes}
@@ -64,8 +68,11 @@ def _descriptives(results: Any) -> list[Block]:
 
 
 def _with_sentences(table: anofa.Summary) -> list[Block]:
-    tests = table.table["pvalue"].count()
-    return [table, Paragraph(table)] if 0 < tests <= _MOST_SENTENCES else [table]
+    frame = table.table
+    rows = len(frame) if TableSpec.of(frame).kind in WITHOUT_VERDICT else 0
+    if TableSpec.of(frame).kind and "pvalue" in frame:
+        rows = frame["pvalue"].count()
+    return [table, Paragraph(table)] if 0 < rows <= _MOST_SENTENCES else [table]
 
 
 def _is_gaussian(results: Any) -> bool:
@@ -79,11 +86,11 @@ def _checks(results: Any) -> list[Block]:
         return []
 
 
-def _figures(results: Any) -> list[Block]:
-    wanted: dict[str, Callable[[], Any]] = {"Estimates, with their intervals.": results.plot}
+def _figures(results: Any, estimates: Callable[..., Any]) -> list[Block]:
+    wanted: dict[str, Callable[[], Any]] = {"Estimates, with their intervals.": estimates}
     if isinstance(results, anofa.ANOFAResults):
         if len(results.model.levels) == 1:
-            wanted = {"Counts, with their intervals.": lambda: results.plot(kind="point")}
+            wanted = {"Counts, with their intervals.": lambda: estimates(kind="point")}
         wanted["The cells, shaded by their residuals."] = results.plot_mosaic
     if _is_gaussian(results):
         wanted["Residuals against fitted values."] = results.plot_residuals

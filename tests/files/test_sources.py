@@ -46,7 +46,7 @@ def test_compressed_files(pack):
         (zipped("", ["word/document.xml"]), "Word"),
         (zipped("a", ["a.csv", "b.csv"]), "archive of 'a.csv', 'b.csv'"),
         (pickle.dumps(pd.DataFrame(EXPECTED)), "pickle can run any code"),
-        (gzip.compress(pickle.dumps([1])), "pickle can run any code"),
+        (gzip.compress(pickle.dumps([1]), mtime=0), "pickle can run any code"),
         (b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"), "password"),
         (b"SQLite format 3\0", "read_sql"),
         (b"7z\xbc\xaf\x27\x1c", "Unpack it"),
