@@ -292,3 +292,13 @@ def test_a_level_declared_impossible_is_not_called_a_zero_count():
     assert_allclose(res.anova_table().loc["A:B", ["G", "df"]], [expected, 1])
     with pytest.warns(anofa.AnofaWarning, match="no observations of 2"):
         anofa.ANOFA(counts, ["A", "B"], structural_zeros=[{"A": 2, "B": 0}])
+
+
+def test_the_correction_of_the_books_is_our_bartlett():
+    model = anofa.ANOFA(np.array([[3, 1], [4, 60]]))
+    ours, books = (
+        model.fit(c).anova_table().loc["A:B", "correction"] for c in ("williams", "bartlett")
+    )
+    rows, columns = 68 * (1 / 4 + 1 / 64) - 1, 68 * (1 / 7 + 1 / 61) - 1  # Sokal and Rohlf
+    assert books == pytest.approx(1 + rows * columns / (6 * 68))
+    assert ours == pytest.approx(1 + 15 / (6 * 68))
