@@ -22,7 +22,7 @@ _FLAGGED = (
     *("sep", "decimal", "thousands", "encoding", "header", "skip", "sheet", "na_values", "rows"),
     *("columns", "margins", "structural_zeros", "family", "typ", "correction", "robust", "draws"),
     *("seed", "adjust", "missing", "weighted", "covariance", "by", "across", "control"),
-    *("level", "alternative", "equivalence", "letters"),
+    *("level", "alternative", "equivalence", "letters", "fpc", "lonely", "total"),
 )
 _COMMANDS = {"anofa.anofa": "anofa", "anofa.anopa": "anofa anopa", "anofa.anova": "anofa anova"}
 _IN_WORDS = {

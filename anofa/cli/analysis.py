@@ -23,9 +23,12 @@ from anofa.means.model import FAMILIES
 _DESIGN = ("weights", "cluster", "strata", "subject", "within")
 # For each kind of analysis: the options of its constructor, and those of fit().
 _ANALYSES = {
-    "anofa": (("family", "margins", "structural_zeros", *_DESIGN), ("correction", "robust")),
+    "anofa": (
+        ("family", "margins", "structural_zeros", "fpc", "lonely", *_DESIGN),
+        ("correction", "robust"),
+    ),
     "anopa": (("trials", *_DESIGN), ("correction", "weighted", "covariance", "robust")),
-    "anova": (("family", "trials", "exposure", *_DESIGN), ("robust",)),
+    "anova": (("family", "trials", "exposure", "fpc", "lonely", *_DESIGN), ("robust",)),
 }
 
 

@@ -111,6 +111,13 @@ def _add_design(add: Any) -> None:
     add("--weights", help="sampling weights; counts go left of the ~", **column)
     add("--cluster", help="the schools, clinics or sampling units", **column)
     add("--strata", help="the strata of a survey", **column)
+    add(
+        "--fpc",
+        type=_column_or_number,
+        help="or a number: the clusters in the population",
+        **column,
+    )
+    add("--lonely", choices=("raise", "adjust", "certainty"), help="for a stratum of one cluster")
     add("--margins", type=_word_or_json, help='uniform, observed, or JSON: {"A": "observed"}')
     add("--structural-zeros", type=_word_or_json, metavar="JSON", help='[{"A": "x", "B": "y"}]')
 
@@ -160,6 +167,7 @@ def _add_table_options(add: Any) -> None:
     add("--alternative", choices=("two-sided", "greater", "less"), help="for one-sided tests")
     add("--equivalence", metavar="BOUND", type=float, help="test that estimates lie within this")
     add("--letters", help="add them to --estimates and to the plot", **_SWITCH)
+    add("--total", help="population totals, in --estimates", **_SWITCH)
     add("--pairs", help="compare all pairs, in --rank-tests", **_SWITCH)
     add("--fitted", help="the model's ratios, in --odds-ratios", **_SWITCH)
 

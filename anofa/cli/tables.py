@@ -33,6 +33,7 @@ _GOES_WITH = {
     "alternative": _COMPARISONS,
     "equivalence": _COMPARISONS,
     "letters": ("estimates", "plot", "report"),
+    "total": ("estimates",),
     "pairs": ("rank_tests",),
     "fitted": ("odds_ratios",),
 }
@@ -76,7 +77,7 @@ def descriptive_tables(results: Any, options: argparse.Namespace) -> dict[str, a
     if options.describe is not None:
         tables["describe"] = results.describe(options.describe or None)
     if options.estimates is not None:
-        own = given(options, ("level", "letters"))
+        own = given(options, ("level", "letters", "total"))
         tables["estimates"] = results.estimates(
             options.estimates or None, weights=options.average or "equal", **own
         )

@@ -124,6 +124,9 @@ def load_sample(
         raise OptionError.of(
             "`within=` names the factors that a subject repeats; give `subject=` too."
         )
+    check_choice("lonely", sampling.lonely, ("raise", "adjust", "certainty"))
+    if sampling.lonely != "raise" and sampling.strata is None:
+        raise OptionError.of("`lonely=` is for a stratum with one cluster; give `strata=` too.")
     check_not_in_formula(sampling.subject, variables)
     frame = as_frame(data, variables)
     sample: Rows | Cells
@@ -137,7 +140,7 @@ def load_sample(
     if outcome.kind != "count":
         sample = without_unused_levels(sample)
     for factor in sample.factors:
-        sample.notes += check_levels(factor)
+        sample.notes += check_levels(factor, outcome.kind == "count")
         if not crossed:
             sample.notes += text_number_notes(factor, sample.notes)
     return sample

@@ -67,8 +67,10 @@ def read_rows(
             sample.response -= sample.origin
     if draws is not None and draws.weights is not None:
         weights, held = sample.of_kept(draws.weights), sample.observations(outcome.kind)
-        weights = weights / weights.max()  # so that their sum cannot overflow
-        sample.weights = weights * (held.sum() / (weights @ held))
+        largest = weights.max()  # divided out first, so that their sum cannot overflow
+        scale = held.sum() / (weights / largest @ held)
+        sample.weights = weights / largest * scale
+        sample.units = sample.units and sample.units._replace(weight_unit=largest / scale)
     if outcome.kind == "count":
         sample.notes += counting_notes(sample, outcome, frame, unused)
     elif outcome.kind == "poisson" or outcome.grouped:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from anofa.data.guesses.totals import find_totals
 from anofa.data.sample import Rows
@@ -15,7 +16,7 @@ from anofa.data.tables.cell_numbers import number_cells, one_row_each
 from anofa.data.variables.levels import drop_unused
 from anofa.data.variables.outcomes import Outcome
 from anofa.design.factors import Factor, cell_text, shape_of
-from anofa.errors import DataError, counted
+from anofa.errors import DataError, counted, listing
 from anofa.messages import Text, listed
 from anofa.notes import Note, warn
 
@@ -113,7 +114,24 @@ def _without_gaps(sample: Rows, gaps: Gaps, missing: str, outcome: Outcome) -> R
     if outcome.kind == "count" and outcome.response and sample.has_response:
         held = np.nansum(sample.response[dropped])
         finding += f", holding a count of {held:,.15g}" if held else ""
-    sample.notes.append(Note("missing-dropped", finding + "."))
+    finding += "."
+    for factor, codes in zip(sample.factors, sample.codes, strict=True):
+        before, after = (
+            np.bincount(own[own >= 0], minlength=len(factor.levels)) > 0
+            for own in (codes, codes[~dropped])
+        )
+        if (before > after).any():
+            lost = listing([factor.levels[i] for i in np.flatnonzero(before > after)], 4)
+            finding += f" That leaves no row where {factor.label} is {lost}."
+            if after.sum() < 2 and not factor.declared:
+                raise DataError(
+                    finding
+                    + (
+                        " It then has only one level, so fill in those values, or take it out of "
+                        "the formula."
+                    )
+                )
+    sample.notes.append(Note("missing-dropped", finding))
     return _keeping(sample, ~dropped)
 
 
@@ -188,15 +206,40 @@ def _with_units(
     if draws.sampling.cluster_role == "subject":
         held = sample if holds.all() else sample.take(holds)
         draws = draws._replace(cluster=_people(held, as_read, draws, outcome))
-    else:  # subjects are nested in the clusters, so only the names in `within` need a check
-        named_factors(sample, draws.sampling.within)
+    elif draws.subjects is not None:
+        _check_nested(sample if holds.all() else sample.take(holds), as_read, draws, outcome)
     nobs = float(sample.observations(outcome.kind).sum())
     units, notes = place_units(draws, drawn, positions[holds], nobs)
     sample.notes += notes
     if not holds.all():
         # A row with nothing in it can lie in any cluster, such as the last one before it.
-        units = units.take(np.maximum(holds.cumsum() - 1, 0))
+        units = units.take(np.maximum(holds.cumsum() - 1, 0))._replace(drawn=drawn[positions])
     return replace(sample, units=units)
+
+
+def _check_nested(sample: Rows, as_read: Rows, draws: Draws, outcome: Outcome) -> None:
+    """The clusters allow for the subjects only if each subject lies in one of them."""
+    assert draws.cluster is not None and draws.subjects is not None
+    people = draws.subjects
+    if named_factors(sample, draws.sampling.within) and people.codes.min() >= 0:
+        people = _people(sample, as_read, draws._replace(cluster=people), outcome)
+    units = {"subject": people, "cluster": draws.cluster, "strata": draws.strata}
+    rows = pd.DataFrame(
+        {name: sample.of_kept(own.codes) for name, own in units.items() if own is not None}
+    )
+    if rows[rows["subject"] >= 0].drop_duplicates()["subject"].duplicated().any():
+        raise DataError(
+            "The same value of "
+            + draws.name("subject")
+            + " occurs in several clusters of "
+            + draws.name("cluster")
+            + Text(
+                ", and a test can allow for only one of the two. If the numbers just restart in "
+                "each cluster, leave out `subject=` and `within=`. If people do cross the "
+                "clusters, as with raters, leave out `cluster=` and add that column to the "
+                "formula as a factor."
+            )
+        )
 
 
 def _people(sample: Rows, as_read: Rows, draws: Draws, outcome: Outcome) -> Labels:

@@ -25,6 +25,7 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem, build_problem
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.table_fit import TableFit
+from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.model import Model
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, read_robust
 from anofa.planning.generators import Seed
@@ -87,10 +88,12 @@ class ANOFA(Model):
         strata: Any = None,
         subject: Any = None,
         within: Any = None,
+        fpc: Any = None,
+        lonely: str = "raise",
     ) -> ANOFA:
         """Build the model from a formula and data; the arguments are those of `anofa.anofa`."""
         check_choice("family", family, ("g", "pearson"))
-        sampling = Sampling(weights, cluster, strata, subject, within)
+        sampling = Sampling(weights, cluster, strata, subject, within, fpc, lonely)
         parsed, data = read_formula(formula, data, [*sampling.columns.values()], within)
         _check_sides(parsed)
         response = parsed.responses[0] if parsed.responses else None
@@ -145,7 +148,8 @@ class ANOFA(Model):
             The most cycles of one fit; a fit that needs more warns.
         robust : bool
             Take every p-value from tables simulated under its own null model, as sparse tables
-            need. Odds ratios are then exact.
+            need. Odds ratios are then exact. With clusters or subjects, correct the design effects
+            and the df for their being few or uneven.
         draws : int
             With `robust`, the most tables drawn for a test; drawing stops once the answer is clear.
         seed : int or numpy.random.Generator
@@ -156,10 +160,12 @@ class ANOFA(Model):
         ANOFAResults
         """
         check_positive("tol", tol)
-        problem, design = self._problem, self._problem.design
+        simulated = read_robust(robust, draws, seed, self._problem.design.independent)
+        problem = for_small_samples(self._problem) if robust else self._problem
+        design = problem.design
         fitters = Fitters(problem, tol, check_whole("maxiter", maxiter))
         chosen = read_correction(correction, problem.family, not design.independent)
-        simulated = read_robust(robust, draws, seed, not design.independent)
+
         reference = design.reference(simulated or LargeSample())
         return ANOFAResults(self, TableFit(TableModel(problem, fitters, chosen, reference)))
 
@@ -177,6 +183,8 @@ def anofa(
     strata: Any = None,
     subject: Any = None,
     within: Any = None,
+    fpc: Any = None,
+    lonely: str = "raise",
 ) -> ANOFA:
     """Analyse frequencies: test every term of a table of counts.
 
@@ -207,6 +215,12 @@ def anofa(
     within : str or list of str, optional
         With `subject`, the factors that each subject repeats. Subject numbers may then restart in
         each group.
+    fpc : str, number or array, optional
+        The number of clusters in each stratum's population (of observations, if there are no
+        clusters), for the finite-population correction.
+    lonely : {"raise", "adjust", "certainty"}
+        For a stratum with one cluster: refuse it, measure it from the grand mean, or take it to add
+        no variance.
 
     Returns
     -------

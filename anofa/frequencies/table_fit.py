@@ -16,6 +16,7 @@ from anofa.design.comparisons import Typ, comparison
 from anofa.design.terms import Term
 from anofa.errors import OptionError
 from anofa.frequencies.classical.crosstab import describe
+from anofa.frequencies.engine.fitters import Fitters
 from anofa.frequencies.engine.row_tests import RESIDUAL
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem
@@ -37,6 +38,7 @@ from anofa.frequencies.verbs.term_tests import (
 )
 from anofa.inference.adjustment import check_adjust
 from anofa.inference.doubts import ALPHA, Doubt, order_notes
+from anofa.inference.few_clusters import few_cluster_doubts, for_small_samples
 from anofa.inference.fit import Facts, once_per_type
 from anofa.inference.omnibus import finished
 from anofa.inference.patsy_design import Levels, level_codes
@@ -144,8 +146,17 @@ class TableFit(Regression):
         return self.analysis.convergence_notes()
 
     def doubts(self, typ: Typ | None) -> list[Doubt]:
-        by_chi_square = isinstance(self.reference, LargeSample)
-        return sparseness_doubts(self.analysis, self.omnibus(typ)) if by_chi_square else []
+        if isinstance(self.reference, LargeSample):
+            return sparseness_doubts(self.analysis, self.omnibus(typ))
+
+        def adjusted() -> Columns:
+            problem, usual = for_small_samples(self.problem), self.analysis
+            fitters = Fitters(problem, usual.fitters.tol, usual.fitters.maxiter)
+            other = TableModel(problem, fitters, None, problem.design.reference(self.reference))
+            vars(other)["fixed_by_design"] = usual.fixed_by_design
+            return omnibus_table(other, self.omnibus(typ)).columns
+
+        return few_cluster_doubts(self.problem.design, adjusted)
 
     def summary_notes(self, table: Table, typ: Typ | None) -> list[Note]:
         problem, terms = self.problem, self.problem.lattice.terms

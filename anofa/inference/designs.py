@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from anofa.data.sampling.survey import Survey
+from anofa.data.sampling.units import USE_ROBUST_TEST
 from anofa.data.tables.cell_numbers import number_cells, one_row_each
 from anofa.design.factors import Factor
 from anofa.errors import OptionError, counted, listing
@@ -26,12 +27,16 @@ class Design:
     """Independent observations of equal weight. `df` is that of a design-based variance.
 
     `weights` and `strata` name those columns, and `subjects` says that the clusters are people.
+    `between` has the axes of the factors that are constant in every cluster, and `groups` counts
+    their cells. `adjusted` asks for the small-sample tests.
     """
 
     independent, subjects, df = True, False, math.inf
     weights: str | None = None
     strata: str | None = None
     identity: tuple[Any, ...] = ()
+    between: Sequence[int] = ()
+    groups, adjusted = 1, False
 
     def nobs(self, total: float) -> float:
         """Return the number of observations, given their total as it was added up."""
@@ -64,18 +69,27 @@ class SurveyDesign(Design):
 
     independent = False
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, codes: Sequence[np.ndarray]) -> None:
+        self.between = [axis for axis, coded in enumerate(codes) if survey.is_constant(coded)]
+        if self.between:
+            self.groups = np.unique([codes[axis] for axis in self.between], axis=1).shape[1]
         self.survey, self.df, self.subjects = survey, survey.df, survey.subjects
         self.weights, self.unit = survey.weights_name, "subject" if survey.subjects else "cluster"
         self.strata = survey.strata_name
         names = survey.weights_name, survey.cluster_name, survey.strata_name
-        self.identity = *names, survey.nobs, survey.clusters.tolist()
+        self.identity = (
+            *names,
+            survey.nobs,
+            survey.clusters.tolist(),
+            survey.lonely,
+            np.array(survey.unsampled).tolist(),
+        )
 
     def nobs(self, total: float) -> float:
         return self.survey.nobs
 
     def reference(self, otherwise: Reference) -> Reference:
-        return DesignBased(self.df)
+        return DesignBased(self.df, self.adjusted)
 
     def facts(self) -> list[tuple[str, str]]:
         survey, parts = self.survey, []
@@ -85,6 +99,13 @@ class SurveyDesign(Design):
             parts.append(f"{len(survey.clusters):,} strata ({survey.strata_name})")
         if self.weights is not None:
             parts.append(f"weights ({self.weights}), scaled to a mean of 1")
+        if survey.unsampled is not None:
+            parts.append("finite-population correction")
+        if lonely := np.count_nonzero(survey.clusters == 1):
+            how = (
+                "measured from the grand mean" if survey.lonely == "adjust" else "taken as certain"
+            )
+            parts.append(f"{lonely:,} of the strata with one {self.unit}, {how}")
         return [("Design", "; ".join([*parts, f"{self.df:,.0f} df"]))]
 
     def sample_text(self, nobs: float) -> str:
@@ -120,16 +141,20 @@ class SurveyDesign(Design):
             held = [f"a single {unit}" if n == 1 else f"only {n} {unit}s" for n in counts[few]]
             each = [f"{text} in {factor.levels[i]!r}" for text, i in zip(held, few, strict=True)]
             fact = f"{factor.label} has {listing(each, 3, quote=False)}"
-            result = (
-                "p-values that compare its levels tend to be too small. Merge such levels, or "
-                "leave them out"
+            result = "p-values that compare its levels tend to be too small"
+            advice = (
+                USE_ROBUST_TEST
+                if counts[few].min() > 1
+                else "Merge such levels, or leave them out."
             )
             if counts.max() == 1:
                 fact = f"{factor.label} has a single {unit} in each level"
                 result = f"its effect cannot be told from the differences between {unit}s"
-            notes.append(Note("few-clusters", f"{fact}, so {result}.", caveat=fact))
+                advice = ""
+            notes.append(Note("few-clusters", f"{fact}, so {result}.", advice, fact))
         return notes
 
 
-def design_of(survey: Survey | None) -> Design:
-    return Design() if survey is None else SurveyDesign(survey)
+def design_of(survey: Survey | None, codes: Sequence[np.ndarray]) -> Design:
+    """`codes` are those of each factor in the pooled rows."""
+    return Design() if survey is None else SurveyDesign(survey, codes)

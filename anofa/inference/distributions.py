@@ -51,15 +51,14 @@ def poisson_rate(events: np.ndarray, exposure: np.ndarray, level: float) -> np.n
 
 
 def noncentrality_limits(
-    statistic: ArrayLike, df: ArrayLike, level: float, error_df: ArrayLike = math.inf
+    statistic: ArrayLike, df: ArrayLike, level: Any, error_df: ArrayLike = math.inf
 ) -> np.ndarray:
     """Return (lower, upper): the values that put the statistic in either tail, or else 0.
 
     `statistic` is a chi-square; or, with finite `error_df`, df times F.
     """
-    tail = (1 - level) / 2
-    rows = np.broadcast(statistic, df, error_df)
-    limits = [[_solve(x, q, nu, chance) for chance in (tail, 1 - tail)] for x, q, nu in rows]
+    rows = np.broadcast(statistic, df, error_df, (1 - level) / 2)
+    limits = [[_solve(x, q, nu, chance) for chance in (tail, 1 - tail)] for x, q, nu, tail in rows]
     return np.moveaxis(np.reshape(limits, (*rows.shape, 2)), -1, 0)
 
 

@@ -20,7 +20,8 @@ class Doubt(NamedTuple):
 
     `pvalues` are the robust ones of the marked rows, unadjusted. They are None where they would
     take too long, or cannot be had; the note then gives the `advice`. `detail` goes in brackets
-    after the reason, and `floor` is the least p-value that a simulation could give.
+    after the reason, and `floor` is the least p-value that a simulation could give. `replaces` is
+    the code of a bare warning that this note makes needless.
     """
 
     rows: np.ndarray
@@ -29,6 +30,7 @@ class Doubt(NamedTuple):
     advice: str = USE_ROBUST
     detail: str = ""
     floor: float = 0.0
+    replaces: str = ""
 
 
 def add_doubt(table: Table, doubt: Doubt, adjust: str | None, family: np.ndarray) -> None:
@@ -62,6 +64,7 @@ def add_doubt(table: Table, doubt: Doubt, adjust: str | None, family: np.ndarray
             bound = rows & table.index.isin(least)
             table.extras["robust_is_bound"] = np.where(bound, 1, np.nan)
         advice = Text("`fit(robust=True)` applies it to every test.")
+    table.notes = [note for note in table.notes if note.code != doubt.replaces or note.caveat]
     table.notes.append(Note("doubtful-pvalue", finding, advice, caveat, table.index[rows]))
 
 

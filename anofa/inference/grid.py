@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from anofa.design.factors import shape_of
+from anofa.design.factors import Factor, shape_of
 from anofa.errors import LimitError
 from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.fit import Problem
 from anofa.inference.limits import Inversion, Wald
 from anofa.inference.requests import Averaging
-from anofa.inference.tables import Columns, Table, Tests
-from anofa.messages import Text
+from anofa.inference.tables import Columns, Table, Tests, factor_names
+from anofa.messages import Text, listed
 from anofa.notes import Note
 from anofa.reporting.spec import Statistic
 
@@ -163,3 +163,18 @@ def on_own_margin(
     lacking = tuple(1 + place for place, axis in enumerate(axes) if not term >> axis & 1)
     summed = weights.reshape(len(weights), *(shape[axis] for axis in axes)).sum(axis=lacking)
     return tuple(axis for axis in axes if term >> axis & 1), summed.reshape(len(weights), -1)
+
+
+def within_subjects(values: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """Centre estimates over the axes of repeated factors, with Morey's factor for the df lost."""
+    count = math.prod(values.shape[axis] for axis in axes)
+    return (values - values.mean(tuple(axes), keepdims=True)) * math.sqrt(count / (count - 1))
+
+
+def within_subjects_note(repeated: Iterable[Factor]) -> Note:
+    use = (
+        " compare levels of "
+        + listed(factor_names(repeated))
+        + " in the same subjects, and nothing else"
+    )
+    return Note("limits", "The limits" + use + ".", caveat="they" + use)

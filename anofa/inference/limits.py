@@ -48,6 +48,26 @@ class Wald(NamedTuple):
         return self.estimates[rows] + signs * roots * self.errors[rows]
 
 
+class Either(NamedTuple):
+    """The `first` profile for the `chosen` rows, and the second for the others."""
+
+    chosen: np.ndarray
+    first: Profile
+    second: Profile
+
+    def statistic(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self._each("statistic", rows, values)
+
+    def limits(self, rows: np.ndarray, signs: np.ndarray, roots: np.ndarray) -> np.ndarray:
+        return self._each("limits", rows, signs, roots)
+
+    def _each(self, method: str, rows: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
+        found = np.empty(len(rows))
+        for profile, own in ((self.first, self.chosen[rows]), (self.second, ~self.chosen[rows])):
+            found[own] = getattr(profile, method)(rows[own], *(array[own] for array in arrays))
+        return found
+
+
 class Inversion(NamedTuple):
     """Over its `unit`, the profile's statistic is a squared t. `source` names it, unless Wald's.
 

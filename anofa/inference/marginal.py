@@ -161,10 +161,10 @@ class GridFit(Fit):
         return table
 
     def estimates(self, request: EstimateRequest) -> Table:
-        if request.percent is not None:
+        if request.percent is not None or request.total:
             raise OptionError(
-                "percent= is for frequencies, in anofa.anofa. Here the estimates are means, "
-                "proportions or rates already; drop it."
+                f"{'total' if request.total else 'percent'}= is for frequencies, in anofa.anofa. "
+                "Here the estimates are means, proportions or rates already; drop it."
             )
         grid = self.grid(GridRequest(request.axes, [], request.averaging))
         found = grid.intervals(request.level, request.difference)

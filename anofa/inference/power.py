@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from anofa.data.sampling.units import FEW_CLUSTERS
 from anofa.errors import OptionError, listing
 from anofa.inference.designs import SurveyDesign
 from anofa.inference.tables import Table, terms_of
@@ -23,7 +24,9 @@ class Plan(NamedTuple):
 
     `test` takes (row, noncentrality, nobs, alpha) to the power, where that is not chi-square's.
     `group_sizes` are those of the fitted study's groups, if its design sets any, and `unit` is
-    what the sample size counts, if not observations.
+    what the sample size counts, if not observations. No study smaller than `fewest` could be
+    analysed; `cluster_size` is what each cluster adds to the sample size, and `too_few` what to say
+    where few are needed.
     """
 
     terms: pd.Index
@@ -34,6 +37,9 @@ class Plan(NamedTuple):
     test: Callable[[int, float, float, float], float] | None = None
     group_sizes: ArrayLike | None = None
     unit: str = ""
+    fewest: float = 0.0
+    cluster_size: float | None = None
+    too_few: str | None = None
 
     def power(self, row: int, nobs: float, alpha: float) -> float:
         size, df = self.noncentrality(nobs)[row], self.df[row]
@@ -52,10 +58,16 @@ def design_plan(table: Table, design: SurveyDesign) -> Plan:
     size = clusters if survey.subjects else survey.nobs
     for_each = table["F"] * df_num / size
 
+    # The share of the design's df that each test has, which uneven clusters lower.
+    kept = (
+        table["df_den"] / df_num / max(clusters - (design.groups if design.adjusted else strata), 1)
+    )
+
     def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
         growth = nobs / size
         # A smaller study has fewer strata too, since each needs two clusters.
-        design_df = max(clusters * growth - max(strata * min(growth, 1), 1), 0.5)
+        lost = design.groups if design.adjusted else max(strata * min(growth, 1), 1)
+        design_df = max(kept[row] * (clusters * growth - lost), 0.5)
         return f_power(noncentrality, df_num[row], design_df * df_num[row], alpha)
 
     note = "The design effects are taken to stay as they are."
@@ -64,7 +76,20 @@ def design_plan(table: Table, design: SurveyDesign) -> Plan:
     elif survey.cluster is not None:
         note = f"nobs counts rows, in clusters of {size / clusters:,.4g} on average. {note}"
     notes, least = [Note("power", note)], size / clusters
-    return Plan(table.index, table["df"], lambda nobs: for_each * nobs, notes, least, test)
+    plan = Plan(table.index, table["df"], lambda nobs: for_each * nobs, notes, least, test)
+    if survey.cluster is None:
+        return plan
+    # Each group needs two clusters to show its variance, and a test more clusters than it has df.
+    fewest = max(2 * design.groups, np.nanmax(table["df"], initial=0) + 2) * least
+    too_few = Text(
+        "With fewer than {few} {unit}s the usual test rejects too often, so plan from "
+        "`fit(robust=True)`.",
+        few=FEW_CLUSTERS,
+        unit=design.unit,
+    )
+    return plan._replace(
+        fewest=fewest, cluster_size=least, too_few=None if design.adjusted else too_few
+    )
 
 
 def power_table(plan: Plan, nobs: ArrayLike, alpha: float) -> Table:
@@ -103,10 +128,33 @@ def sample_size_table(plan: Plan, power: float, alpha: float) -> Table:
         notes.append(
             Note("power", "No effect to detect in " + term_names(plan.terms[np.isinf(sizes)]) + ".")
         )
-    columns = {"df": plan.df, "nobs": sizes, "nobs_needed": np.ceil(sizes)}
+    cells = 0 if plan.group_sizes is None else int(np.count_nonzero(plan.group_sizes))
+    fewest = max(plan.fewest, math.floor(plan.least) + 1, cells)
+    if (raised := sizes <= fewest - 1).any():
+        fact = "no smaller study could be analysed"
+        finding = (
+            "For "
+            + term_names(plan.terms[raised])
+            + Text(", <nobs_needed> is more than the power needs, since {fact}.", fact=fact)
+        )
+        notes.append(Note("power", finding, "", fact, plan.terms[raised]))
+    whole = np.ceil(np.maximum(sizes, fewest) - 1e-9)
+    columns = {"df": plan.df, "nobs": sizes, "nobs_needed": whole}
+    if plan.cluster_size is not None:
+        columns["clusters_needed"] = clusters = np.ceil(whole / plan.cluster_size - 1e-6)
+        if (few := clusters < FEW_CLUSTERS).any() and plan.too_few is not None:
+            notes.append(
+                Note(
+                    "few-clusters",
+                    plan.too_few,
+                    "",
+                    "with so few clusters the usual test rejects too often",
+                    plan.terms[few],
+                )
+            )
     if plan.group_sizes is not None:
         groups = np.ravel(plan.group_sizes)
-        more_columns, more_notes = _by_group(sizes, groups[groups > 0])
+        more_columns, more_notes = _by_group(np.maximum(sizes, fewest), groups[groups > 0])
         columns, notes = columns | more_columns, notes + more_notes
     title = f"Sample size for power {power:g} at alpha = {alpha:g}"
     return Table(

@@ -48,6 +48,13 @@ class TestStatistics(NamedTuple):
     divisor: np.ndarray
 
 
+class Effects(NamedTuple):
+    """The design effects of one row, and the df with which each of them is estimated."""
+
+    values: np.ndarray
+    df: float
+
+
 class ModelPair(Protocol):
     """A null and an alternative model, behind one row or several consecutive `rows`."""
 
@@ -57,7 +64,7 @@ class ModelPair(Protocol):
     def sampler(self) -> NullSampler:
         """Return the means to draw data from the fitted null model."""
 
-    def design_effects(self) -> Sequence[np.ndarray]:
+    def design_effects(self) -> Sequence[Effects]:
         """Return each row's design effects, which are those of its statistic over its divisor."""
 
 
@@ -196,57 +203,80 @@ class DesignBased(Reference):
     """Rao and Scott's second-order F, for a design with `error_df` degrees of freedom.
 
     A row that the design leaves no room to vary has a design effect of 0, and no p-value.
+    `adjusted` says that the design effects and their df allow for few clusters.
     """
 
     error_df: float = math.inf
+    adjusted: bool = False
     name, label = "Rao-Scott F", "design-based "
 
     @property
     def method(self) -> str:
-        return f"Tests are Rao and Scott's, with the design's {self.error_df:,.0f} df."
+        if self.adjusted:
+            return "Tests are Rao and Scott's, corrected for few clusters, with Satterthwaite's df."
+        return (
+            f"Tests are Rao and Scott's, with the design's {self.error_df:,.0f} df, or a "
+            "subgroup's own."
+        )
 
     def test(self, found: TestStatistics, pairs: Iterable[ModelPair], index: pd.Index) -> Tests:
         # Means, not traces: a direction that an empty cell hides is taken to be like the others.
-        mean, mean_square = np.full((2, len(index)), np.nan)
+        mean, mean_square, error_df = np.full((3, len(index)), np.nan)
         for rows, pair in _testable(found, pairs):
-            for row, effects in enumerate(pair.design_effects(), rows.start):
+            for row, (effects, own_df) in enumerate(pair.design_effects(), rows.start):
                 if len(effects) and found.df[row]:
                     mean[row], mean_square[row] = effects.mean(), (effects**2).mean()
+                    error_df[row] = own_df
         design_effect = np.where(mean < NO_VARIANCE, 0, mean)
-        mean[design_effect == 0] = np.nan
+        mean[(design_effect == 0) | (error_df == 0)] = np.nan
         ratio = found.statistic / found.divisor / (found.df * mean)
         df_num = found.df * mean**2 / mean_square
         columns = {"design_effect": design_effect, "F": ratio, "df_num": df_num}
-        columns["df_den"] = self.error_df * df_num
+        columns["df_den"] = error_df * df_num
         columns["pvalue"] = f_pvalue(ratio, df_num, columns["df_den"])
-        if not (design_effect == 0).any():
-            return Tests(columns)
-        untested = "No test of " + named_rows(index[design_effect == 0])
-        reason = ": every cluster or subject shows the same, so there is no error."
-        return Tests(columns, [Note("untestable", untested + reason)])
+        notes = lone_cluster_notes(index[error_df == 0])
+        if (same := (design_effect == 0) & (error_df > 0)).any():
+            reason = ": every cluster or subject shows the same, so there is no error."
+            notes.append(Note("untestable", "No test of " + named_rows(index[same]) + reason))
+        if self.adjusted:
+            notes.append(Note("method", self.method))
+        return Tests(columns, notes)
 
     def statistic(self, own: Statistic) -> Statistic:
-        return Statistic.f("df_den", "df_num", prefix="Rao–Scott")
+        return Statistic.f("df_den", "df_num", prefix="small-sample " * self.adjusted + "Rao–Scott")
 
 
-def is_fixed_by_design(effects: np.ndarray) -> bool:
-    return bool(len(effects) and effects.mean() < NO_VARIANCE)
+def lone_cluster_notes(rows: pd.Index) -> list[Note]:
+    finding = (
+        "There is no test or interval for "
+        + named_rows(rows)
+        + (
+            ": a group that it concerns lies in one cluster, or in one of each stratum, so its "
+            "variance is unknown."
+        )
+    )
+    return [Note("no-error", finding)] if len(rows) else []
 
 
-def read_robust(robust: bool, draws: int, seed: Seed, design_based: bool) -> Simulated | None:
+def is_fixed_by_design(effects: Effects) -> bool:
+    return bool(len(effects.values) and effects.values.mean() < NO_VARIANCE)
+
+
+def read_robust(robust: bool, draws: int, seed: Seed, independent: bool) -> Simulated | None:
     """Check the arguments of `fit`, and return the simulated reference if one is wanted."""
     check_flag("robust", robust)
     chosen = draws != DEFAULT_DRAWS or seed != DEFAULT_SEED
     simulated = Simulated.seeded(draws, seed) if robust or chosen else None
     if chosen and not robust:
         raise OptionError.of("`draws` and `seed` are for robust p-values; give `robust=True` too.")
-    if robust and design_based:
-        finding = Text(
-            "`robust=True` is not needed, and changes nothing: with weights, clusters, strata or "
-            "subjects, the tests already take their variance from the data."
+    if chosen and not independent:
+        warn(
+            Note(
+                "unused-argument",
+                Text("`draws` and `seed` have no effect: with this design, nothing is simulated."),
+            )
         )
-        warn(Note("unused-argument", finding))
-    return None if design_based else simulated
+    return simulated if independent else None
 
 
 def _testable(

@@ -125,7 +125,8 @@ class Comparisons(NamedTuple):
 class EstimateRequest(NamedTuple):
     """Which estimates to give; `difference` widens their intervals for comparing two.
 
-    `percent` is the argument of that name, for frequencies; `back_transform` is for means.
+    `percent` and `total` are the arguments of those names, for frequencies; `back_transform` is for
+    means.
     """
 
     axes: list[int]
@@ -134,6 +135,7 @@ class EstimateRequest(NamedTuple):
     percent: Names | None
     averaging: Averaging
     back_transform: bool
+    total: bool = False
 
 
 def read_simple_effects(

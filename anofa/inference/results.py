@@ -362,6 +362,7 @@ class Results:
         at: Mapping[str, Any] | None = None,
         back_transform: bool = False,
         letters: bool | str = False,
+        total: bool = False,
     ) -> pd.DataFrame:
         """Give counts, proportions or marginal means, with confidence intervals.
 
@@ -385,6 +386,8 @@ class Results:
         letters : bool or str
             Add a column `letters`: two rows share one exactly when `posthoc` does not find their
             pair significant at 1 - `level`. The name of an adjustment replaces its default.
+        total : bool
+            For frequencies with sampling weights: estimate the totals in the population.
 
         Returns
         -------
@@ -394,12 +397,13 @@ class Results:
         check_fraction("level", level)
         check_choice("adjust", adjust, ("none", "difference", None))
         check_flag("back_transform", back_transform)
+        check_flag("total", total)
         if not isinstance(letters, str):
             check_flag("letters", letters)
         axes, averaging = self._problem.axes(factors), Averaging.read(weights, at)
         difference = adjust == "difference"
         table = self._fit.estimates(
-            EstimateRequest(axes, level, difference, percent, averaging, back_transform)
+            EstimateRequest(axes, level, difference, percent, averaging, back_transform, total)
         )
         method = f"{'difference-adjusted ' * difference}{100 * level:g}% {table.spec.intervals}"
         table.spec.intervals, table.spec.level = method, float(level)

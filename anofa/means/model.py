@@ -12,6 +12,7 @@ from anofa.data.variables.evaluation import caller_scope
 from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
+from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.fit import Problem
 from anofa.inference.model import Model, same_as
 from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
@@ -63,6 +64,8 @@ class ANOVA(Model):
         weights: Any = None,
         cluster: Any = None,
         strata: Any = None,
+        fpc: Any = None,
+        lonely: str = "raise",
     ) -> None:
         check_choice("family", family, FAMILIES)
         kind = family.removeprefix("quasi")
@@ -77,13 +80,13 @@ class ANOVA(Model):
                     needs=needs,
                     family=family,
                 )
-        sampling = Sampling(weights, cluster, strata, subject, within)
+        sampling = Sampling(weights, cluster, strata, subject, within, fpc, lonely)
         parsed, data = read_formula(
             formula, data, (trials, exposure, *sampling.columns.values()), within
         )
         problem: MeansProblem | RepeatedProblem
         if kind == "gaussian" and (subject is not None or within is not None):
-            if Sampling(weights, cluster, strata).given:
+            if Sampling(weights, cluster, strata, fpc=fpc).given or lonely != "raise":
                 raise OptionError.of(
                     "A repeated-measures ANOVA takes no weights, cluster or strata. With those, "
                     "give long data and drop `subject=` and `within=`: name the subjects, or the "
@@ -131,7 +134,8 @@ class ANOVA(Model):
             Give p-values and limits that do not lean on equal variances or large samples.
             Gaussian: Welch-James and Games-Howell if the model has a mean for every cell, and
             otherwise HC3. Binomial and Poisson: data simulated under each null model. Quasi
-            families: HC3. Repeated measures: no assumption of sphericity.
+            families: HC3. Repeated measures: no assumption of sphericity. Clusters, or subjects in
+            the other families: the CR2 covariance, with Satterthwaite's df.
         draws : int
             The most data sets that a binomial or Poisson test simulates.
         seed : int or Generator
@@ -141,7 +145,9 @@ class ANOVA(Model):
         ANOVAResults
         """
         problem = self._problem
-        simulated = read_robust(robust, draws, seed, not problem.design.independent)
+        simulated = read_robust(robust, draws, seed, problem.design.independent)
+        if robust and isinstance(problem, MeansProblem):
+            problem = for_small_samples(problem)
         chose_draws = draws != DEFAULT_DRAWS or seed != DEFAULT_SEED
         if chose_draws and simulated is not None and self.family not in ("binomial", "poisson"):
             finding = Text("`draws` and `seed` have no effect")
@@ -203,6 +209,8 @@ def anova(
     weights: Any = None,
     cluster: Any = None,
     strata: Any = None,
+    fpc: Any = None,
+    lonely: str = "raise",
 ) -> ANOVA:
     """Analyse the means of a continuous, binary or count outcome in a factorial design.
 
@@ -230,6 +238,12 @@ def anova(
     cluster, strata : str or array, optional
         The units that were sampled or randomised, and the strata that they were drawn from. With
         any of these or `weights`, every test is Rao and Scott's F.
+    fpc : str, number or array, optional
+        The number of clusters in each stratum's population (of observations, if there are no
+        clusters), for the finite-population correction.
+    lonely : {"raise", "adjust", "certainty"}
+        For a stratum with one cluster: refuse it, measure it from the grand mean, or take it to add
+        no variance.
 
     Returns
     -------

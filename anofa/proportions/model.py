@@ -121,7 +121,7 @@ class ANOPA(Model):
         check_choice("correction", correction, CORRECTIONS)
         check_flag("weighted", weighted)
         check_choice("covariance", covariance, COVARIANCES)
-        read_robust(robust, draws, seed, design_based=False)
+        read_robust(robust, draws, seed, independent=True)
         method, notes = Method(correction, bool(weighted), covariance), []
         if robust:
             _check_no_lone_subject(self._problem)

@@ -26,6 +26,7 @@ from anofa.data.sample import Cells, Rows
 from anofa.data.sampling.survey import Sampling, Squares
 from anofa.data.sampling.units import Draws, Labels, check_weights, read_labels
 from anofa.data.screening import factor_gaps, screen
+from anofa.data.variables.dtypes import as_numbers
 from anofa.data.variables.evaluation import Scope, evaluate
 from anofa.data.variables.levels import read_factors
 from anofa.data.variables.outcomes import Extremes, Outcome, check_outcome
@@ -52,7 +53,7 @@ def pooled_sample(
     source = Source(data)
     columns = {name: _factor_column(source, name, crossed) for name in variables}
     design = {role: source.column(given, role) for role, given in sampling.columns.items()}
-    units = {role: design[role] for role in (sampling.cluster_role, "strata") if role in design}
+    units = {role: name for role, name in design.items() if role != "weights"}
     keys = list(dict.fromkeys([*columns.values(), *units.values()]))
     if not keys:
         raise DataError(f"The formula names no factor to group by. {BRING_IT}")
@@ -143,7 +144,7 @@ def _as_rows(
 
 
 def _draws(source: Source, groups: Groups, sampling: Sampling, units: dict[str, str]) -> Draws:
-    sums, weights, labels = groups.sums, None, {}
+    sums, weights, population, labels = groups.sums, None, None, {}
     if "no_w" in sums:
         known = sums["no_w"] == 0
         least, most = (sums[name][known] for name in ("least_weight", "most_weight"))
@@ -151,9 +152,12 @@ def _draws(source: Source, groups: Groups, sampling: Sampling, units: dict[str, 
         weights = np.where(known, 1 - sums["zero_w"], np.nan)
     for role, name in units.items():
         distinct, which = source.labels(name, groups.labels[name])
-        codes, levels = read_labels(role, distinct)
-        labels[role] = Labels(codes[which], levels)
-    return Draws(sampling, weights, labels.get(sampling.cluster_role), labels.get("strata"))
+        if role == "fpc":
+            population = as_numbers(name, distinct)[which]
+        else:
+            codes, levels = read_labels(role, distinct)
+            labels[role] = Labels(codes[which], levels)
+    return Draws.of(sampling, weights, labels, population)
 
 
 def _units_a_group(sums: Sums, outcome: Outcome) -> np.ndarray:
@@ -182,6 +186,7 @@ def _merged(sample: Rows, sums: Sums, kind: str, each_row: bool) -> Cells:
     if "wy" in sums:
         weight = sums[{"count": "wy", "binomial": "wn"}.get(kind, "w1")]
         scale = sample.observations(kind).sum() / weight.sum()
+        sample.units = sample.units and sample.units._replace(weight_unit=1 / scale)
     response, size = (values * scale for values in _weighted(sums))
     squares = None
     if each_row:

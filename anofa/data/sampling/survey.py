@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from anofa.errors import is_number
+
 
 class Sampling(NamedTuple):
     """What the user said of the design.
 
-    `within` names the factors that are repeated inside a subject. Each of the others is a column's
-    name, or one value for each row.
+    `within` names the factors that are repeated inside a subject, and `lonely` says what to do with
+    a stratum of one cluster. Each of the others is a column's name, or one value for each row;
+    `fpc` may also be one number.
     """
 
     weights: Any = None
@@ -20,16 +23,19 @@ class Sampling(NamedTuple):
     strata: Any = None
     subject: Any = None
     within: Any = None
+    fpc: Any = None
+    lonely: str = "raise"
 
     @property
     def columns(self) -> dict[str, Any]:
         """The arguments that were given and have a value for each row, by name."""
-        named = self._asdict().items()
-        return {role: given for role, given in named if given is not None and role != "within"}
+        named = {role: getattr(self, role) for role in ("weights", "cluster", "strata", "subject")}
+        named["fpc"] = None if is_number(self.fpc) else self.fpc
+        return {role: given for role, given in named.items() if given is not None}
 
     @property
     def given(self) -> bool:
-        return bool(self.columns)
+        return bool(self.columns) or self.fpc is not None
 
     @property
     def cluster_role(self) -> str:
@@ -77,6 +83,8 @@ class Survey:
     response, size
         Each piece's sums of w y and w n. The weights w have a mean of 1, y is the response (from
         the sample's origin; 1 in a table), and n the trials or the exposure (otherwise 1).
+    drawn
+        The number of sampling units in each piece, before any weighting: its rows, or their counts.
     spread
         With no cluster, the sums of squares of each piece's observations.
     clusters
@@ -90,6 +98,12 @@ class Survey:
         Whether the clusters are subjects.
     emptied
         The number of clusters with no observation left.
+    unsampled
+        The share of each stratum's clusters that was not sampled, if `fpc` gave their number.
+    lonely
+        What a stratum of one cluster adds to a variance: "adjust" or "certainty".
+    weight_unit
+        The mean of the weights as they were given.
     """
 
     row: np.ndarray
@@ -97,6 +111,7 @@ class Survey:
     stratum: np.ndarray
     response: np.ndarray
     size: np.ndarray
+    drawn: np.ndarray
     spread: Squares | None
     clusters: np.ndarray
     nobs: float
@@ -105,6 +120,9 @@ class Survey:
     strata_name: str | None = None
     subjects: bool = False
     emptied: int = 0
+    unsampled: np.ndarray | None = None
+    lonely: str = "raise"
+    weight_unit: float = 1.0
 
     @property
     def occupied(self) -> int:
@@ -115,6 +133,26 @@ class Survey:
     def df(self) -> float:
         """The design's degrees of freedom: occupied clusters less strata, as in R's `degf`."""
         return float(self.occupied - len(self.clusters))
+
+    def df_of(self, rows: np.ndarray) -> float:
+        """Return the df of a subgroup, from the clusters and strata that hold its marked rows."""
+        if rows.all():
+            return self.df
+        kept = rows[self.row] & (self.drawn > 0)
+        units = (
+            self.drawn[kept].sum()
+            if self.cluster is None
+            else np.count_nonzero(np.bincount(self.cluster[kept]))
+        )
+        return float(round(units) - np.count_nonzero(np.bincount(self.stratum[kept])))
+
+    def is_constant(self, codes: np.ndarray) -> bool:
+        """Say whether every cluster has just one value of some codes of the rows."""
+        if self.cluster is None:
+            return False
+        own, any_one = codes[self.row], np.zeros(self.cluster.max() + 1, codes.dtype)
+        any_one[self.cluster] = own
+        return bool((any_one[self.cluster] == own).all())
 
     def keeping(self, rows: np.ndarray) -> Survey:
         """Return the pieces of the rows that a mask keeps, with those rows numbered afresh."""
@@ -128,5 +166,6 @@ class Survey:
             stratum=self.stratum[kept],
             response=self.response[kept],
             size=self.size[kept],
+            drawn=self.drawn[kept],
             spread=None if self.spread is None else Squares(*(s[kept] for s in self.spread)),
         )

@@ -17,10 +17,12 @@ from anofa.data.sampling.survey import Sampling, Squares, Survey
 from anofa.data.tables.cell_numbers import number_cells, one_row_each
 from anofa.data.variables.frame_columns import argument_name, argument_numbers, argument_values
 from anofa.errors import DataError, counted, listing
-from anofa.notes import Note
+from anofa.messages import Text
+from anofa.notes import Note, warn
 
 # With fewer clusters, the design-based F rejects a true null too often (.074 with 10).
 FEW_CLUSTERS = 20
+USE_ROBUST_TEST = Text("`fit(robust=True)` allows for that.")
 
 
 class Labels(NamedTuple):
@@ -31,12 +33,29 @@ class Labels(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """Each input row's weight, cluster and stratum. From an engine, a weight is 1, 0 or NaN."""
+    """Each input row's weight, cluster and stratum. From an engine, a weight is 1, 0 or NaN.
+
+    `subjects` are those that were named beside clusters, and `population` has the values of `fpc`.
+    """
 
     sampling: Sampling
     weights: np.ndarray | None
     cluster: Labels | None
     strata: Labels | None
+    subjects: Labels | None
+    population: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls,
+        sampling: Sampling,
+        weights: np.ndarray | None,
+        labels: dict[str, Labels],
+        population: np.ndarray | None,
+    ) -> Draws:
+        cluster, subjects = labels.get(sampling.cluster_role), labels.get("subject")
+        subjects = None if subjects is cluster else subjects
+        return cls(sampling, weights, cluster, labels.get("strata"), subjects, population)
 
     def name(self, role: str) -> str:
         return argument_name(role, getattr(self.sampling, role))
@@ -58,10 +77,13 @@ class Units(NamedTuple):
     clusters: np.ndarray
     emptied: int
     nobs: float
+    drawn: np.ndarray
+    unsampled: np.ndarray | None
+    weight_unit: float = 1.0
 
     def take(self, which: np.ndarray) -> Units:
         cluster = None if self.cluster is None else self.cluster[which]
-        return self._replace(cluster=cluster, stratum=self.stratum[which])
+        return self._replace(cluster=cluster, stratum=self.stratum[which], drawn=self.drawn[which])
 
     def survey(
         self,
@@ -98,6 +120,7 @@ class Units(NamedTuple):
             stratum=self.stratum[first],
             response=totals,
             size=sizes,
+            drawn=np.bincount(piece, self.drawn),
             spread=spread,
             clusters=self.clusters,
             nobs=self.nobs,
@@ -106,6 +129,9 @@ class Units(NamedTuple):
             strata_name=_shown("strata", self.sampling.strata),
             subjects=role == "subject",
             emptied=self.emptied,
+            unsampled=self.unsampled,
+            lonely=self.sampling.lonely,
+            weight_unit=self.weight_unit,
         )
 
 
@@ -124,9 +150,10 @@ def read_draws(sampling: Sampling, frame: pd.DataFrame) -> Draws:
     labels = {
         role: read_labels(role, argument_values(role, given, frame))
         for role, given in sampling.columns.items()
-        if role != "weights"
+        if role not in ("weights", "fpc")
     }
-    return Draws(sampling, weights, labels.get(sampling.cluster_role), labels.get("strata"))
+    population = argument_numbers("fpc", sampling.fpc, frame) if "fpc" in sampling.columns else None
+    return Draws.of(sampling, weights, labels, population)
 
 
 def read_labels(role: str, values: pd.Series) -> Labels:
@@ -178,8 +205,53 @@ def place_units(
         cluster = numbers[(placed.cumsum() - 1)[kept]]
         occupied = np.count_nonzero(np.bincount(cluster))
     emptied = max(int(clusters.sum()) - occupied, 0)
-    units = Units(draws.sampling, cluster, stratum[kept], clusters, emptied, nobs)
-    return units, _check_design(draws, clusters, occupied, np.flatnonzero(lasting))
+    notes = _check_design(draws, clusters, occupied, np.flatnonzero(lasting))
+    unsampled = _unsampled(draws, kept, stratum[kept], clusters)
+    if unsampled is not None and draws.weights is None and np.ptp(unsampled) > 1e-9:
+        finding = "The strata are sampled at different rates, but all rows have one weight."
+        notes.append(
+            warn(Note("unequal-groups", finding, Text("`fpc` gives no weights; add `weights=`.")))
+        )
+    return Units(
+        draws.sampling, cluster, stratum[kept], clusters, emptied, nobs, drawn[kept], unsampled
+    ), notes
+
+
+def _unsampled(
+    draws: Draws, kept: np.ndarray, stratum: np.ndarray, clusters: np.ndarray
+) -> np.ndarray | None:
+    """Return the finite-population correction of each stratum."""
+    if draws.sampling.fpc is None:
+        return None
+    given = (
+        np.full(len(kept), float(draws.sampling.fpc))
+        if draws.population is None
+        else draws.population[kept]
+    )
+    population, name = (
+        np.zeros(len(clusters)),
+        "fpc" if draws.population is None else draws.name("fpc"),
+    )
+    population[stratum] = given
+    units = "units" if draws.cluster is None else "clusters"
+    if (population[stratum] != given).any():
+        raise DataError(
+            name
+            + (
+                " must be one number in each stratum, and never missing: its population's number "
+                f"of {units}."
+            )
+        )
+    if (short := population < clusters).any():
+        raise DataError(
+            name
+            + (
+                f" is {population[short][0]:g} where {clusters[short][0]:,} {units} were sampled. "
+                f"Give the number of {units} in the stratum's population, and not a sampling "
+                "fraction."
+            )
+        )
+    return 1 - clusters / population
 
 
 def _check_design(
@@ -194,12 +266,15 @@ def _check_design(
             unit=unit,
             where="" if draws.cluster is None else " of " + draws.name(role),
         )
-    if draws.strata is not None and (clusters < 2).any():
+    if draws.strata is not None and (clusters < 2).any() and draws.sampling.lonely == "raise":
         lonely = pd.Index(draws.strata.levels)[strata[clusters < 2]].tolist()
         raise DataError(
             draws.name("strata") + f" has only one {unit} in {listing(lonely)}, so the variance "
-            "there is unknown. Merge such a stratum with a similar one. To study a subgroup, keep "
-            "all the rows and give the others a weight of 0."
+            "there is unknown. "
+            + Text(
+                "Merge such a stratum with a similar one, or use `lonely='adjust'`. To study a "
+                "subgroup, keep all the rows and give the others a weight of 0."
+            )
         )
     if occupied <= len(clusters):
         raise DataError.of(
@@ -212,5 +287,6 @@ def _check_design(
             f"There are only {counted(occupied, unit)}. With fewer than {FEW_CLUSTERS}, p-values "
             "tend to be too small and intervals too narrow."
         )
-        return [Note("few-clusters", finding)]
+        advice = "" if draws.cluster is None else USE_ROBUST_TEST
+        return [Note("few-clusters", finding, advice)]
     return []

@@ -67,12 +67,17 @@ def drop_unused(factor: Factor, codes: np.ndarray) -> tuple[Factor, np.ndarray, 
     return factor._replace(levels=kept), (used.cumsum() - 1)[codes], unused
 
 
-def check_levels(factor: Factor) -> list[Note]:
+def check_levels(factor: Factor, in_table: bool = False) -> list[Note]:
     """Refuse a factor that does not vary, and warn of levels that look like one typed two ways."""
     if len(factor.levels) < 2:
+        declare = Text(
+            " Or, if another level could have occurred, as in a paired table, declare it: "
+            "`{call}`.",
+            call=f"C({factor.name}, levels=[...])",
+        )
         raise DataError(
             f"{factor.label!r} has only one level, {listing(factor.levels)}, so it has no effect "
-            "to test. Take it out of the formula."
+            "to test. Take it out of the formula." + (declare if in_table else "")
         )
     if len(factor.levels) > _MOST_LEVELS_COMPARED:
         return []

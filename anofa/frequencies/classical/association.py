@@ -38,6 +38,8 @@ from anofa.reporting.names import in_words
 _MAX_POOLED_DF = 2000
 # A design-based variance misses 1 / n of a stratum's, which matters in strata below this size.
 _SMALL_STRATUM = 10
+# Below this size, as in matched sets, a test that needs large strata rejects most true nulls.
+_TINY_STRATUM = 7
 
 
 def association_tests(analysis: TableModel, names: Names | None, by: Names | None) -> Table:
@@ -177,22 +179,40 @@ def _pooled_tests(two: TwoWay) -> Table:
             f"In {np.count_nonzero(~varies):,} of {len(varies):,} strata a factor does not vary"
         )
         notes.append(Note("method", f"{constant}, so they add nothing."))
-    doubtful = []
-    if two.is_designed:
-        if varies.any() and two.counts[varies].sum() < _SMALL_STRATUM * varies.sum():
-            finding = "The strata are small, so these design-based p-values may be too low."
-            notes.append(
-                Note("small-counts", finding, caveat="the strata are small, so p may be too low")
-            )
-    elif not two.is_robust:
+    doubtful, size = [], two.counts[varies].sum() / max(varies.sum(), 1)
+    # Only Mantel and Haenszel's tests of independent rows hold however small the strata are.
+    need_size = [name for name in tests if two.is_designed or name == "Breslow-Day"]
+    if varies.any() and size < _TINY_STRATUM and need_size:
+        blank = np.isin(list(tests), need_size)
+        columns = {
+            name: np.where(blank & name.startswith("pvalue"), np.nan, own)
+            for name, own in columns.items()
+        }
+        finding = (
+            f"No p-value is given for {listed(need_size)}, which needs large strata: these have "
+            f"{size:.2g} observations on average."
+        )
+        notes.append(
+            Note("left-out-test", finding, caveat="the strata are too small", rows=need_size)
+        )
+    elif two.is_designed and varies.any() and size < _SMALL_STRATUM:
+        finding = "The strata are small, so these design-based p-values may be too low."
+        notes.append(
+            Note("small-counts", finding, caveat="the strata are small, so p may be too low")
+        )
+    if not (two.is_designed or two.is_robust):
         if statistics.is_sparse(expected[varies].sum(axis=0)):
             doubtful.append("Mantel-Haenszel")
-        if two.shape == (2, 2) and columns["df"][1] and statistics.is_sparse(expected[varies]):
+        if (
+            two.shape == (2, 2)
+            and columns["pvalue"][1] >= 0
+            and statistics.is_sparse(expected[varies])
+        ):
             doubtful.append("Breslow-Day")
     if doubtful:
         finding = f"Expected counts are small for {listed(doubtful)}."
         notes.append(Note("small-counts", finding, two.robust_advice, SMALL_CAVEAT, doubtful))
-    if two.shape == (2, 2) and columns["pvalue"][1] < ALPHA:
+    if two.shape == (2, 2) and columns["pvalue"][1] < ALPHA and "Breslow-Day" not in doubtful:
         finding = "The odds ratio differs between strata, so one pooled test may hide effects."
         advice = Text("`odds_ratios()` with the same factors and by gives each stratum's own.")
         caveat = "the odds ratio differs between the strata"

@@ -12,6 +12,7 @@ from anofa.design.factors import Factor, Names, cells, level_text
 from anofa.errors import OptionError, check_choice, listing
 from anofa.frequencies.classical.twoway import sum_notes
 from anofa.frequencies.engine.table_model import TableModel
+from anofa.frequencies.verbs.slices import weighted_count_notes
 from anofa.inference.tables import Table, cell_index, factor_names
 from anofa.messages import joined
 from anofa.notes import Note
@@ -37,14 +38,18 @@ def crosstab(analysis: TableModel, names: Names | None, percent: str | None) -> 
 
     title = joined(factor_names(factors), " by ")
     if percent is None:
-        title = "Counts of " + title
+        title = (
+            "Counts of " if analysis.problem.design.weights is None else "Weighted counts of "
+        ) + title
         if (values == np.rint(values)).all() and values.max() < 2**53:
             values = values.astype(np.int64)
     else:
         bases = {"row": values[:, -1:], "column": values[-1:], "total": values[-1:, -1:]}[percent]
         title = f"{percent.capitalize()} percentages of " + title
         sizes = _bases_text(bases.ravel(), down if percent == "row" else factors[-1:])
-        notes.insert(0, Note("columns", sizes))
+        notes.insert(
+            0, Note("columns", "Weighted " * (analysis.problem.design.weights is not None) + sizes)
+        )
         values = 100 * values / np.where(bases > 0, bases, np.nan)
     numbered = {str(place): column for place, column in enumerate(values.T)}
     table = Table(
@@ -57,6 +62,15 @@ def crosstab(analysis: TableModel, names: Names | None, percent: str | None) -> 
 def describe(analysis: TableModel, axes: list[int]) -> Table:
     counts, notes = _counts(analysis, axes)
     columns = {"n": counts, "share": counts / np.nansum(counts)}
+    data = analysis.problem.data
+    if data.survey is not None and data.survey.weights_name is not None:
+        cells = np.ravel_multi_index([data.cells.codes[axis] for axis in axes], counts.shape)
+        observed = np.bincount(cells[data.survey.row], data.survey.drawn, counts.size)
+        columns |= {
+            "n": np.where(np.isnan(counts.ravel()), np.nan, observed),
+            "weighted_count": counts,
+        }
+        notes.append(Note("columns", "n counts the observations; the other columns are weighted."))
     return Table("cell", "Counts and shares", analysis.problem.index(axes), columns, notes)
 
 
@@ -68,11 +82,12 @@ def _counts(analysis: TableModel, axes: list[int]) -> tuple[np.ndarray, list[Not
         counts = np.where(margin.allowed, counts, np.nan)
         cause = "cannot occur" if problem.data.unknown is None else "is missing or cannot occur"
         said.append(f"A blank count {cause}; totals and shares are of the others.")
-    if problem.design.weights is not None:
-        said.append(f"Counts are weighted by {problem.design.weights}, scaled to a mean of 1.")
+
     if problem.design.subjects:
         said.append("Counts are of answers, and a subject can give several.")
-    return counts, sum_notes(problem, axes) + [Note("columns", text) for text in said]
+    return counts, sum_notes(problem, axes) + weighted_count_notes(problem) + [
+        Note("columns", text) for text in said
+    ]
 
 
 def _with_totals(counts: np.ndarray) -> np.ndarray:

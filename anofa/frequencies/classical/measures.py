@@ -101,7 +101,10 @@ class _Sample:
 
     def __init__(self, two: TwoWay, level: float) -> None:
         self.two, self.level, self.counts = two, level, two.compact(two.counts)
-        self.z = float(t_quantile((1 + level) / 2, two.analysis.problem.design.df))
+        df = two.analysis.problem.design.df
+        if two.analysis.problem.design.adjusted:  # those of the test of the same association
+            df = two.pair(two.independence()).design_effects()[0].df
+        self.z = float(t_quantile((1 + level) / 2, df))
 
     def independent_variance(self, measure: Measure) -> float:
         return float((self.counts * measure.gradient**2).sum())
@@ -123,16 +126,15 @@ class _Sample:
 
     @cached_property
     def worst_design_effect(self) -> float:
-        """For a measure that shows no variance: the largest effect on the share of any cell."""
+        """For a measure that shows no variance: the largest effect that the cells show."""
         if not self.two.is_designed:
             return 1.0
-        shares, effects = self.counts.sum(axis=0) / self.counts.sum(), [1.0]
-        for cell in np.argwhere((shares > 0) & (shares < 1)):
-            gradient = np.full(self.counts.shape, -shares[tuple(cell)])
-            gradient[:, cell[0], cell[1]] += 1
-            count = Measure(0, gradient)
-            effects.append(self.variance(count) / self.independent_variance(count))
-        return max(effects)
+        two = self.two
+        return float(
+            two.analysis.fitters.borrowed_effects(two.by + two.axes, two.counts.ravel()).values.max(
+                initial=1
+            )
+        )
 
     @property
     def effective(self) -> np.ndarray:

@@ -69,8 +69,8 @@ class Coefficients:
 
     def estimate(
         self, fitted: np.ndarray, offset: np.ndarray, scores: Scores | None = None, sums: Any = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return coefficients and standard errors, NaN where the positive cells do not fix them.
+    ) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Return coefficients, errors and df; NaN where the positive cells do not fix them.
 
         With `scores`, the errors are design-based. The sparse rows of `sums` ask for those sums of
         the coefficients in their place.
@@ -79,7 +79,7 @@ class Coefficients:
         from scipy.linalg import cho_solve
 
         if self.size == math.prod(self.shape) and fitted.all() and scores is None and sums is None:
-            return self._saturated(fitted, offset)
+            return *self._saturated(fitted, offset), math.inf
         if self.size > MAX_ORDER:
             raise self._too_many()
         gram, information = np.zeros((2, self.size, self.size))
@@ -98,15 +98,17 @@ class Coefficients:
         own = sums[:, kept]
         values, moves = own @ solved, own @ np.linalg.inv(information[np.ix_(kept, kept)])
         errors = np.sqrt(np.ravel(own.multiply(moves).sum(axis=1)))
+        df: Any = math.inf
         if scores is not None:
             influence = self.rows(np.arange(fitted.size))[:, kept] @ moves.T
             influence -= np.average(influence, axis=0, weights=fitted.ravel())  # N is fixed
-            errors = np.sqrt(scores.variances(influence))
+            df = scores.df_each(influence)
+            errors = np.where(df > 0, np.sqrt(scores.variances(influence)), np.nan)
         if len(kept) < self.size:
             free = scale[:, None] * gram_null_space(gram)
             unknown = np.abs(sums @ free).max(axis=1) > 1e-8 * (abs(sums) @ scale)
             values[unknown] = errors[unknown] = np.nan
-        return values, errors
+        return values, errors, df
 
     def _saturated(self, fitted: np.ndarray, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The design is square and a Kronecker product, so it is inverted one axis at a time."""

@@ -12,7 +12,8 @@ import numpy as np
 from anofa.errors import LimitError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.engine.table_problem import TableProblem
-from anofa.inference.design_effects import Scores
+from anofa.inference.design_effects import AdjustedScores, Scores, tested_columns
+from anofa.inference.references import Effects
 
 
 class Fitters:
@@ -66,5 +67,31 @@ class Fitters:
             shape = [data.shape[axis] for axis in axes]
             cells = np.ravel_multi_index([data.cells.codes[axis] for axis in axes], shape)
             survey = replace(data.survey, row=cells[data.survey.row])
-            self._scores[tuple(axes)] = Scores(survey, math.prod(shape))
+            self._scores[tuple(axes)] = (
+                AdjustedScores(survey, self._groups(axes))
+                if self._problem.design.adjusted
+                else Scores(survey, math.prod(shape))
+            )
         return self._scores[tuple(axes)]
+
+    def borrowed_effects(self, axes: Sequence[int], counts: np.ndarray) -> Effects:
+        """Return a design effect for what empty cells hide: the worst that the other `counts` show.
+
+        Differences between the groups to which whole clusters belong say nothing of how alike the
+        members of a cluster are, so they serve only if nothing else varies.
+        """
+        groups = self._groups(axes)
+        for null in (np.eye(groups.max() + 1)[groups], np.ones((len(groups), 1))):
+            if (cells := tested_columns(null, np.eye(len(counts)), counts)).shape[1]:
+                break
+        if not cells.shape[1]:
+            return Effects(np.zeros(0), 0)
+        scores = self.scores(axes)
+        values, directions = np.linalg.eigh(scores.covariance(cells))
+        return Effects(np.maximum(values[-1:], 1), scores.df(cells @ directions[:, -1:]))
+
+    def _groups(self, axes: Sequence[int]) -> np.ndarray:
+        """Number each cell of a margin by its levels of the factors that no cluster mixes."""
+        shape, between = [self._problem.shape[axis] for axis in axes], self._problem.design.between
+        own = [size if axis in between else 1 for axis, size in zip(axes, shape, strict=True)]
+        return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()

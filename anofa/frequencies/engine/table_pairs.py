@@ -16,6 +16,7 @@ from anofa.fitting.loglinear.margins import squeeze_to, sum_to
 from anofa.frequencies.engine.fitters import Fitters
 from anofa.frequencies.engine.model_tests import Test
 from anofa.inference.design_effects import tested_columns
+from anofa.inference.references import Effects
 from anofa.planning.conditional import draw_tables
 
 # On fewer cells, or with larger counts, plain draws already hold their level.
@@ -58,26 +59,36 @@ class TablePair:
     def sampler(self) -> TableSampler:
         return TableSampler(*self.test.localised(self.table), self.fitters)
 
-    def design_effects(self) -> list[np.ndarray]:
+    def design_effects(self) -> list[Effects]:
         axes, null, added, fit = self.test.matrices(self.table)
         self.fitters.done_with(self.table)
-        columns = tested_columns(null, added, fit)
-        if columns.shape[1]:
-            return [self._effects_of(columns, axes)]
-        # Empty cells hide every tested direction. The worst among the occupied cells is safe.
-        counts = self.table.on_margin(axes).counts.ravel()
-        cells = tested_columns(np.ones((len(counts), 1)), np.eye(len(counts)), counts)
-        return [self._effects_of(cells, axes)[-1:]]
+        columns, margin = (
+            tested_columns(null, added, fit),
+            axes if self.cut is None else self.cut.axes,
+        )
+        scores = self.fitters.scores(margin)
+        if not columns.shape[1]:  # empty cells hide every tested direction
+            counts = self._spread(self.table.on_margin(axes).counts.reshape(-1, 1), axes)[:, 0]
+            return [self.fitters.borrowed_effects(margin, self._shared_out(counts, axes))]
+        weights = self._shared_out(self._spread(fit[:, None], axes)[:, 0], axes)
+        return [scores.design_effects(self._spread(columns, axes), weights)]
 
-    def _effects_of(self, columns: np.ndarray, axes: list[int]) -> np.ndarray:
-        """`columns` have a row for each cell of the margin of `table` on `axes`."""
+    def _spread(self, columns: np.ndarray, axes: list[int]) -> np.ndarray:
+        """Carry columns from the margin of `table` on `axes` to the margin that the cut is of."""
         if self.cut is None:
-            return self.fitters.scores(axes).design_effects(columns)
+            return columns
         shape, width = self.table.shape, columns.shape[1]
         own = [size if axis in axes else 1 for axis, size in enumerate(shape)]
         cells = np.broadcast_to(columns.reshape(*own, width), (*shape, width))
-        spread = self.cut.spread(cells.reshape(math.prod(shape), width))
-        return self.fitters.scores(self.cut.axes).design_effects(spread)
+        return self.cut.spread(cells.reshape(math.prod(shape), width))
+
+    def _shared_out(self, totals: np.ndarray, axes: list[int]) -> np.ndarray:
+        """Divide totals that `_spread` has repeated among their cells, as the counts are."""
+        if self.cut is None:
+            return totals
+        pooled = self._spread(self.table.on_margin(axes).counts.reshape(-1, 1), axes)[:, 0]
+        counts = self.fitters.on_margin(self.cut.axes).counts.ravel()
+        return totals * np.where(pooled > 0, counts / np.where(pooled > 0, pooled, 1), 1)
 
 
 def check_whole_counts(counts: np.ndarray) -> None:

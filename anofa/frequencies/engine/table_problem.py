@@ -114,7 +114,7 @@ def build_problem(
     notes = table.notes + _unused_notes(table, allowed)
     notes += lattice.restored_notes(formula) + settings.notes
     notes += _absent_notes(table, allowed)
-    design = design_of(table.survey)
+    design = design_of(table.survey, table.cells.codes if table.survey else ())
     if not design.independent:
         notes += design.notes(table.cells, table.factors, groups_only=True)
     return TableProblem(

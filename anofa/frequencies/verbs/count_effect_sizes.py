@@ -92,7 +92,8 @@ def statistic_limits(
     if not design.independent:
         # Satterthwaite's multiple of a chi-square; t allows for the error of that multiple.
         scale = tests["design_effect"] * df / tests["df_num"]
-        wider = min(1 - 2 * ndtr(-t_quantile((1 + level) / 2, design.df)), _HIGHEST_LEVEL)
+        own = t_quantile((1 + level) / 2, tests["df_den"] / tests["df_num"])
+        wider = np.fmin(1 - 2 * ndtr(-own), _HIGHEST_LEVEL)
         limits = scale * noncentrality_limits(statistic / scale, tests["df_num"], wider)
     else:
         limits = noncentrality_limits(statistic, df, level)

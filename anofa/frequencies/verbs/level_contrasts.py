@@ -27,7 +27,7 @@ from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.verbs.contrast_limits import CountDifferences, LogOddsRatios
-from anofa.frequencies.verbs.slices import Slices, slice_notes
+from anofa.frequencies.verbs.slices import Slices, slice_notes, weighted_count_notes
 from anofa.inference.adjustment import adjust_table
 from anofa.inference.limits import Inversion, conclude
 from anofa.inference.references import TestStatistics
@@ -76,7 +76,8 @@ def compare_levels(analysis: TableModel, request: Comparisons, question: Questio
     kind = "pair" if request.pairwise else "contrast"
     table = Table(kind, request.title, request.rows, columns, [*notes, *own], statistic, nobs=0)
     if not request.across:
-        table.spec.response = "count"
+        table.spec.response = "count" if problem.design.weights is None else "weighted count"
+        table.notes += weighted_count_notes(problem)
     table.spec.undirected = any(problem.margins.null_text(a) != EQUAL_SHARES for a in shared)
     if len(request.rows) <= MOST_EXTRAS:
         _describe_rows(table, request, layout.counts, problem.allowed is None)

@@ -8,17 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from anofa.design.contrasts import Contrast
 from anofa.design.factors import Factor, Names, check_apart, find_axes
 from anofa.design.terms import axes_of, term_of, union
 from anofa.errors import OptionError
 from anofa.frequencies.classical.risks import exact_odds_limits, sato_odds_limits
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import check_whole_counts
+from anofa.frequencies.verbs.contrast_limits import LogOddsRatios
 from anofa.frequencies.verbs.fitted_model import FittedModel
 from anofa.frequencies.verbs.poisson_regression import functions_of
 from anofa.frequencies.verbs.slices import hidden_zeros_notes
 from anofa.inference.adjustment import adjust_follow_up
 from anofa.inference.distributions import f_pvalue, t_quantile
+from anofa.inference.references import lone_cluster_notes
 from anofa.inference.regression import function_tests
 from anofa.inference.tables import Table, cell_index, factor_names, others_notes
 from anofa.messages import listed
@@ -41,20 +44,25 @@ def odds_ratios(
             ratio[~margin.allowed.ravel()[cells].all(axis=0)] = np.nan
         logged, error = np.log(ratio), np.sqrt((1 / blocks).sum(axis=0))
     error[np.isnan(ratio)] = np.nan
-    exact = np.isinf(logged)
+    exact, df = np.isinf(logged), np.full(len(ratio), np.inf)
     method = "Woolf intervals, or exact where a cell is empty"
     if not design.independent:
-        error = _design_errors(analysis, slices + axes, cells, blocks)
-        exact = np.zeros_like(exact)
-        method = "design-based intervals; a ratio with an empty cell has none"
+        error, df = _design_errors(analysis, slices + axes, cells, blocks)
+        method = (
+            "design-based intervals"
+            + ", from the profile likelihood where a cell is empty" * bool(exact.any())
+        )
     elif analysis.reference.simulated:
         check_whole_counts(blocks)
         exact, method = ~np.isnan(ratio), "exact intervals, and the tests are Fisher's"
     with np.errstate(invalid="ignore"):
-        pvalues = f_pvalue((logged / error) ** 2, 1, design.df)
-        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, design.df))
+        pvalues = f_pvalue((logged / error) ** 2, 1, df)
+        limits = np.exp(logged + np.outer([-1, 1], error) * t_quantile((1 + level) / 2, df))
     for i in np.flatnonzero(exact):
-        limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
+        if design.independent:
+            limits[:, i], pvalues[i] = _exact(blocks[:, i].reshape(2, 2), level)
+        else:
+            limits[:, i], pvalues[i] = _borrowing(analysis, slices + axes, cells[:, i], level)
 
     columns = {"estimate": ratio, "lower": limits[0], "upper": limits[1]}
     columns |= {"log_estimate": logged, "log_se": error, "pvalue": pvalues}
@@ -63,7 +71,9 @@ def odds_ratios(
     if np.isnan(ratio).any():
         absent = "There is no ratio where a whole row or column is empty, or cannot occur."
         notes.append(Note("not-estimable", absent))
-    notes += others_notes("summed", factors, slices + axes)
+    notes += others_notes("summed", factors, slices + axes) + lone_cluster_notes(
+        index[(df == 0) & np.isfinite(logged)]
+    )
     if analysis.problem.data.unknown is not None:
         notes += hidden_zeros_notes(analysis.problem, slices + axes)
     return adjust_follow_up(
@@ -135,16 +145,34 @@ def _corners(table: np.ndarray) -> np.ndarray:
 
 def _design_errors(
     analysis: TableModel, axes: list[int], cells: np.ndarray, blocks: np.ndarray
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """An observation moves a log odds ratio by its weight over its cell's count, up or down."""
     filled = blocks.all(axis=0)
     influence = np.zeros((cells.max() + 1, blocks.shape[1]))
     influence[cells, np.arange(blocks.shape[1])] = _SIGNS[:, None] / np.where(
         filled, blocks, np.inf
     )
-    variances = analysis.fitters.scores(axes).variances(influence)
+    scores = analysis.fitters.scores(axes)
+    variances, df = scores.variances(influence), scores.df_each(influence)
     independent = (np.abs(influence)).sum(axis=0)
-    return np.sqrt(np.where(variances > 1e-9 * independent, variances, np.nan))
+    return np.sqrt(np.where((variances > 1e-9 * independent) & (df > 0), variances, np.nan)), df
+
+
+def _borrowing(
+    analysis: TableModel, axes: list[int], cells: np.ndarray, level: float
+) -> tuple[np.ndarray, float]:
+    """Test a block with an empty cell by G, over the design effect that its other cells show."""
+    counts = analysis.on_margin(axes).counts.ravel()
+    effects, df = analysis.fitters.borrowed_effects(
+        axes, counts * np.isin(np.arange(len(counts)), cells)
+    )
+    if not df:
+        return np.full(2, np.nan), np.nan
+    block, row = counts[cells].reshape(1, 2, 2), np.zeros(2, dtype=int)
+    profile = LogOddsRatios(block, block >= 0, [Contrast("", np.array([1.0, -1.0]))], False).profile
+    roots = np.repeat(t_quantile((1 + level) / 2, df) * np.sqrt(effects), 2)
+    pvalue = f_pvalue(profile.statistic(row[:1], np.zeros(1)) / effects, 1, df)[0]
+    return np.exp(profile.limits(row, np.array([-1, 1]), roots)), pvalue
 
 
 def _exact(block: np.ndarray, level: float) -> tuple[tuple[float, float], float]:

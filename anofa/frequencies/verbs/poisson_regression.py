@@ -17,7 +17,7 @@ from anofa.inference.count_data import Counts, CountSampler
 from anofa.inference.grid import Estimates
 from anofa.inference.limits import Inversion
 from anofa.inference.patsy_design import Levels
-from anofa.inference.references import TestStatistics
+from anofa.inference.references import Effects, TestStatistics
 from anofa.inference.regression import Functions
 from anofa.inference.tables import Table, cell_index
 from anofa.notes import Note
@@ -45,10 +45,10 @@ def functions_of(fit: FittedModel, index: pd.Index, weights: Any = None) -> Func
     analysis, scores = fit.analysis, None
     if not fit.problem.design.independent:
         scores = analysis.fitters.scores(range(fit.fitted.ndim))
-    values, errors = fit.coefficients.estimate(
+    values, errors, df = fit.coefficients.estimate(
         fit.fitted, analysis.table.offset()[..., 0], scores, weights
     )
-    estimates = Estimates(values, errors, fit.problem.design.df)
+    estimates = Estimates(values, errors, df)
     tested = partial(_simulated, fit, index, estimates, weights)
     return Functions(index, estimates, (), analysis.reference.simulated & (errors > 0), tested)
 
@@ -102,7 +102,7 @@ class _Drawn(NamedTuple):
     def sampler(self) -> CountSampler:
         return self.data.sampler(self.null, self.alternative, self.data.fit(self.null).predictor[0])
 
-    def design_effects(self) -> list[np.ndarray]:
+    def design_effects(self) -> list[Effects]:
         raise NotImplementedError
 
 

@@ -17,9 +17,10 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.fitted_model import pearson_residuals
+from anofa.frequencies.verbs.slices import weighted_count_notes
 from anofa.inference.adjustment import adjust_follow_up
 from anofa.inference.design_effects import tested_columns
-from anofa.inference.references import TestStatistics
+from anofa.inference.references import Effects, TestStatistics
 from anofa.inference.tables import Table, cell_index
 from anofa.messages import model_name
 from anofa.reporting.spec import Statistic
@@ -63,6 +64,7 @@ def cell_table(analysis: TableModel, null: str | None, adjust: str | None) -> Ta
         columns = {k: np.where(problem.data.unknown, np.nan, v) for k, v in columns.items()}
     columns |= {"resid_adjusted": standard} | tested
     title = "Cells under the model " + model_name(problem.describe(terms))
+    notes = [*notes, *weighted_count_notes(problem)]
     # The statistic is z under any design, since the residuals are standardized by its variance.
     method = "simulated" if analysis.reference.simulated else ""
     statistic = Statistic("resid_adjusted", "z", p_method=method)
@@ -81,7 +83,7 @@ class _EachCell(Nested):
 class _CellPairs(TablePair):
     test: _EachCell
 
-    def design_effects(self) -> list[np.ndarray]:
+    def design_effects(self) -> list[Effects]:
         """Return each residual's variance under the design, over that for independent rows."""
         table, axes = self.table, list(range(len(self.table.shape)))
         if self.rows > _MAX_DESIGN_CELLS:
@@ -96,5 +98,6 @@ class _CellPairs(TablePair):
         influence = np.eye(self.rows) - basis @ (basis.T * fit)
         independent = counts @ influence**2 - (counts @ influence) ** 2 / counts.sum()
         influence -= counts @ influence / counts.sum()
-        designed = self.fitters.scores(axes).variances(influence)
-        return list((designed / np.where(independent > 1e-12, independent, np.nan))[:, None])
+        scores = self.fitters.scores(axes)
+        effects = scores.variances(influence) / np.where(independent > 1e-12, independent, np.nan)
+        return list(map(Effects, effects[:, None], scores.df_each(influence)))

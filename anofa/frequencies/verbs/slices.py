@@ -130,3 +130,9 @@ def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[Note]
         "like with like."
     )
     return [warn(Note("summed-over-gaps", finding, advice))]
+
+
+def weighted_count_notes(problem: TableProblem) -> list[Note]:
+    if (weights := problem.design.weights) is None:
+        return []
+    return [Note("columns", f"Counts are weighted by {weights}, scaled to a mean of 1.")]

@@ -8,13 +8,20 @@ from typing import Any
 import numpy as np
 
 from anofa.data.sampling.subjects import cell_numbers
+from anofa.design.factors import shape_of
 from anofa.design.terms import term_of
 from anofa.errors import OptionError
 from anofa.fitting.linalg import unit_columns
 from anofa.inference.distributions import clopper_pearson, poisson_rate, t_quantile
 from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Link, Observed, once_per_type
-from anofa.inference.grid import EACH_CELL, GridRequest, Intervals
+from anofa.inference.grid import (
+    EACH_CELL,
+    GridRequest,
+    Intervals,
+    within_subjects,
+    within_subjects_note,
+)
 from anofa.inference.limits import Inversion
 from anofa.inference.rank_tests import single_trials
 from anofa.inference.regression import Functions
@@ -23,7 +30,7 @@ from anofa.means.counts.count_model import CountModel
 from anofa.means.linear.effect_sizes import Noncentralities, effect_table
 from anofa.means.linear.linear_grid import LinearGrid
 from anofa.means.linear.model_fit import ModelFit
-from anofa.means.linear.robustness import few_events_doubts, variance_doubts
+from anofa.means.linear.robustness import few_events_doubts
 from anofa.means.linear.sandwich import Sandwich
 from anofa.means.matrix.space import Step
 from anofa.messages import Text, term_name, term_names
@@ -67,8 +74,8 @@ class CountFit(ModelFit):
 
     def test_terms(self, typ: Any) -> Table:
         table = super().test_terms(typ)
-        varies = table.columns.get("design_effect", 1) != 0
-        blank = (table["df"] > 0) & np.isnan(table["pvalue"]) & varies & terms_of(table)
+        unexplained = np.isnan(table.columns.get("design_effect", np.nan))
+        blank = (table["df"] > 0) & np.isnan(table["pvalue"]) & unexplained & terms_of(table)
         if blank.any():
             reason = f": the effect has no estimate, as it rests on {self.model.boundary_text()}."
             table.notes.append(
@@ -89,13 +96,17 @@ class CountFit(ModelFit):
                 f"The fit is on the boundary in {model.boundary_text()}. {rough} that involve "
                 "them have no standard error."
             )
+            if not self.problem.design.independent:
+                finding += (
+                    " Their tests and limits take the design effect that the other cells show."
+                )
             notes.append(Note("boundary", finding))
         return notes
 
     @once_per_type
     def doubts(self, typ: Any) -> list[Doubt]:
-        if self.problem.quasi:
-            return variance_doubts(self.model, typ)
+        if self.problem.quasi or not self.problem.design.independent:
+            return self.robustness_doubts(typ)
         # Simulation assumes the family's variance too, so it is no remedy for overdispersion.
         return [] if self.model.dispersion_notes else few_events_doubts(self.model, typ)
 
@@ -163,6 +174,19 @@ class CountGrid(LinearGrid):
         values, errors, df = self.estimate(EACH_CELL)
         multiples = t_quantile((1 + level) / 2, df) * math.sqrt(1 + difference)
         found = np.array([values, *model.limits(self.functions(EACH_CELL), multiples)])
+        repeated = [
+            axis
+            for axis in self.by
+            if problem.design.subjects and difference and axis not in problem.design.between
+        ]
+        if repeated and np.isfinite(values).all():
+            shape = shape_of(problem.factors[axis] for axis in self.by)
+            centred = within_subjects(
+                self.functions(EACH_CELL).reshape(*shape, -1), [*map(self.by.index, repeated)]
+            )
+            found[1:] = values + np.outer(
+                [-1, 1], multiples * model.values(centred.reshape(len(values), -1))[1]
+            )
         found = model.means(found)
         method, note = f"{model.reference.label}Wald intervals on the {self.link.name} scale", ""
         if simulated:
@@ -173,11 +197,17 @@ class CountGrid(LinearGrid):
             self._use_exact_limits(found, rough, level, difference)
             method = "exact intervals"
         elif of_cells and (rough & np.isinf(values)).any():
-            self._use_exact_limits(found, np.isinf(values), level, difference)
+            self._use_exact_limits(found, np.isinf(values) & (df > 0), level, difference)
             note = "A cell whose estimate is on the boundary has exact limits from its own data."
         elif rough.any() and not simulated:
             note = "An estimate on the boundary has its limit from Firth's penalised fit."
         notes = [Note("limits", note)] if note else []
+        if repeated and np.isfinite(values).all():
+            method = f"within-subject intervals on the {self.link.name} scale"
+            notes.append(within_subjects_note(problem.factors[axis] for axis in repeated))
+        elif repeated:
+            fact = "the limits do not allow for the pairing within subjects"
+            notes.append(Note("limits", f"With an estimate on the boundary, {fact}.", caveat=fact))
         notes += self._infinite_average_notes(values[~np.isnan(self.rows[:, 0, 0])])
         notes += self.missing_notes(
             found, "What depends on an empty cell, or one on the boundary, is NaN."
@@ -196,7 +226,7 @@ class CountGrid(LinearGrid):
         self, found: np.ndarray, chosen: np.ndarray, level: float, difference: bool
     ) -> None:
         """Replace the limits of the `chosen` cells by those of their own counts."""
-        (counts, sizes, binomial), scale = self.model.data, self.model.scale
+        (counts, sizes, binomial), scale = self.model.data, self.model.boundary_scale
         places = cell_numbers(self.problem.cells, self.by)
         rows, exact = chosen[places], clopper_pearson if binomial else poisson_rate
         # Overdispersed counts hold the information of fewer.

@@ -18,7 +18,7 @@ from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_colu
 from anofa.inference.count_data import Counts, CountSampler
 from anofa.inference.design_effects import Scores, tested_columns
 from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
-from anofa.inference.limits import Inversion
+from anofa.inference.limits import Either, Inversion, Wald
 from anofa.inference.references import Simulated
 from anofa.inference.tables import Table
 from anofa.means.linear.linear_model import LinearModel, check_entries
@@ -193,7 +193,8 @@ class CountModel(LinearModel):
                 column_space(span * used[:, None], NEGLIGIBLE) for span in (null, alternative)
             )
         scores = Scores(self.survey, len(mean), mean / self.data.sizes)
-        return scores.design_effects(tested_columns(null, alternative, np.where(used, variance, 0)))
+        columns = tested_columns(null, alternative, np.where(used, variance, 0))
+        return scores.design_effects(columns).values
 
     def columns(
         self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]
@@ -217,17 +218,27 @@ class CountModel(LinearModel):
         rising = np.where(self.data.counts > 0, 1, -1)[~self.interior, None]
         escapes = unit_columns((self.basis[~self.interior] @ self._loose * rising).T)
         moves = unit_columns(functions.T).T @ self._loose
-        for row in np.flatnonzero(np.abs(moves).max(axis=1) > NEGLIGIBLE):
+        for row in np.flatnonzero(self.hidden(functions)):
             values[row] = errors[row] = np.nan
             for sign in (-1, 1):
                 if nnls(escapes, sign * moves[row] / np.linalg.norm(moves[row]))[1] < NEGLIGIBLE:
                     values[row] = sign * np.inf
         return values, errors
 
+    def hidden(self, functions: np.ndarray) -> np.ndarray:
+        moves = unit_columns(functions.T).T @ self._loose
+        return np.abs(moves).max(axis=1, initial=0) > NEGLIGIBLE
+
+    @cached_property
+    def boundary_scale(self) -> float:
+        """The dispersion, or the design effect, of the cells on the boundary."""
+        if self.survey is None:
+            return self.scale
+        return float(self.borrowed_effects(self.problem.design.adjusted).values[0])
+
     def uses_firth(self, values: np.ndarray) -> np.ndarray:
         """Mark the values whose limits come from Firth's fit, since Wald's would not hold."""
-        if self.survey is not None:
-            return np.zeros(len(values), dtype=bool)
+
         return ~np.isnan(values) if self.reference.simulated else np.isinf(values)
 
     def limits(self, functions: np.ndarray, multiples: np.ndarray) -> np.ndarray:
@@ -236,7 +247,7 @@ class CountModel(LinearModel):
         if rows.any():
             point, covariance = self._firth
             chosen = functions[rows]
-            errors = np.sqrt(self.scale * ((chosen @ covariance) * chosen).sum(axis=1))
+            errors = np.sqrt(self.boundary_scale * ((chosen @ covariance) * chosen).sum(axis=1))
             limits[0, rows] = np.minimum(chosen @ point - multiples[rows] * errors, values[rows])
             limits[1, rows] = np.maximum(chosen @ point + multiples[rows] * errors, values[rows])
         return limits
@@ -246,10 +257,21 @@ class CountModel(LinearModel):
         profile = self.data.profile(
             self.basis, self.predictor, near, functions, table["estimate"], self.scale
         )
-        return Inversion.of_likelihood(profile, table, self.scale)
+        if not self.problem.design.adjusted:
+            return Inversion.of_likelihood(profile, table, self.scale)
+        hidden = self.hidden(functions)
+        unit, source = (
+            np.where(hidden, table["design_effect"], 1),
+            "the profile likelihood where an estimate is infinite",
+        )
+        return Inversion(
+            Either(hidden, profile, Wald(table["estimate"], table["se"])),
+            unit,
+            source * bool(hidden.any()),
+        )
 
     def covariance_of(self, functions: np.ndarray) -> np.ndarray:
-        if self.interior.all() or self.survey is not None:
+        if self.interior.all() or (self.survey is not None and not self.hidden(functions).any()):
             return super().covariance_of(functions)
         return functions @ self._firth[1] @ functions.T
 

@@ -114,7 +114,7 @@ class GaussianModel(LinearModel):
             return np.linalg.eigvalsh(step.added.T @ self.covariance @ step.added) / self.scale
         fitted = self.basis @ (self._point - step.outside @ (self._point @ step.outside))
         scores = Scores(self.survey, len(fitted), fitted)
-        return scores.design_effects(self.basis @ step.added) / self.scale
+        return scores.design_effects(self.basis @ step.added).values / self.scale
 
     def columns(
         self, drop: np.ndarray, df: np.ndarray, judged: dict[str, np.ndarray]

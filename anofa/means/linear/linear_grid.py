@@ -11,7 +11,8 @@ import pandas as pd
 
 from anofa.design.factors import shape_of
 from anofa.fitting.linalg import null_space
-from anofa.inference.grid import Estimates, Grid, GridRequest, Hypothesis, on_own_margin
+from anofa.inference.grid import EACH_CELL, Estimates, Grid, GridRequest, Hypothesis, on_own_margin
+from anofa.inference.references import lone_cluster_notes
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Tests
 from anofa.means.linear.linear_model import LinearModel
@@ -46,7 +47,8 @@ class LinearGrid(Grid):
 
     def estimate(self, weights: np.ndarray) -> Estimates:
         functions = self.functions(weights)
-        return Estimates(*self.model.values(functions), self.model.reference.df_of(functions))
+        (values, errors), df = self.model.values(functions), self.model.df_of(functions)
+        return Estimates(values, np.where(df == 0, np.nan, errors), df)
 
     def covariance(self, weights: np.ndarray) -> list[np.ndarray]:
         functions = self.functions(weights)
@@ -88,8 +90,14 @@ class LinearGrid(Grid):
         """Explain the estimates that are NaN; `note` is for those that nesting does not explain."""
         absent = np.isnan(self.rows[:, 0, 0])
         said = ["A combination that the nesting rules out is NaN."] if absent.any() else []
-        said += [note] if np.isnan(estimates[..., ~absent]).any() else []
-        return [Note("not-estimable", text) for text in said]
+        lone = (
+            np.zeros_like(absent)
+            if self.problem.design.independent
+            else self.estimate(EACH_CELL).df == 0
+        )
+        said += [note] if np.isnan(estimates[..., ~absent & ~lone]).any() else []
+        notes = [Note("not-estimable", text) for text in said]
+        return notes + lone_cluster_notes(self.problem.index(self.by)[lone])
 
     def _marginal_rows(self, axes: tuple[int, ...], weights: str) -> np.ndarray:
         averaging = self.averaging._replace(weights=weights)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +20,18 @@ from anofa.design.comparisons import Typ
 from anofa.errors import LimitError
 from anofa.inference.design_effects import Scores
 from anofa.inference.draws import NullSampler
+from anofa.inference.few_clusters import ClusterCorrection
 from anofa.inference.fit import once_per_type
-from anofa.inference.references import NO_VARIANCE, LargeSample, Reference, TestStatistics
+from anofa.inference.references import (
+    NO_VARIANCE,
+    DesignBased,
+    Effects,
+    LargeSample,
+    Reference,
+    TestStatistics,
+)
 from anofa.inference.tables import Tests
+from anofa.means.linear.cluster_sandwich import ClusterSandwich
 from anofa.means.linear.sandwich import Sandwich, cell_variances
 from anofa.means.matrix.design_columns import Blocks
 from anofa.means.matrix.means_problem import MeansProblem
@@ -141,6 +150,8 @@ class LinearModel(ABC):
 
     @cached_property
     def reference(self) -> Reference:
+        if self.problem.design.adjusted:
+            return self.make_cluster_sandwich()
         own = self.make_sandwich() if self.robust else LargeSample(self.error_df)
         return self.problem.design.reference(own)
 
@@ -169,12 +180,72 @@ class LinearModel(ABC):
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        if self.survey is not None:
-            scores = Scores(self.survey, len(self.basis), self.rates)
-            return scores.covariance(self.basis @ self.root @ self.root.T)
-        if isinstance(self.reference, Sandwich):
+        if isinstance(self.reference, Sandwich | ClusterSandwich):
             return self.reference.covariance
+        if self.survey is not None:
+            return self.scores.covariance(self.basis @ self.root @ self.root.T)
         return self.scale * (self.root @ self.root.T)
+
+    @cached_property
+    def scores(self) -> Scores:
+        assert self.survey is not None
+        return Scores(self.survey, len(self.basis), self.rates)
+
+    def df_of(self, functions: np.ndarray) -> np.ndarray:
+        """Return the df of each function's standard error; under a design, of its own subgroup."""
+        if not isinstance(self.reference, DesignBased):
+            return self.reference.df_of(functions)
+        return np.array([self.subgroup_df(own[:, None]) for own in functions])
+
+    def subgroup_df(self, contrasts: np.ndarray) -> float:
+        """A cell counts if it moves the contrasts, or would if it were not on the boundary."""
+        if np.isnan(contrasts).any() or not contrasts.any():
+            return self.problem.design.df
+        return self.scores.df(self.basis @ np.c_[contrasts, self.root @ (self.root.T @ contrasts)])
+
+    def hidden(self, functions: np.ndarray) -> np.ndarray:
+        """Mark the functions that involve cells on the boundary."""
+        return np.zeros(len(functions), dtype=bool)
+
+    @cached_property
+    def cluster_correction(self) -> ClusterCorrection:
+        assert self.survey is not None
+        return ClusterCorrection(self.survey, self.basis @ self.root, self.weights, self.rates)
+
+    def borrowed_effects(self, adjusted: bool) -> Effects:
+        """Return a design effect for what is `hidden`: the worst that the other cells show."""
+        assert self.survey is not None
+        survey = self.survey
+        if not self.root.size:  # no cell varies, so take a cluster's members as copies of one
+            sizes = np.bincount(
+                np.arange(len(survey.size)) if survey.cluster is None else survey.cluster,
+                survey.size,
+            )
+            effect = (
+                sizes @ sizes / sizes.sum()
+                if survey.spread is None
+                else survey.spread.nn.sum() / sizes.sum()
+            )
+            return Effects(np.array([effect]), survey.df)
+        covariance = (
+            self.cluster_correction.covariance
+            if adjusted
+            else self.scores.covariance(self.basis @ self.root)
+        )
+        values, directions = np.linalg.eigh(covariance)
+        worst = directions[:, -1:]
+        df = (
+            self.cluster_correction.df(worst)
+            if adjusted
+            else self.scores.df(self.basis @ self.root @ worst)
+        )
+        return Effects(np.maximum(values[-1:], 1), df)
+
+    def make_cluster_sandwich(self) -> ClusterSandwich:
+        borrowed = partial(self.borrowed_effects, True)
+        return ClusterSandwich(
+            self.cluster_correction, self.point, self.root, self.scale, self.hidden, borrowed
+        )
 
     def make_sandwich(self) -> Sandwich:
         problem, cells = self.problem, self.problem.cells
@@ -246,8 +317,11 @@ class _Pair(NamedTuple):
     def sampler(self) -> NullSampler:
         return self.fit.sampler(self.step)
 
-    def design_effects(self) -> list[np.ndarray]:
-        return [self.fit.design_effects(self.step)]
+    def design_effects(self) -> list[Effects]:
+        fit, values = self.fit, self.fit.design_effects(self.step)
+        if not len(values):
+            return [fit.borrowed_effects(False)]
+        return [Effects(values, fit.subgroup_df(self.step.contrasts(fit.root @ fit.root.T)))]
 
 
 def check_entries(rows: int, columns: int) -> None:

@@ -6,7 +6,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,15 @@ from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
 from anofa.design.terms import Term, axes_of, maximal, subterms, term_of
 from anofa.errors import OptionError
 from anofa.inference.doubts import Doubt
+from anofa.inference.few_clusters import few_cluster_doubts
 from anofa.inference.fit import Facts, Observed, check_nested, once_per_type
 from anofa.inference.grid import Estimates
 from anofa.inference.marginal import GridFit
 from anofa.inference.power import Plan
-from anofa.inference.references import LargeSample
+from anofa.inference.references import DesignBased, LargeSample, lone_cluster_notes
 from anofa.inference.regression import Functions, Likelihood, Regression, Removals
 from anofa.inference.tables import Columns, Table, Tests, named_index, reduced_df_notes
+from anofa.means.linear.cluster_sandwich import ClusterSandwich
 from anofa.means.linear.coefficients import coefficient_functions, predict
 from anofa.means.linear.descriptives import describe
 from anofa.means.linear.linear_model import LinearModel
@@ -97,7 +99,11 @@ class ModelFit(AnovaFit):
     def model_notes(self) -> list[Note]:
         """Say where follow-ups take their error from, and repeat any doubt about the variances."""
         notes = [Note("method", self.reference.method or self.own_test()[1])]
-        for doubt in self.doubts(2) if math.isfinite(self.model.error_df) else ():
+        for doubt in (
+            self.doubts(2)
+            if math.isfinite(self.model.error_df) and self.problem.design.independent
+            else ()
+        ):
             finding = f"{doubt.reason.capitalize()}, so these p-values may be off."
             caveat = f"{doubt.reason}, so p may be off"
             notes.append(Note("doubtful-pvalue", finding, doubt.advice, caveat))
@@ -119,7 +125,17 @@ class ModelFit(AnovaFit):
 
     @once_per_type
     def doubts(self, typ: Any) -> list[Doubt]:
-        return variance_doubts(self.model, typ)
+        return self.robustness_doubts(typ)
+
+    def robustness_doubts(self, typ: Typ) -> list[Doubt]:
+        model, design = self.model, self.problem.design
+        if design.independent:
+            return variance_doubts(model, typ)
+        steps = partial(model.term_steps, typ)
+        return few_cluster_doubts(
+            design,
+            lambda: model.test(steps, self.problem.terms, model.make_cluster_sandwich()).columns,
+        )
 
     def summary_notes(self, table: Table, typ: Typ | None) -> list[Note]:
         numeric, terms = ~self.problem.columns.categorical, self.problem.lattice.terms
@@ -159,7 +175,7 @@ class ModelFit(AnovaFit):
         model, spans = self.model, [fit._spanned() for fit in fits]  # noqa: SLF001
         if len({fit.problem.family for fit in fits}) > 1:
             raise OptionError("compare() needs fits of one family.")
-        if len({fit.model.robust for fit in fits}) > 1:
+        if len({fit.model.robust or fit.problem.design.adjusted for fit in fits}) > 1:
             raise OptionError("compare() needs robust=True on all the fits, or on none.")
         check_nested(index, spans)
         space, place = model.space, self.problem.lattice.variables.index
@@ -207,14 +223,16 @@ class ModelFit(AnovaFit):
         values, errors = self.model.values(functions)
         values[0] += self.problem.cells.origin
         notes = (
-            [Note("method", self.reference.method)] if isinstance(self.reference, Sandwich) else []
+            [Note("method", self.reference.method)]
+            if isinstance(self.reference, Sandwich | ClusterSandwich)
+            else []
         )
-        if not self.problem.design.independent:
+        if isinstance(self.reference, DesignBased):
             notes.append(
                 Note(
                     "method",
-                    "Standard errors are design-based, with the design's "
-                    f"{self.reference.error_df:,.0f} df.",
+                    "Standard errors are design-based, with the df of the clusters that each "
+                    "concerns.",
                 )
             )
         if unknown := np.isnan(values).sum():
@@ -224,7 +242,9 @@ class ModelFit(AnovaFit):
             )
             notes.append(Note("not-estimable", finding))
         notes += [note for note in self.model_notes() if note.caveat]
-        return Functions(index, Estimates(values, errors, self.reference.df_of(functions)), notes)
+        df = self.model.df_of(functions)
+        notes += lone_cluster_notes(index[df == 0])
+        return Functions(index, Estimates(values, np.where(df == 0, np.nan, errors), df), notes)
 
     def predict(self, data: pd.DataFrame | None) -> pd.Series:
         return predict(self.model, data)

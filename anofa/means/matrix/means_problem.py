@@ -15,14 +15,17 @@ from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, axes_of, union
 from anofa.errors import DataError, LimitError, counted
 from anofa.inference.designs import design_of
+from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.fit import Problem
 from anofa.means.matrix.covariates import Covariates
 from anofa.means.matrix.design_columns import DesignColumns
 from anofa.means.matrix.nesting import find_nests
 from anofa.messages import Text, term_name
-from anofa.notes import Note
+from anofa.notes import Note, warn
 
 _FEW_VALUES = 10
+# In sets of n, the log odds ratio is too large by a factor of about n / (n - 1).
+_MANY_SETS, _SMALL_SET = 10, 8
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,13 @@ def build_problem(
     _check_response_varies(cells, outcome)
     lattice = Lattice(formula.variables, formula.terms)
     columns, mass = columns_of(lattice, cells), _mass(rows, cells, outcome)
-    notes = cells.notes + _covariate_notes(cells) + _nesting_notes(columns)
-    design = design_of(cells.survey)
+    notes = (
+        cells.notes
+        + _covariate_notes(cells)
+        + _nesting_notes(columns)
+        + _matched_set_notes(cells, outcome)
+    )
+    design = design_of(cells.survey, cells.codes)
     notes += design.notes(cells, cells.factors, groups_only=False)
     own = family, outcome, rows, cells, columns, mass, Covariates(rows or Rows([], []), mass, data)
     within_labels = [cells.factors[axis].label for axis in named_factors(cells, within)]
@@ -119,6 +127,8 @@ def without_term(problem: MeansProblem, term: Term, note: Note) -> MeansProblem:
     smaller = build_problem(
         Formula(text, (), names, terms), problem.family, problem.outcome, sample
     )
+    if problem.design.adjusted:
+        smaller = for_small_samples(smaller)
     return replace(
         smaller,
         notes=[*smaller.notes, note],
@@ -172,6 +182,28 @@ def _covariate_notes(cells: Sample) -> list[Note]:
                 )
                 advice = Text("If it is a factor, write `C({name})`.", name=name)
                 notes.append(Note("numeric-covariate", finding, advice))
+    return notes
+
+
+def _matched_set_notes(cells: Cells, outcome: Outcome) -> list[Note]:
+    """A logistic model is biased if it has a parameter for every few observations."""
+    if outcome.kind != "binomial" or len(cells.factors) + len(cells.covariates) < 2:
+        return []
+    notes = []
+    for factor in cells.factors:
+        levels = len(factor.levels)
+        if levels >= _MANY_SETS and (size := cells.size.sum() / levels) < _SMALL_SET:
+            fact = f"a parameter for each level of {factor.label} biases odds ratios away from 1"
+            finding = (
+                f"With {size:.2g} observations in each, {fact}: for matched pairs it squares "
+                "them. The tests reject too often."
+            )
+            advice = Text(
+                "For the Mantel-Haenszel odds ratio, use `anofa.anofa` and its "
+                "`association_measures(by={name!r})`.",
+                name=factor.label,
+            )
+            notes.append(warn(Note("matched-sets", finding, advice, fact)))
     return notes
 
 
