@@ -16,7 +16,13 @@ from anofa.cli.advice import in_flags
 from anofa.cli.options import analysis_parser, flag, given
 from anofa.cli.report import report_sections
 from anofa.cli.sources import read_data
-from anofa.cli.tables import check_tables, descriptive_tables, further_tables, has_followups
+from anofa.cli.tables import (
+    check_tables,
+    descriptive_tables,
+    further_tables,
+    has_followups,
+    letters,
+)
 from anofa.errors import OptionError
 from anofa.means.model import FAMILIES
 
@@ -57,7 +63,7 @@ def _analysed(
     tables = [summary, *described.values(), *followups]
     for table in tables:
         table.notes = list(map(in_flags, table.notes))
-    draw = partial(results.plot, **given(options, ["letters"]))
+    draw = partial(results.plot, **letters(options), **given(options, ["level"]))
     if options.plot:
         saving.save_plot(options.plot, draw)
     if options.report:

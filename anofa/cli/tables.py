@@ -29,7 +29,7 @@ _GOES_WITH = {
     "across": ("posthoc", "contrasts"),
     "control": ("posthoc",),
     "average": ("estimates", "simple_effects", *_COMPARISONS),
-    "level": _WITH_LIMITS,
+    "level": (*_WITH_LIMITS, "plot"),
     "alternative": _COMPARISONS,
     "equivalence": _COMPARISONS,
     "letters": ("estimates", "plot", "report"),
@@ -72,12 +72,17 @@ def check_tables(kind: str, options: argparse.Namespace) -> None:
         raise OptionError("--simple-effects needs --by, the factor within whose levels to test.")
 
 
+def letters(options: argparse.Namespace) -> dict[str, Any]:
+    """The letters follow the adjustment of the pairs that are printed beside them."""
+    return {"letters": (options.posthoc and options.adjust) or True} if options.letters else {}
+
+
 def descriptive_tables(results: Any, options: argparse.Namespace) -> dict[str, anofa.Summary]:
     tables = {}
     if options.describe is not None:
         tables["describe"] = results.describe(options.describe or None)
     if options.estimates is not None:
-        own = given(options, ("level", "letters", "total"))
+        own = given(options, ("level", "total")) | letters(options)
         tables["estimates"] = results.estimates(
             options.estimates or None, weights=options.average or "equal", **own
         )

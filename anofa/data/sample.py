@@ -83,6 +83,15 @@ class Cells(Sample):
     def pooled(self, kind: str) -> Cells:
         return self
 
+    def merged_again(self, kind: str) -> Cells:
+        """Merge the cells that have become one, since a factor was left out."""
+        rows = Rows(self.factors, self.codes, self.response, notes=self.notes, origin=self.origin)
+        merged = rows.merged(
+            kind, self.response, self.size, self.rows, None, self.within, self.within_deviance
+        )
+        survey = self.survey and replace(self.survey, row=self.cell_numbers()[0][self.survey.row])
+        return replace(merged, survey=survey)
+
 
 @dataclass(kw_only=True)
 class Rows(Sample):

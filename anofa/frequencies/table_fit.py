@@ -257,12 +257,12 @@ class TableFit(Regression):
 
     def without(self, term: Term, note: Note) -> TableFit:
         problem = self.problem.keeping(t for t in self.problem.lattice.terms if t != term)
-        notes, lattice = [own for own in problem.notes if own.code != note.code], problem.lattice
+        notes, lattice = [own for own in problem.notes if own.code != "selection"], problem.lattice
         if gone := [
             name for axis, name in enumerate(lattice.variables) if 1 << axis not in lattice.terms
         ]:
             note = Note(
-                note.code, note + " The table still has " + term_names(gone) + ", with no effect."
+                "selection", note + " The table still has " + term_names(gone) + ", with no effect."
             )
         return TableFit(replace(self.analysis, problem=replace(problem, notes=[*notes, note])))
 

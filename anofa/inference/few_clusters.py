@@ -92,9 +92,9 @@ def few_cluster_doubts(design: Design, adjusted: Callable[[], Columns]) -> list[
         return []
     few = (own["df_den"] < _FEW_DF) | (survey.occupied < FEW_CLUSTERS)
     rows = few & ~np.isnan(own["pvalue"])
-    reason = f"the {design.unit}s are few" + " in some groups, or uneven" * (
-        survey.occupied >= FEW_CLUSTERS
-    )
+    reason = f"the {design.unit}s are few"
+    if survey.occupied >= FEW_CLUSTERS:
+        reason += " in some groups, or uneven"
     return [
         Doubt(
             rows,

@@ -22,7 +22,10 @@ def add_letters(estimates: Table, pairs: Table, alpha: float) -> None:
     ]
     every = np.array(list(itertools.combinations(range(len(values)), 2)))
     compared = every if pairs.kept is None else every[pairs.kept]
-    groups = letter_groups(order, compared[pairs["pvalue"] < alpha].tolist())
+    tested = compared[~np.isnan(pairs["pvalue"])]
+    groups = letter_groups(
+        [row for row in order if row in tested], compared[pairs["pvalue"] < alpha].tolist()
+    )
     if len(groups) > len(string.ascii_letters):
         raise LimitError.of(
             "These pairs need {count:,} letters, too many to read. Use `posthoc()`.",
@@ -39,8 +42,10 @@ def add_letters(estimates: Table, pairs: Table, alpha: float) -> None:
         f"Rows that share a letter do not differ significantly ({estimates.spec.letters}), which "
         "does not show that they are equal."
     )
-    if (np.isnan(pairs["pvalue"]) & ~np.isnan(values[compared]).any(axis=1)).any():
+    if (np.isnan(pairs["pvalue"]) & np.isin(compared, tested).all(axis=1)).any():
         finding += " A pair that cannot be tested also shares one."
+    if not all(estimates["letters"]):
+        finding += " A row that can be compared with no other has none."
     estimates.notes.append(Note("letters", finding))
     # What weakens the pairs weakens the letters.
     estimates.notes += [
@@ -52,7 +57,7 @@ def add_letters(estimates: Table, pairs: Table, alpha: float) -> None:
 
 def letter_groups(order: list[int], differing: Sequence[Sequence[int]]) -> list[set[int]]:
     """Return sets of the items in `order`, such that two share one unless they are `differing`."""
-    groups = [set(order)]
+    groups = [set(order)] if order else []
     for pair in map(set, differing):
         kept = [group for group in groups if not pair <= group]
         halves = [group - {item} for group in groups if pair <= group for item in pair]

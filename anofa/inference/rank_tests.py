@@ -62,6 +62,11 @@ def rank_tests(fit: Fit, factor: Names, by: Names | None, pairs: bool) -> Table:
             sizes = own["level"].value_counts().tolist()
             found = _between(own["value"].to_numpy(), own["level"].to_numpy(), levels, pairs)
         rows, smallest = rows + found, min([smallest, *filter(None, sizes)])
+    if repeated and smallest == math.inf:
+        raise OptionError.of(
+            "No subject has every level of `factor`. Name only factors that are repeated, or "
+            "only ones that are not, and put the others in `by`."
+        )
     columns = stacked(rows)
     index = (
         request.rows if request else cell_index([problem.factors[a] for a in slices], test=[name])

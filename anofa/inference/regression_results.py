@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anofa.errors import DataError, OptionError, check_choice, check_fraction
+from anofa.data.loading import as_frame
+from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.inference.regression import Regression, coefficient_table, function_tests
 from anofa.inference.results import Results
 from anofa.inference.selection import select
@@ -96,7 +97,7 @@ class RegressionResults(Results):
 
         Parameters
         ----------
-        data : DataFrame or dict, optional
+        data : DataFrame, dict, path, or a frame of another engine, optional
             New values of the formula's variables. By default, the rows that were fitted or, for
             frequencies, the cells. Poisson means are per unit of exposure, unless the data have
             the column that `exposure` named.
@@ -107,12 +108,15 @@ class RegressionResults(Results):
             On the scale of the formula's response. NaN where a value is missing, or where the
             data do not determine the prediction, as in an empty cell.
         """
+        if data is None:
+            return self._fit.predict(None)
         if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
             data = [data]
-        try:
-            frame = None if data is None else pd.DataFrame(data)
-        except (TypeError, ValueError):
-            raise DataError("New data must be a DataFrame or a dict of columns.") from None
+        frame = pd.DataFrame(data) if isinstance(data, list) else as_frame(data)
+        if frame is None:
+            from anofa.data.engines.frames import collected
+
+            frame = collected(data)
         return self._fit.predict(frame)
 
     @property

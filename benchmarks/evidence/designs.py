@@ -44,7 +44,7 @@ def trial(rng, arms):
 
 
 def region(rng):
-    """Two clusters in each of 40 strata; the gap between the sexes varies from cluster to cluster."""
+    """Two clusters in each of 40 strata; the gap between the sexes varies by cluster."""
     data = people(rng, 80)
     sex = rng.integers(0, 2, len(data))
     data["y"] += (sex - 0.5) * rng.normal(0, 0.5, 80)[data["cluster"]]

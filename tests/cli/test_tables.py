@@ -60,7 +60,7 @@ def fitted(start):
 def test_a_flag_gives_pythons_table(start, flags, call, capsys):
     assert main(shlex.split(f"{start} {flags} --format json")) == 0
     (table,) = json.loads(capsys.readouterr().out)["tables"]
-    assert table["rows"] == json.loads(anofa.report(call(fitted(start))).as_json())["rows"]
+    assert table["table"] == json.loads(anofa.report(call(fitted(start))).as_json())["table"]
 
 
 def test_slopes_and_predictions_from_files(tmp_path, capsys):
@@ -69,8 +69,8 @@ def test_slopes_and_predictions_from_files(tmp_path, capsys):
     flags = ["--slopes", "x", "--predict", str(tmp_path / "new.csv"), "--format", "json"]
     assert main(["anova", "y ~ x", str(tmp_path / "old.csv"), *flags]) == 0
     slopes, predictions = json.loads(capsys.readouterr().out)["tables"]
-    assert slopes["rows"][0]["estimate"] == approx(1.9)
-    assert [row["predicted"] for row in predictions["rows"]] == approx([4, 7.8])
+    assert slopes["table"][0]["estimate"] == approx(1.9)
+    assert [row["predicted"] for row in predictions["table"]] == approx([4, 7.8])
 
 
 def test_a_report_has_their_sentences(tmp_path):

@@ -193,10 +193,15 @@ def test_odds_ratios(landis, admissions):
 def test_intervals_are_clopper_pearson_and_right_at_the_ends(landis, quiet):
     limits = 553 * np.array(proportion_confint([170, 350, 33], 553, method="beta")).T
     assert_allclose(landis.estimates("program")[["lower", "upper"]], limits)
-    doubled = landis.estimates("program", adjust="difference").loc["BM"]
+    doubled = landis.estimates("program", adjust="difference")[["estimate", "lower", "upper"]].loc[
+        "BM"
+    ]
     assert_allclose(doubled, [33, *(33 + 2 * (limits[2] - 33))])
     ends = anofa.ANOFA([0, 4]).fit()
-    assert_allclose(ends.estimates(), [[0, 0, 4 - 4 * 0.025**0.25], [4, 4 * 0.025**0.25, 4]])
+    assert_allclose(
+        ends.estimates()[["estimate", "lower", "upper"]],
+        [[0, 0, 4 - 4 * 0.025**0.25], [4, 4 * 0.025**0.25, 4]],
+    )
     assert ends.estimates(adjust="difference").to_numpy().tolist() == [[0, 0, 4], [4, 0, 4]]
 
 
@@ -255,7 +260,7 @@ def test_select_respects_hierarchy_and_stops_when_nothing_can_go(detergent, crit
         (lambda r: r.simple_effects("source*program", "source"), "both `effect` and `by`"),
         (lambda r: r.simple_effects("programme", "source"), "Did you mean 'program'"),
         (lambda r: r.posthoc("program", across="program"), "both `factor` and `across`"),
-        (lambda r: r.posthoc("program", adjust="tukey"), "adjust='tukey' is unknown"),
+        (lambda r: r.posthoc("program", adjust="tukey"), "Use adjust='holm'"),
         (lambda r: r.odds_ratios("program"), "two factors"),
         (lambda r: r.select("aic", alpha=0.1), "only for criterion='p'"),
     ],

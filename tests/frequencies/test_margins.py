@@ -93,7 +93,7 @@ def test_percentages_within_a_factor_have_exact_binomial_limits():
     results = anofa.ANOFA([[3, 17], [40, 60]], ["arm", "cured"]).fit()
     shares = results.estimates(percent="arm")
     limits = stats.binomtest(3, 20).proportion_ci()
-    assert_allclose(shares.iloc[0], [15, 100 * limits.low, 100 * limits.high])
+    assert_allclose(shares.iloc[0, :3], [15, 100 * limits.low, 100 * limits.high])
     pd.testing.assert_frame_equal(shares, results.estimates(percent="row"))
     assert_allclose(results.estimates(percent="column")["estimate"].iloc[0], 100 * 3 / 43)
     assert_allclose(results.estimates(percent="total")["estimate"].sum(), 100)

@@ -95,7 +95,7 @@ def test_titanic_has_no_nan_and_no_df_for_its_top_term():
     assert np.isnan(table["pvalue"].iloc[-2])
     notes = " ".join(results.summary().notes)
     assert "Class:Sex:Age:Survived (0 of 3)" in notes and ".params" not in notes
-    assert [note.code for note in results.conf_int().attrs["notes"]] == ["not-estimable"]
+    assert [note.code for note in results.conf_int().attrs["notes"]] == ["method", "not-estimable"]
     assert "fit(robust=True)" in notes
 
 

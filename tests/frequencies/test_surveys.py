@@ -201,7 +201,7 @@ def test_an_empty_cell_does_not_hide_an_effect():
         (lambda r: r.select("bic"), "select\\('p'\\)"),
         (lambda r: r.anova_table(draws=99), "Leave it out"),
         (lambda r: r.cressie_read(), "Residual"),
-        (lambda r: r.to_glm(), "conf_int"),
+        (lambda r: r.to_glm(), "coefficients"),
         (lambda r: r.model.fit(correction="williams"), "leave correction out"),
     ],
 )

@@ -230,7 +230,7 @@ def test_a_sentence_says_why_its_interval_gives_another_verdict(warpbreaks):
 
 def test_a_later_score_says_so_only_where_its_limits_disagree():
     halving = anofa.ANOFA(np.array([800, 400, 200, 100])).fit().contrasts("A", "poly")
-    assert "another verdict" in anofa.report(halving).apa("quadratic")
+    assert "allows for the scores before it" in anofa.report(halving).apa("quadratic")
     assert any("quadratic" in note for note in halving.attrs["notes"] if note.code == "limits")
     flat = anofa.ANOFA(np.array([100, 104, 97, 99])).fit().contrasts("A", "poly")
     assert "another verdict" not in str(anofa.report(flat))

@@ -139,3 +139,15 @@ def test_a_mean_that_does_not_exist_has_no_letter(warpbreaks):
     for formula in ("breaks ~ wool*tension", "breaks ~ wool/tension"):
         table = anofa.anova(formula, fewer).fit().estimates(letters=True)
         assert table["letters"].tolist() == ["a", "b", "b", "b", "", "b"]
+
+
+def test_a_cell_that_cannot_occur_has_no_letter():
+    fit = anofa.ANOFA(np.array([[50, 0], [52, 20]]), structural_zeros=[{"A": 0, "B": 1}]).fit()
+    assert fit.estimates(letters=True)["letters"].tolist() == ["a", "", "a", "b"]
+    assert "does not allow for the structural zeros" in anofa.report(fit.posthoc("B")).apa()
+
+
+def test_cells_of_a_repeated_and_a_between_factor_are_refused():
+    fit = anofa.anova("distance ~ sex*age", anofa.datasets.load("growth"), subject="id").fit()
+    with pytest.raises(anofa.OptionError, match="others in by"):
+        fit.rank_tests("sex*age")

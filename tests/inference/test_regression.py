@@ -212,3 +212,15 @@ def test_the_advice_for_repeated_measures_works():
     with pytest.raises(anofa.OptionError, match="cluster="):
         anofa.anova("distance ~ age", growth, subject="id").fit().coefficients()
     assert len(anofa.anova("distance ~ age", growth, cluster="id").fit().coefficients()) == 4
+
+
+@pytest.mark.parametrize("design", [{}, {"cluster": "n"}])
+def test_another_engine_selects_and_predicts_as_pandas_does(design, data):
+    frame = pl.DataFrame(data[["A", "B", "y", "n"]].to_dict("list"))
+    ours, theirs = (
+        anofa.anova("y ~ A*B", own, **design).fit(robust=True).select().results
+        for own in (frame, data)
+    )
+    assert ours.model.formula == "y ~ A"
+    pd.testing.assert_frame_equal(ours.coefficients(), theirs.coefficients())
+    assert ours.predict(frame.lazy()).tolist() == approx(theirs.predict().tolist())

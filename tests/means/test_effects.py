@@ -90,12 +90,16 @@ def test_dunnetts_limits_are_those_of_his_table():
     assert (row["upper"] - row["estimate"]) / row["se"] == pytest.approx(2.54, abs=0.005)
 
 
-def test_ratios_have_the_limits_of_emmeans(pupils):
+def test_ratios_and_their_errors_are_those_of_emmeans(pupils):
     results = anofa.anova("hit ~ arm + sex", pupils, family="binomial").fit()
-    ratios = results.posthoc("arm").iloc[0][["ratio", "ratio_lower", "ratio_upper"]]
-    assert_allclose(ratios, [0.241027387, 0.0947879646, 0.612885842], rtol=1e-5)
+    row, multiple = (
+        results.posthoc("arm").iloc[0],
+        stats.studentized_range.ppf(0.95, 3, np.inf) / 2**0.5,
+    )
+    walds = np.exp(row["estimate"] + np.array([-1, 1]) * multiple * row["se"])
+    assert_allclose([row["ratio"], *walds], [0.241027387, 0.0947879646, 0.612885842], rtol=1e-5)
     row = results.contrasts("arm", "simple").iloc[0]
-    assert np.log(row["ratio_upper"]) == pytest.approx(row["estimate"] + 1.959964 * row["se"])
+    assert np.log(row["ratio_upper"]) == pytest.approx(row["upper"])
 
 
 def test_proportional_weights_are_those_of_emmeans(pupils, ancova):
@@ -157,7 +161,7 @@ def test_groups_that_share_a_slope_get_a_note(pupils):
 def test_a_slope_of_counts_is_the_glms_coefficient_with_its_g(pupils):
     results = anofa.anova("k ~ arm + x", pupils, family="poisson", exposure="t").fit()
     slope, glm = results.slopes("x").iloc[0], results.to_glm()
-    assert_allclose(slope[["lower", "upper"]], glm.conf_int().loc["x"], rtol=1e-5)
+    assert_allclose(slope[["estimate", "se"]], [glm.params["x"], glm.bse["x"]], rtol=1e-5)
     assert slope["G"] == pytest.approx(results.anova_table().at["x", "G"])
 
 

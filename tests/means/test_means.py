@@ -112,7 +112,9 @@ def test_effect_sizes(warpbreaks):
     row = anofa.anova("breaks ~ wool*tension", warpbreaks).fit().anova_table().loc["tension"]
     effect, error, total = 2034.259259, 5745.111111, 9232.814815
     omega = (effect - 2 * error / 48) / (total + error / 48)
-    assert_allclose(row.iloc[-3:], [effect / total, effect / (effect + error), omega])
+    assert_allclose(
+        row[["eta2", "partial_eta2", "omega2"]], [effect / total, effect / (effect + error), omega]
+    )
 
 
 def test_marginal_means_and_pairs_are_those_of_emmeans(uneven):
@@ -206,7 +208,9 @@ def test_an_interaction_that_the_model_omits_has_no_df(warpbreaks):
 def test_poisson_estimates_and_quasi_tests_are_rs(warpbreaks):
     results = anofa.anova("breaks ~ wool*tension", warpbreaks, family="poisson").fit()
     assert_allclose(
-        results.estimates("tension").loc["L"], [35.4606372, 32.7805887, 38.3597989], rtol=1e-6
+        results.estimates("tension")[["estimate", "lower", "upper"]].loc["L"],
+        [35.4606372, 32.7805887, 38.3597989],
+        rtol=1e-6,
     )
     assert_allclose(results.posthoc("tension").iloc[0, :2], [0.299594612, 0.0610765605], rtol=1e-5)
     assert "Overdispersion: the rows vary 3.76" in str(results.summary())
@@ -240,7 +244,9 @@ def test_groups_with_all_or_no_successes():
     table = np.c_[successes, 10 - successes]
     expected = stats.chi2_contingency(table, lambda_=0).statistic
     assert_allclose(results.anova_table().iloc[0, :2], [expected, 2], atol=1e-8)
-    assert_allclose(results.estimates().loc["a"], [0, 0, 1 - 0.025**0.1])
+    assert_allclose(
+        results.estimates()[["estimate", "lower", "upper"]].loc["a"], [0, 0, 1 - 0.025**0.1]
+    )
     pair = results.posthoc("g").iloc[0]
     assert pair["estimate"] == -np.inf and "boundary in 2 cells" in str(results.summary())
     assert pair["G"] == pytest.approx(stats.chi2_contingency(table[:2], False, 0).statistic)

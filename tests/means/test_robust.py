@@ -112,14 +112,20 @@ def test_draws_repeat_whatever_is_asked_first_and_reach_every_verb(family):
     assert any("draws=9999" in note for note in first.posthoc("g").attrs["notes"])
 
 
-def test_robust_limits_are_exact_for_cells_and_garts_for_ratios():
+def test_robust_limits_are_exact_for_cells_and_no_narrower_for_ratios():
     results = few().fit(robust=True, draws=19)
     exact = stats.binomtest(5, 8).proportion_ci()
     assert_allclose(results.estimates().loc["c", ["lower", "upper"]], exact)
-    error = np.sqrt(np.sum(1 / np.array([1.5, 7.5, 5.5, 3.5])))
-    gart = 1.5 / 7.5 / (5.5 / 3.5) * np.exp(np.array([-1, 1]) * stats.norm.ppf(0.975) * error)
-    pair = results.posthoc("g", adjust=None).loc[("b", "c")]
-    assert_allclose(pair[["ratio_lower", "ratio_upper"]], gart, rtol=1e-6)
+    pair, usual = (
+        fit.posthoc("g", adjust=None).loc["b", "c"] for fit in (few().fit(robust=True), few().fit())
+    )
+    assert pair["lower"] <= usual["lower"] + 1e-6 and (pair["upper"] < 0) == (pair["pvalue"] < 0.05)
+
+
+def test_robust_effect_sizes_cover_the_usual_limits():
+    drawn, usual = (few().fit(robust=robust).effect_sizes().iloc[0] for robust in (True, False))
+    assert drawn["V"] == usual["V"] and not drawn.equals(usual)
+    assert drawn["V_lower"] <= usual["V_lower"] and drawn["V_upper"] >= usual["V_upper"]
 
 
 def test_unequal_variances_in_unequal_groups_are_shown():
@@ -202,7 +208,6 @@ def test_each_failed_check_has_advice_that_works():
     [
         (lambda: anofa.anova("y ~ g", uneven([1, 1, 1])).fit(1.0, robust=True), "Drop one"),
         (lambda: few().fit(seed=3), "robust=True too"),
-        (lambda: few().fit(robust=True).effect_sizes(), "cannot follow"),
         (lambda: anofa.compare(few().fit(robust=True), few().fit()), "on all the fits"),
     ],
 )

@@ -134,7 +134,8 @@ def test_an_estimate_that_does_not_exist_has_no_pvalue():
     assert "No test of drug" in results.summary(3).notes[0]
     assert results.anova_table().at["drug", "pvalue"] < 1e-15
     against = results.posthoc("dose", "drug", control="0").iloc[0]
-    assert against["ratio"] == against["ratio_upper"] == np.inf and 0 < against["ratio_lower"] < 1
+    assert against["ratio"] == against["ratio_upper"] == np.inf
+    assert against["pvalue"] < 0.05 and 1 < against["ratio_lower"] < np.inf
 
 
 def test_one_small_cell_that_swamps_an_average_gets_advice_that_works():

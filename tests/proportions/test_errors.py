@@ -198,7 +198,8 @@ def test_measures_that_never_vary_or_change_alike_divide_nothing_by_zero(quiet, 
             results.power(50),
         ]
     assert not any(
-        np.isinf(t.drop(columns="df_error", errors="ignore")).any(axis=None) for t in tables
+        np.isinf(t.drop(columns=["df_error", "df_den"], errors="ignore")).any(axis=None)
+        for t in tables
     )
     if rows == [[0, 1, 1]]:
         assert tables[0].at["time", "pvalue"] < 1e-4

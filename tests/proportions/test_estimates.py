@@ -11,7 +11,7 @@ def test_intervals_invert_the_transform_exactly(incubation):
     found = incubation.estimates("task", adjust="difference")
     assert_allclose(found["estimate"], [10 / 30, 14 / 22, 7 / 18, 5 / 27])
     angle = np.arcsin(np.sqrt((22 * found.loc["sudoku"] + 3 / 8) / 22.75))
-    assert_allclose(np.abs(angle.iloc[1:] - angle.iloc[0]), 1.959964 * (2 / 90) ** 0.5, rtol=1e-6)
+    assert_allclose(np.abs(angle.iloc[1:3] - angle.iloc[0]), 1.959964 * (2 / 90) ** 0.5, rtol=1e-6)
     ends = anofa.anopa("s ~ g", {"g": ["a", "b"], "s": [0, 5]}, trials=5).fit().estimates()
     assert ends.iloc[0, :2].tolist() == [0, 0] and ends.iloc[1, ::2].tolist() == [1, 1]
 
@@ -22,7 +22,14 @@ def test_intervals_across_within_levels_use_the_correlation(mixed):
     assert "restarts in each group" in results.summary().notes[0]
 
     def arm(adjust):
-        return np.diff(np.arcsin(np.sqrt((67 * results.estimates(adjust=adjust) + 3 / 8) / 67.75)))
+        return np.diff(
+            np.arcsin(
+                np.sqrt(
+                    (67 * results.estimates(adjust=adjust)[["estimate", "lower", "upper"]] + 3 / 8)
+                    / 67.75
+                )
+            )
+        )
 
     assert_allclose(
         arm("difference") / arm("none"), np.sqrt(2 * (1 - results.unitary_alpha.iloc[0]))

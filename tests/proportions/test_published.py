@@ -9,7 +9,7 @@ from anofa.datasets import load
 
 def test_incubation_is_table_2_of_the_proportions_paper(incubation):
     table = incubation.anova_table()
-    expected = [0.1104, 3, 0.0368, 3.5124, 0.0145, 1.0086, 3.4825, 0.0151, 0.1308]
+    expected = [0.1104, 3, 0.0368, 3.5124, 0.0145, 1.0086, 3.4825, 0.0151, 0.1308, float("inf")]
     assert_allclose(table.loc["task"], expected, atol=1e-4)
     assert table.at["Error", "mean_sq"] == pytest.approx(0.0105, abs=1e-4)
     pair = incubation.posthoc("task").loc[("sudoku", "breath")]

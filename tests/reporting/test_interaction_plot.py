@@ -33,7 +33,7 @@ def test_the_plotted_numbers_are_the_estimates(model, kind):
 def test_given_axes_are_drawn_on_and_keep_their_size(detergent):
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3))
     assert detergent.plot("preference*user", left, adjust="none", level=0.9) is left
-    assert_allclose(plotted(left)[0], detergent.estimates("user*preference", 0.9)[:2])
+    assert_allclose(plotted(left)[0], detergent.estimates("user*preference", 0.9).iloc[:2, :3])
     assert detergent.plot("softness*user*temperature", right)[0, 0] is right
     assert len(plt.get_fignums()) == 1 and figure.get_size_inches().tolist() == [7, 3]
     with pytest.raises(anofa.OptionError, match="4 panels"):

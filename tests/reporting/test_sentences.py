@@ -182,8 +182,8 @@ def test_a_table_keeps_its_sentences_when_cut_sorted_or_saved(admissions):
 def test_errors_say_what_is_wrong(landis):
     with pytest.raises(anofa.OptionError, match="Did you mean 'source'"):
         landis.apa("sorce")
-    with pytest.raises(anofa.OptionError, match="no pvalue"):
-        said(landis.estimates())
+    with pytest.raises(anofa.OptionError, match="this table has none"):
+        said(landis.describe())
     with pytest.raises(anofa.OptionError, match="keep those columns"):
         said(landis.anova_table()[["pvalue"]])
     for row in ((), 3, {"a": 1}):

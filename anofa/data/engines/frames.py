@@ -183,3 +183,9 @@ def _distinct(values: Any) -> tuple[list[Any], np.ndarray]:
     which, distinct = pd.factorize(raw)
     items = distinct.tolist()
     return ([*items, None] if which.min() < 0 else items), which
+
+
+def collected(data: Any) -> pd.DataFrame:
+    """Bring all the rows of a frame back from its engine."""
+    frame = _wrap(data).lazy().collect()
+    return pd.DataFrame(frame.to_dict(as_series=False))

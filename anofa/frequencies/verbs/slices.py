@@ -129,7 +129,9 @@ def hidden_zeros_notes(problem: TableProblem, axes: Sequence[int]) -> list[Note]
         "They match `typ='marginal'`, and no other type. Put the other factors in `by` to compare "
         "like with like."
     )
-    return [warn(Note("summed-over-gaps", finding, advice))]
+    return [
+        warn(Note("summed-over-gaps", finding, advice, f"the test does not allow for the {cause}"))
+    ]
 
 
 def weighted_count_notes(problem: TableProblem) -> list[Note]:

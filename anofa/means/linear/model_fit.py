@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from abc import abstractmethod
@@ -14,7 +15,7 @@ import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
 from anofa.design.terms import Term, axes_of, maximal, subterms, term_of
-from anofa.errors import OptionError
+from anofa.errors import AnofaError, OptionError
 from anofa.inference.doubts import Doubt
 from anofa.inference.few_clusters import few_cluster_doubts
 from anofa.inference.fit import Facts, Observed, check_nested, once_per_type
@@ -284,7 +285,7 @@ class ModelFit(AnovaFit):
             self.problem,
             {"deviance": self.model.deviance, "df_resid": self.model.df_resid},
         )
-        if problem.design.independent and not problem.quasi and problem.rows is not None:
+        with contextlib.suppress(AnofaError):  # not every fit has a likelihood
             found |= {name: getattr(self.likelihood(), name) for name in ("aic", "bic")}
         return found | {"model": problem.lattice.describe(problem.lattice.terms, False)}
 

@@ -103,27 +103,26 @@ def build_problem(
 
 
 def without_term(problem: MeansProblem, term: Term, note: Note) -> MeansProblem:
-    """Return a smaller model of the same rows, which has the `note`.
-
-    It loses any variable that no term has; but an engine's cells cannot be pooled again.
-    """
+    """Return a smaller model of the same rows, without any variable that no term has."""
     lattice, sample = (
         problem.lattice.keeping(t for t in problem.lattice.terms if t != term),
         problem.rows or problem.cells,
     )
-    used = axes_of(union(lattice.terms)) if problem.rows else list(range(len(lattice.variables)))
+    used = axes_of(union(lattice.terms))
     names = tuple(lattice.variables[axis] for axis in used)
     terms = tuple(tuple(map(used.index, axes)) for axes in lattice.written.values())
     text = f"{problem.outcome.response} ~ {lattice.describe(lattice.terms, False)}"
-    if isinstance(sample, Rows) and sample.predictors is not None:
-        axes = [axis for axis, factor in enumerate(sample.factors) if factor.name in names]
-        sample = replace(
-            sample,
-            factors=[sample.factors[axis] for axis in axes],
-            codes=[sample.codes[axis] for axis in axes],
-            covariates={name: own for name, own in sample.covariates.items() if name in names},
-            predictors=sample.predictors.keeping(names),
-        )
+    axes = [axis for axis, factor in enumerate(sample.factors) if factor.name in names]
+    sample = replace(
+        sample,
+        factors=[sample.factors[axis] for axis in axes],
+        codes=[sample.codes[axis] for axis in axes],
+        covariates={name: own for name, own in sample.covariates.items() if name in names},
+    )
+    if isinstance(sample, Cells):
+        sample = sample.merged_again(problem.outcome.kind)
+    elif sample.predictors is not None:
+        sample.predictors = sample.predictors.keeping(names)
     smaller = build_problem(
         Formula(text, (), names, terms), problem.family, problem.outcome, sample
     )

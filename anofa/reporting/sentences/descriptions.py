@@ -80,11 +80,13 @@ def _sample_size(row: Row, format: str) -> str:
         smallest, largest = (
             count_text(row.number(f"{end}_group")) for end in ("smallest", "largest")
         )
-        groups = f" (groups of {smallest} to {largest})"
+        groups = f" (cells of {smallest} to {largest})"
     elif "clusters_needed" in row.numbers and not row.spec.unit:
         groups = f" ({count_text(row.numbers['clusters_needed'])} clusters)"
     elif "nobs_per_group" in row.numbers:
-        groups = f" ({count_text(row.numbers['nobs_per_group'])} in each group, rounded up)"
+        groups = (
+            f" ({count_text(row.numbers['nobs_per_group'])} in each cell of the design, rounded up)"
+        )
     return f"A sample of at least {_sample(row, needed, format)}" + escape(
         f"{groups} would give {aim} {_aim(row)}"
     )

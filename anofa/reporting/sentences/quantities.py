@@ -126,7 +126,8 @@ def estimates_of(row: Row) -> list[Estimate]:
         ratio = Estimate(row.spec.ratio, numbers["ratio"], _limits(row, "ratio_"), 1)
         if row.kind == "coefficient":
             return [own._replace(name="b"), ratio._replace(name="exp(b)")]
-        return [ratio]
+        # The bounds of a test of equivalence are on the scale of the estimate.
+        return [own, ratio] if row.spec.equivalence else [ratio]
     if row.kind == "coefficient":
         return [own._replace(name="b")]
     if scale:
@@ -178,8 +179,12 @@ def disagreement(row: Row, alpha: float) -> str:
     reason = "it comes from another method than the test"
     if not math.isclose(own_alpha, alpha):
         reason = f"it matches a test at α = {own_alpha:.3g}".replace("= 0.", "= .")
+    elif spec.undirected:
+        reason = "it is about equal counts, and the test is not"
     elif row.is_adjusted and not spec.simultaneous:
         reason = "it is not adjusted for multiple tests"
     elif row.is_adjusted and spec.intervals == "Bonferroni" and spec.adjust != "bonferroni":
         reason = "it is Bonferroni’s, which is more cautious than the adjustment of p"
+    elif spec.counts and row.kind == "contrast" and not spec.across:
+        reason = "the test allows for the scores before it, and the interval does not"
     return f"the interval gives another verdict because {reason}"

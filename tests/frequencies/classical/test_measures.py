@@ -72,7 +72,14 @@ def test_vision_equals_r_and_scipy():
     results = anofa.anofa("count ~ right*left", load("vision")).fit()
     table = results.association_measures()
     # vcd::assocstats, vcdExtra::GKgamma, cor(method = "kendall"), vcd::Kappa
-    expected = [0.60080628252, 0.7982326565, 0.65830689971, 0.59538882809]
+    expected = [
+        0.60080628252,
+        0.7982326565,
+        0.65830689971,
+        0.59538882809,
+        0.6523804295,
+        0.7023342525,
+    ]
     assert table["estimate"].drop("somers_d").tolist() == approx(expected)
     assert table.loc["somers_d", "estimate"] == approx(
         stats.somersd(results.model.counts).statistic
