@@ -50,8 +50,11 @@ class Plan(NamedTuple):
         return self.test(row, max(size, 0), nobs, alpha)
 
 
-def design_plan(table: Table, design: SurveyDesign) -> Plan:
-    """Plan the design-based tests of a table's terms, with more or fewer clusters of its kind."""
+def design_plan(table: Table, design: SurveyDesign, hotelling: bool) -> Plan:
+    """Plan the design-based tests of a table's terms, with more or fewer clusters of its kind.
+
+    `hotelling` says that they are Hotelling's, as under CR2, and not Rao and Scott's.
+    """
     table.keep(terms_of(table))
     survey, df_num = design.survey, table["df_num"]
     strata, clusters = len(survey.clusters), survey.occupied
@@ -59,8 +62,8 @@ def design_plan(table: Table, design: SurveyDesign) -> Plan:
     for_each = table["F"] * df_num / size
 
     # The share of the design's df that each test has, which uneven clusters lower.
-    kept = (
-        table["df_den"] / df_num / max(clusters - (design.groups if design.adjusted else strata), 1)
+    kept = (table["df_den"] + df_num - 1 if hotelling else table["df_den"] / df_num) / max(
+        clusters - (design.groups if design.adjusted else strata), 1
     )
 
     def test(row: int, noncentrality: float, nobs: float, alpha: float) -> float:
@@ -68,7 +71,8 @@ def design_plan(table: Table, design: SurveyDesign) -> Plan:
         # A smaller study has fewer strata too, since each needs two clusters.
         lost = design.groups if design.adjusted else max(strata * min(growth, 1), 1)
         design_df = max(kept[row] * (clusters * growth - lost), 0.5)
-        return f_power(noncentrality, df_num[row], design_df * df_num[row], alpha)
+        error_df = max(design_df - df_num[row] + 1, 0.5) if hotelling else design_df * df_num[row]
+        return f_power(noncentrality, df_num[row], error_df, alpha)
 
     note = "The design effects are taken to stay as they are."
     if survey.subjects:

@@ -136,8 +136,8 @@ def coefficient_table(fit: Regression, level: float) -> Table:
     if any(term.bit_count() > 1 for term in fit.problem.lattice.terms):
         finding = Text(
             "A coefficient inside an interaction holds where the other columns of that "
-            "interaction are 0: by default, at the first level of each factor. `anova_table()` "
-            "tests whole effects."
+            "interaction are 0: by default, at the first level of each factor. For whole effects, "
+            "see `anova_table()`."
         )
         table.notes.append(Note("coding", finding))
     return table

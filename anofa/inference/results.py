@@ -26,6 +26,7 @@ from anofa.inference.fit import Fit
 from anofa.inference.letters import add_letters
 from anofa.inference.power import Plan, design_plan, power_table, sample_size_table
 from anofa.inference.rank_tests import rank_tests
+from anofa.inference.references import DesignBased
 from anofa.inference.requests import (
     USUAL_LEVEL,
     Averaging,
@@ -609,9 +610,9 @@ class Results:
     def _plan(self, typ: Typ | None) -> Plan:
         typ, design = self._fit.read_typ(typ), self._problem.design
         if isinstance(design, SurveyDesign):
-            return design_plan(self._fit.test_terms(typ), design)._replace(
-                unit="subjects" * design.subjects
-            )
+            return design_plan(
+                self._fit.test_terms(typ), design, not isinstance(self._fit.reference, DesignBased)
+            )._replace(unit="subjects" * design.subjects)
         return self._fit.plan(typ)._replace(unit=self._fit.unit)
 
     def _compared(self, request: Comparisons, question: Question) -> Table:

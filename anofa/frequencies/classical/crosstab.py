@@ -32,6 +32,9 @@ def crosstab(analysis: TableModel, names: Names | None, percent: str | None) -> 
             raise OptionError("One factor makes one column, so use percent='total'.")
         down, columns = factors, pd.Index(["percent" if percent else "n"])
         values = _with_totals(counts[:, None])[:, :1]
+        if not percent and analysis.problem.design.weights is not None:
+            both = np.c_[describe(analysis, axes)["n"], counts]
+            columns, values = pd.Index(["n", "weighted_count"]), _with_totals(both)[:, :2]
     else:
         down, columns = factors[:-1], _with_total_label(factors[-1:], total)
         values = _with_totals(counts.reshape(-1, counts.shape[-1]))
@@ -39,7 +42,9 @@ def crosstab(analysis: TableModel, names: Names | None, percent: str | None) -> 
     title = joined(factor_names(factors), " by ")
     if percent is None:
         title = (
-            "Counts of " if analysis.problem.design.weights is None else "Weighted counts of "
+            "Counts of "
+            if analysis.problem.design.weights is None or len(axes) == 1
+            else "Weighted counts of "
         ) + title
         if (values == np.rint(values)).all() and values.max() < 2**53:
             values = values.astype(np.int64)
