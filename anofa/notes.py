@@ -67,6 +67,9 @@ class Note(str):
         note.caveat, note.rows = caveat, None if rows is None else tuple(rows)
         return note
 
+    def without_caveat(self) -> Note:
+        return Note(self.code, self.finding, self.advice)
+
     def reworded(self, word: Callable[[Part], Part]) -> Note:
         finding, advice = reworded(self.finding, word), reworded(self.advice, word)
         return Note(self.code, finding, advice, self.caveat, self.rows)

@@ -49,9 +49,7 @@ def add_letters(estimates: Table, pairs: Table, alpha: float) -> None:
     estimates.notes.append(Note("letters", finding))
     # What weakens the pairs weakens the letters.
     estimates.notes += [
-        Note(n.code, n.finding, n.advice)
-        for n in pairs.notes
-        if n.caveat and n not in estimates.notes
+        n.without_caveat() for n in pairs.notes if n.caveat and n not in estimates.notes
     ]
 
 

@@ -202,7 +202,7 @@ def test_intervals_are_clopper_pearson_and_right_at_the_ends(landis, quiet):
         ends.estimates()[["estimate", "lower", "upper"]],
         [[0, 0, 4 - 4 * 0.025**0.25], [4, 4 * 0.025**0.25, 4]],
     )
-    assert ends.estimates(adjust="difference").to_numpy().tolist() == [[0, 0, 4], [4, 0, 4]]
+    assert ends.estimates(adjust="difference").to_numpy().tolist() == [[0, 0, 4, 0], [4, 0, 4, 0]]
 
 
 def test_effect_sizes(landis):

@@ -180,11 +180,10 @@ def test_two_times_give_nearly_mcnemars_test():
     assert_allclose(table.at["time:answer", "F"], (60 - 35) ** 2 / 95, rtol=0.02)
 
 
-def test_subjects_who_all_change_alike_keep_a_row_with_no_test():
+def test_subjects_who_all_change_alike_are_tested_much_as_by_mcnemar():
     rows = pd.DataFrame({"id": np.repeat(range(30), 2), "time": [0, 1] * 30, "answer": [0, 1] * 30})
     table = anofa.anofa("~ time*answer", rows, subject="id").fit().anova_table()
-    assert table.at["time:answer", "G"] > 80 and np.isnan(table.at["time:answer", "pvalue"])
-    assert "No test of time:answer" in " ".join(table.attrs["notes"])
+    assert np.log10(table.at["time:answer", "pvalue"]) == pytest.approx(np.log10(2 / 2**30), abs=1)
 
 
 def test_an_empty_cell_does_not_hide_an_effect():
@@ -219,10 +218,8 @@ def test_selection_and_comparison_follow_the_design(nhanes, race):
         anofa.compare(unclustered, race)
 
 
-def test_robust_says_that_it_is_not_needed(race):
-    with pytest.warns(anofa.AnofaWarning, match="not needed"):
-        robust = race.model.fit(robust=True)
-    pd.testing.assert_frame_equal(robust.anova_table(), race.anova_table())
+def test_robust_says_that_it_makes_no_use_of_the_strata(race):
+    assert "no use of the strata" in race.model.fit(robust=True).apa()
 
 
 def test_power_at_the_studys_own_size_is_that_of_its_f(race):

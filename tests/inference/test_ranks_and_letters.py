@@ -149,5 +149,5 @@ def test_a_cell_that_cannot_occur_has_no_letter():
 
 def test_cells_of_a_repeated_and_a_between_factor_are_refused():
     fit = anofa.anova("distance ~ sex*age", anofa.datasets.load("growth"), subject="id").fit()
-    with pytest.raises(anofa.OptionError, match="others in by"):
+    with pytest.raises(anofa.OptionError, match="others in `by`"):
         fit.rank_tests("sex*age")

@@ -218,9 +218,9 @@ def test_the_advice_for_repeated_measures_works():
 def test_another_engine_selects_and_predicts_as_pandas_does(design, data):
     frame = pl.DataFrame(data[["A", "B", "y", "n"]].to_dict("list"))
     ours, theirs = (
-        anofa.anova("y ~ A*B", own, **design).fit(robust=True).select().results
+        anofa.anova("y ~ A*B", own, **design).fit(robust=True).select(alpha=1e-3).results
         for own in (frame, data)
     )
-    assert ours.model.formula == "y ~ A"
+    assert "B" not in ours.model.levels
     pd.testing.assert_frame_equal(ours.coefficients(), theirs.coefficients())
     assert ours.predict(frame.lazy()).tolist() == approx(theirs.predict().tolist())

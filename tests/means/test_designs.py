@@ -98,7 +98,7 @@ def test_subjects_are_clusters_and_the_summary_states_the_design(pupils):
     clustered = fit(pupils, "binomial", "arm*sex", cluster="school")
     assert_allclose(results.anova_table(), clustered.anova_table())
     assert "24 subjects" in dict(results.summary().facts)["Design"]
-    assert pickle.loads(pickle.dumps(results)).summary().notes == []
+    assert pickle.loads(pickle.dumps(results)).summary().notes == results.summary().notes
     assert np.isnan(fit(pupils, "poisson", "arm").dispersion)
 
 
@@ -138,7 +138,7 @@ def test_a_group_with_no_events_leaves_the_others_as_they_are(pupils):
     others = data.assign(w=1.0 * (data.arm != "a"))
     alone = fit(others, "binomial", "arm", cluster="school", weights="w").posthoc("arm")
     assert_allclose(pairs.iloc[2][["se", "F"]], alone.iloc[0][["se", "F"]], rtol=1e-6)
-    assert pairs["pvalue"][:2].isna().all()
+    assert (pairs["pvalue"][:2] < 0.01).all() and (pairs["upper"][:2] < 0).all()
 
 
 @pytest.mark.parametrize(
@@ -160,8 +160,8 @@ def test_what_needs_independent_rows_is_refused(pupils, call, message):
         call(pupils)
 
 
-def test_robust_is_not_needed(pupils):
-    model = anofa.anova("y ~ arm", pupils, cluster="school")
+def test_robust_is_not_needed_without_clusters(pupils):
+    model = anofa.anova("y ~ arm", pupils, weights="w")
     with pytest.warns(anofa.AnofaWarning, match="not needed"):
         results = model.fit(robust=True)
     pd.testing.assert_frame_equal(results.anova_table(), model.fit().anova_table())
@@ -173,7 +173,7 @@ def test_follow_ups_and_sentences_name_a_group_of_few_clusters(pupils):
     fact = "arm has only 2 clusters in 'few'"
     assert any(fact in note for note in results.posthoc("arm").attrs["notes"])
     assert fact in results.apa("arm")
-    assert not fit(pupils, "gaussian", "arm", cluster="school").summary().notes
+    assert not fit(pupils, "gaussian", "arm", cluster="school").anova_table().attrs["notes"]
 
 
 def test_one_cluster_a_group_gives_no_test_and_says_why():

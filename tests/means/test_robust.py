@@ -122,10 +122,13 @@ def test_robust_limits_are_exact_for_cells_and_no_narrower_for_ratios():
     assert pair["lower"] <= usual["lower"] + 1e-6 and (pair["upper"] < 0) == (pair["pvalue"] < 0.05)
 
 
-def test_robust_effect_sizes_cover_the_usual_limits():
-    drawn, usual = (few().fit(robust=robust).effect_sizes().iloc[0] for robust in (True, False))
-    assert drawn["V"] == usual["V"] and not drawn.equals(usual)
-    assert drawn["V_lower"] <= usual["V_lower"] and drawn["V_upper"] >= usual["V_upper"]
+def test_robust_effect_sizes_are_widened_to_agree_with_their_pvalue():
+    model = anofa.anova("s ~ g", {"g": list("ab"), "s": [0, 3]}, family="binomial", trials=5)
+    drawn, usual = (model.fit(robust=robust) for robust in (True, False))
+    level = 1 - drawn.anova_table().at["g", "pvalue"] - usual.anova_table().at["g", "pvalue"]
+    drawn, usual = (fit.effect_sizes(level=level).iloc[0] for fit in (drawn, usual))
+    assert drawn["V"] == usual["V"] and drawn["V_upper"] >= usual["V_upper"]
+    assert drawn["V_lower"] == 0 < usual["V_lower"]
 
 
 def test_unequal_variances_in_unequal_groups_are_shown():
