@@ -56,7 +56,7 @@ def problem_of(formula, data, options):
     """Pose a study, whose factors A and B are given as codes."""
     formula, family = parsed(formula), options.get("family", "gaussian")
     outcome = Outcome(family.removeprefix("quasi"), "y", options.get("trials"))
-    sampling = Sampling(*map(options.get, Sampling._fields))
+    sampling = Sampling(**{name: options[name] for name in Sampling._fields if name in options})
     if sampling.given:
         rows = load_sample(formula.variables, outcome, data, {}, "raise", True, sampling)
         return build_problem(formula, family, outcome, rows)
