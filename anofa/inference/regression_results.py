@@ -110,6 +110,8 @@ class RegressionResults(Results):
         """
         if data is None:
             return self._fit.predict(None)
+        if isinstance(data, pd.Series):  # one row
+            data = data.to_dict()
         if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
             data = [data]
         frame = pd.DataFrame(data) if isinstance(data, list) else as_frame(data)

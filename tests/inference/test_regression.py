@@ -150,6 +150,7 @@ def test_simulated_tests_of_coefficients_are_near_walds_in_a_large_sample(data):
 )
 def test_new_data_are_checked(make, data):
     fit = make(data).fit()
+    assert fit.predict(data.iloc[3]).iloc[0] == approx(fit.predict(data).iloc[3])
     assert len(fit.coefficients()) == 4 and fit.predict({"A": "a", "B": "v"}).notna().all()
     with pytest.raises(anofa.AnofaError, match="'d' is not a level of 'A'"):
         fit.predict({"A": ["a", "d"], "B": ["u", "u"]})

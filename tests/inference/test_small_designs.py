@@ -201,6 +201,13 @@ def test_finite_populations_lone_clusters_and_totals(design, slopes, totals, eng
     assert described["weighted_count"].tolist() == approx([173 / 3, 187 / 3])
 
 
+def test_a_total_needs_no_correction_for_few_clusters(trial):
+    model = anofa.anofa("~ s", trial, weights="w", cluster="cl")
+    pd.testing.assert_frame_equal(
+        *(model.fit(robust=r).estimates(total=True) for r in (False, True))
+    )
+
+
 def test_a_simple_random_sample_of_a_small_population(trial):
     assert anofa.anova("y ~ 1", trial, fpc=300).fit().bse.iloc[0] == approx(0.068494879)
 

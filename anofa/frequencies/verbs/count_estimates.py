@@ -9,6 +9,7 @@ import numpy as np
 
 from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, listing
+from anofa.frequencies.classical.ordinal import Scores
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.slices import weighted_count_notes
@@ -169,7 +170,9 @@ def _population_totals(
             "`total=True` adds up the sampling weights. It needs a model with `weights=`, and "
             "takes no `percent` or `adjust`."
         )
-    scores, cells = analysis.fitters.scores(request.axes), counts[0].size
+    # The correction for few clusters takes their sizes as given, and a total varies with them.
+    cells = counts[0].size
+    scores = Scores(analysis.fitters.scores(request.axes).survey, cells)
     blocks = (
         np.eye(cells, min(_BLOCK, cells - start), -start) for start in range(0, cells, _BLOCK)
     )
