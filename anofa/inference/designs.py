@@ -147,6 +147,13 @@ class SurveyDesign(Design):
                 if counts[few].min() > 1
                 else "Merge such levels, or leave them out."
             )
+            if counts[few].min() == 1:
+                result = (
+                    "its variance there is taken as zero, and p-values that compare it are far "
+                    "too small"
+                )
+            elif survey.unsampled is not None:
+                advice = ""
             if counts.max() == 1:
                 fact = f"{factor.label} has a single {unit} in each level"
                 result = f"its effect cannot be told from the differences between {unit}s"

@@ -131,7 +131,9 @@ class ClusterCorrection:
 
         sizes = np.bincount(survey.row, survey.size, rows)
         shares = by_cluster(survey.size * (weights / np.where(sizes > 0, sizes, 1))[survey.row])
-        self._parts = np.stack([shares @ (standard * column[:, None]) for column in standard.T], 1)
+        self._parts = np.empty((count, rank, rank))
+        for place, column in enumerate(standard.T):
+            self._parts[:, place] = shares @ (standard * column[:, None])
         leverages, axes = np.linalg.eigh(self._parts)
         # A direction that one cluster alone determines has no residual to inflate.
         growth = np.where(leverages < 1 - _ROUNDING, 1 - leverages, np.inf) ** -0.5

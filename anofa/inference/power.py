@@ -55,6 +55,11 @@ def design_plan(table: Table, design: SurveyDesign, hotelling: bool) -> Plan:
 
     `hotelling` says that they are Hotelling's, as under CR2, and not Rao and Scott's.
     """
+    if design.survey.unsampled is not None:
+        raise OptionError.of(
+            "A finite-population correction holds only for this sample's size. To plan another, "
+            "fit the model without `fpc=`."
+        )
     table.keep(terms_of(table))
     survey, df_num = design.survey, table["df_num"]
     strata, clusters = len(survey.clusters), survey.occupied

@@ -312,3 +312,38 @@ def test_errors_name_the_level_that_is_lost_or_never_seen():
         "no row where visit is 'c'"
         in anofa.anova("y ~ visit + age", visits).fit().summary().notes[0]
     )
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_heavy_group_with_no_events_counts_as_its_own_few_rows(clustered):
+    data = pd.DataFrame(
+        {"arm": np.arange(510) >= 500, "s": (np.arange(510) % 10 == 0) * (np.arange(510) < 500) * 1}
+    )
+    design = {"weights": np.where(data["arm"], 50, 1)} | (
+        {"cluster": np.arange(510)} if clustered else {}
+    )
+    logistic, table = (model.fit() for model in three_ways(data, "arm", **design)[1:])
+    assert (
+        min(logistic.anova_table().loc["arm", "pvalue"], table.anova_table().loc["arm:s", "pvalue"])
+        > 0.05
+    )
+    exact = stats.binomtest(0, 10).proportion_ci().high
+    assert logistic.estimates().loc[True, "upper"] == approx(exact, abs=0.01)
+    assert exact < table.estimates(percent="arm")["upper"].iloc[-1] / 100 < 0.4
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_clusters_of_all_events_against_clusters_of_none_count_once_each(robust):
+    data = pd.DataFrame({"cl": np.arange(12), "arm": np.arange(12) < 6, "k": [30] * 6 + [0] * 6})
+    fit = anofa.anova("k ~ arm", data, family="binomial", trials=30, cluster="cl").fit(
+        robust=robust
+    )
+    assert fit.summary().table.loc["arm", "F"] == approx(24 * np.log(2), rel=1e-6)
+
+
+def test_what_a_finite_population_rules_out(trial):
+    fit = anofa.anova("y ~ arm", trial, cluster="cl", fpc=14).fit()
+    assert "robust" not in str(fit.summary())
+    for call in (fit.sample_size, lambda: anofa.anova("y ~ arm", trial, cluster="cl", fpc=12)):
+        with pytest.raises(anofa.AnofaError, match="fpc="):
+            call()

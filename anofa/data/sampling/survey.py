@@ -146,6 +146,26 @@ class Survey:
         )
         return float(round(units) - np.count_nonzero(np.bincount(self.stratum[kept])))
 
+    def heaviness(self, rows: np.ndarray, others: np.ndarray) -> float:
+        """Return how many times the design effect of some rows could be that of the others.
+
+        A design effect grows with the weight of a unit if units are independent, and with that of
+        a cluster if they are copies of each other. This is the larger of the two ratios, or 1.
+        """
+
+        def weights(marked: np.ndarray) -> np.ndarray:
+            kept = marked[self.row] & (self.drawn > 0)
+            size = self.size[kept]
+            if self.cluster is None:
+                assert self.spread is not None
+                return self.spread.nn[kept].sum(keepdims=True) / size.sum()
+            totals = np.bincount(self.cluster[kept], size)
+            return np.array([size @ (size / self.drawn[kept]), totals @ totals]) / size.sum()
+
+        if not (self.size[rows[self.row]].any() and self.size[others[self.row]].any()):
+            return 1.0
+        return float(np.max(weights(rows) / weights(others), initial=1))
+
     def is_constant(self, codes: np.ndarray) -> bool:
         """Say whether every cluster has just one value of some codes of the rows."""
         if self.cluster is None:

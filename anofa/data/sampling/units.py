@@ -251,6 +251,14 @@ def _unsampled(
                 "fraction."
             )
         )
+    if (population == clusters).all():
+        raise DataError(
+            name
+            + Text(
+                " says that the whole population was sampled, so there is no sampling error to "
+                "test against. To generalize beyond it, leave out `fpc=`."
+            )
+        )
     return 1 - clusters / population
 
 
@@ -287,6 +295,6 @@ def _check_design(
             f"There are only {counted(occupied, unit)}. With fewer than {FEW_CLUSTERS}, p-values "
             "tend to be too small and intervals too narrow."
         )
-        advice = "" if draws.cluster is None else USE_ROBUST_TEST
+        advice = "" if draws.cluster is None or draws.sampling.fpc is not None else USE_ROBUST_TEST
         return [Note("few-clusters", finding, advice)]
     return []

@@ -88,7 +88,10 @@ class Fitters:
             return Effects(np.zeros(0), 0)
         scores = self.scores(axes)
         values, directions = np.linalg.eigh(scores.covariance(cells))
-        return Effects(np.maximum(values[-1:], 1), scores.df(cells @ directions[:, -1:]))
+        # A group with a single occupied cell shows nothing, and its clusters may be the larger.
+        occupied = np.bincount(groups, counts > 0)[groups] * (counts > 0)
+        heavier = scores.survey.heaviness(occupied == 1, occupied > 1)
+        return Effects(np.maximum(values[-1:] * heavier, 1), scores.df(cells @ directions[:, -1:]))
 
     def _groups(self, axes: Sequence[int]) -> np.ndarray:
         """Number each cell of a margin by its levels of the factors that no cluster mixes."""

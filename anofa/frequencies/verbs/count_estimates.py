@@ -9,10 +9,10 @@ import numpy as np
 
 from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, listing
-from anofa.frequencies.classical.ordinal import Scores
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.slices import weighted_count_notes
+from anofa.inference.design_effects import Scores
 from anofa.inference.distributions import clopper_pearson, t_quantile
 from anofa.inference.grid import within_subjects, within_subjects_note
 from anofa.inference.references import lone_cluster_notes
@@ -138,12 +138,12 @@ def _design_effects(
     varies = independent > 1e-12 * analysis.nobs
     effects = variances / np.where(varies, independent, 1)
     # A share of 0 or 1 shows no variance, so it borrows the worst design effect of the others.
-    effects[~varies] = effects[varies].max(initial=1)
+    worst = effects[varies].max(initial=0)
     groups = abs(influence) + abs(influence).T
     for cell in np.flatnonzero(~varies):
-        df[cell] = scores.survey.df_of(
-            (groups[:, cell].toarray()[:, 0] > 0) | (np.arange(counts.size) == cell)
-        )
+        group = (groups[:, cell].toarray()[:, 0] > 0) | (np.arange(counts.size) == cell)
+        effects[cell] = max(worst * scores.survey.heaviness(group, varies), 1)
+        df[cell] = scores.survey.df_of(group)
     effects = np.where(df > 0, np.where(effects > 1e-9, effects, 0), np.nan)
     return np.reshape([effects, np.where(df > 0, df, np.nan)], (2, *counts.shape))
 

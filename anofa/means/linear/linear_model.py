@@ -213,7 +213,10 @@ class LinearModel(ABC):
         return ClusterCorrection(self.survey, self.basis @ self.root, self.weights, self.rates)
 
     def borrowed_effects(self, adjusted: bool) -> Effects:
-        """Return a design effect for what is `hidden`: the worst that the other cells show."""
+        """Return a design effect for what is `hidden`: the worst that the other cells show.
+
+        It is raised in proportion if the cells on the boundary have larger weights or clusters.
+        """
         assert self.survey is not None
         survey = self.survey
         if not self.root.size:  # no cell varies, so take a cluster's members as copies of one
@@ -239,7 +242,8 @@ class LinearModel(ABC):
             if adjusted
             else self.scores.df(self.basis @ self.root @ worst)
         )
-        return Effects(np.maximum(values[-1:], 1), df)
+        heavier = survey.heaviness(self.weights == 0, self.weights > 0)
+        return Effects(np.maximum(values[-1:] * heavier, 1), df)
 
     def make_cluster_sandwich(self) -> ClusterSandwich:
         borrowed = partial(self.borrowed_effects, True)
