@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from anofa.files.reading import read_table
     from anofa.frequencies.model import ANOFA, anofa
     from anofa.frequencies.results import ANOFAResults
-    from anofa.inference.regression_results import Selection
-    from anofa.inference.results import compare
+    from anofa.inference.verbs.regression_results import Selection
+    from anofa.inference.verbs.results import compare
     from anofa.means.model import ANOVA, anova
     from anofa.means.results import ANOVAResults
     from anofa.notes import silence
@@ -69,8 +69,8 @@ _HOMES = {
     "errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "frequencies.model": ("ANOFA", "anofa"),
     "frequencies.results": ("ANOFAResults",),
-    "inference.regression_results": ("Selection",),
-    "inference.results": ("compare",),
+    "inference.verbs.regression_results": ("Selection",),
+    "inference.verbs.results": ("compare",),
     "means.model": ("ANOVA", "anova"),
     "means.results": ("ANOVAResults",),
     "notes": ("silence",),

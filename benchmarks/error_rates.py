@@ -17,7 +17,7 @@ import pandas as pd
 from harness import report
 
 import anofa
-from anofa.inference.distributions import chi2_pvalue
+from anofa.inference.pvalues.distributions import chi2_pvalue
 from anofa.planning.generators import batches
 from anofa.proportions.arcsine import Method
 from anofa.proportions.random_studies import Studies

@@ -25,9 +25,9 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem, build_problem
 from anofa.frequencies.results import ANOFAResults
 from anofa.frequencies.table_fit import TableFit
-from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.model import Model
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, read_robust
+from anofa.inference.pvalues.few_clusters import for_small_samples
+from anofa.inference.pvalues.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, read_robust
 from anofa.planning.generators import Seed
 
 

@@ -23,10 +23,10 @@ from anofa.frequencies.verbs.mosaic_shading import draw_mosaic
 from anofa.frequencies.verbs.odds_ratios import fitted_odds_ratios, odds_ratios
 from anofa.frequencies.verbs.poisson_regression import to_glm
 from anofa.frequencies.verbs.residuals import cell_table
-from anofa.inference.adjustment import check_adjust
-from anofa.inference.references import Simulated
-from anofa.inference.regression_results import RegressionResults
-from anofa.inference.results import Results
+from anofa.inference.pvalues.references import Simulated
+from anofa.inference.verbs.adjustment import check_adjust
+from anofa.inference.verbs.regression_results import RegressionResults
+from anofa.inference.verbs.results import Results
 from anofa.messages import Text
 from anofa.planning.generators import Seed
 from anofa.reporting.summary import Summary

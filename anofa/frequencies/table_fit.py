@@ -36,17 +36,17 @@ from anofa.frequencies.verbs.term_tests import (
     omnibus_table,
     run_omnibus,
 )
-from anofa.inference.adjustment import check_adjust
-from anofa.inference.doubts import ALPHA, Doubt, order_notes
-from anofa.inference.few_clusters import few_cluster_doubts, for_small_samples
 from anofa.inference.fit import Facts, once_per_type
-from anofa.inference.omnibus import finished
 from anofa.inference.patsy_design import Levels, level_codes
-from anofa.inference.power import Plan
-from anofa.inference.references import LargeSample, Reference
+from anofa.inference.pvalues.few_clusters import few_cluster_doubts, for_small_samples
+from anofa.inference.pvalues.references import LargeSample, Reference
 from anofa.inference.regression import Functions, Likelihood, Regression, Removals
 from anofa.inference.requests import Comparisons, EstimateRequest, Question, SimpleEffects
 from anofa.inference.tables import Columns, Table, Tests, named_index
+from anofa.inference.verbs.adjustment import check_adjust
+from anofa.inference.verbs.doubts import ALPHA, Doubt, order_notes
+from anofa.inference.verbs.omnibus import finished
+from anofa.inference.verbs.power import Plan
 from anofa.messages import Text, term_names
 from anofa.notes import Note
 from anofa.reporting.names import in_words

@@ -16,10 +16,8 @@ from anofa.design.comparisons import Typ, read_typ
 from anofa.design.factors import Factor, Names, find_axes
 from anofa.design.lattice import Lattice
 from anofa.errors import OptionError
-from anofa.inference.designs import Design
-from anofa.inference.doubts import Doubt, order_notes
-from anofa.inference.power import Plan
-from anofa.inference.references import LargeSample, Reference
+from anofa.inference.pvalues.designs import Design
+from anofa.inference.pvalues.references import LargeSample, Reference
 from anofa.inference.requests import (
     Averaging,
     Comparisons,
@@ -28,6 +26,8 @@ from anofa.inference.requests import (
     SimpleEffects,
 )
 from anofa.inference.tables import Columns, Table, Tests, cell_index, named_index
+from anofa.inference.verbs.doubts import Doubt, order_notes
+from anofa.inference.verbs.power import Plan
 from anofa.notes import Note
 from anofa.reporting.names import plain_variables
 

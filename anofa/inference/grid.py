@@ -12,11 +12,11 @@ import pandas as pd
 
 from anofa.design.factors import Factor, shape_of
 from anofa.errors import LimitError
-from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.fit import Problem
-from anofa.inference.limits import Inversion, Wald
+from anofa.inference.pvalues.distributions import f_pvalue, t_quantile
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Columns, Table, Tests, factor_names
+from anofa.inference.verbs.limits import Inversion, Wald
 from anofa.messages import Text, listed
 from anofa.notes import Note
 from anofa.reporting.spec import Statistic

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from anofa.design.terms import Term
-from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.fit import Fit
 from anofa.inference.grid import Estimates
-from anofa.inference.limits import Inversion, conclude, ratio_columns, squares_of
+from anofa.inference.pvalues.distributions import f_pvalue, t_quantile
 from anofa.inference.requests import Question
 from anofa.inference.tables import Columns, Table, Tests
+from anofa.inference.verbs.limits import Inversion, conclude, ratio_columns, squares_of
 from anofa.messages import Text
 from anofa.notes import Note
 from anofa.reporting.spec import Statistic

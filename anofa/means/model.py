@@ -12,10 +12,10 @@ from anofa.data.variables.evaluation import caller_scope
 from anofa.data.variables.outcomes import Outcome
 from anofa.design.formula import Formula
 from anofa.errors import FormulaError, OptionError, check_choice, check_positive
-from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.fit import Problem
 from anofa.inference.model import Model, same_as
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
+from anofa.inference.pvalues.few_clusters import for_small_samples
+from anofa.inference.pvalues.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
 from anofa.means.counts.count_fit import CountFit
 from anofa.means.counts.count_model import CountModel
 from anofa.means.gaussian.gaussian_fit import GaussianFit

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from anofa.errors import check_choice
-from anofa.inference.regression_results import RegressionResults
+from anofa.inference.verbs.regression_results import RegressionResults
 from anofa.means.linear.model_fit import AnovaFit
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from anofa.design.coding import kronecker, term_rows
 from anofa.design.terms import Term, axes_of, nominal_df
-from anofa.inference.distributions import f_pvalue
 from anofa.inference.grid import check_hypothesis_size
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.inference.tables import Columns
 from anofa.planning.effects import anscombe
 from anofa.proportions.group_layout import Layout

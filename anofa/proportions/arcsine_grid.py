@@ -9,8 +9,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from anofa.inference.distributions import t_quantile
-from anofa.inference.doubts import ALPHA
 from anofa.inference.grid import (
     Estimates,
     Grid,
@@ -19,9 +17,11 @@ from anofa.inference.grid import (
     Intervals,
     costly_weights_notes,
 )
-from anofa.inference.limits import Inversion
-from anofa.inference.marginal import REPEATS_OF_T
+from anofa.inference.pvalues.distributions import t_quantile
 from anofa.inference.tables import Columns, Table, Tests, named_rows
+from anofa.inference.verbs.doubts import ALPHA
+from anofa.inference.verbs.limits import Inversion
+from anofa.inference.verbs.marginal import REPEATS_OF_T
 from anofa.messages import Text
 from anofa.notes import Note
 from anofa.progress import progress

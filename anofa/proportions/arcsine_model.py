@@ -14,9 +14,9 @@ import pandas as pd
 from anofa.design.coding import term_rows
 from anofa.design.terms import Term, term_of
 from anofa.errors import OptionError
-from anofa.inference.distributions import f_pvalue
 from anofa.inference.fit import check_nested
 from anofa.inference.grid import check_hypothesis_size
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.inference.tables import Columns, Tests, stacked
 from anofa.notes import Note
 from anofa.progress import progress

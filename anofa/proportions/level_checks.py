@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from anofa.design.terms import Term, axes_of, nominal_df
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.doubts import ALPHA, Doubt
+from anofa.inference.pvalues.distributions import f_pvalue
+from anofa.inference.verbs.doubts import ALPHA, Doubt
 from anofa.proportions.arcsine_model import ArcsineModel
 from anofa.proportions.proportions_problem import ProportionsProblem
 from anofa.proportions.shrinkage import shrinkage, unequal

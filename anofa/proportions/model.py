@@ -15,7 +15,7 @@ from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, FormulaError, OptionError, check_choice, check_flag, is_number
 from anofa.inference.model import Model, same_as
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
+from anofa.inference.pvalues.references import DEFAULT_DRAWS, DEFAULT_SEED, read_robust
 from anofa.messages import Text
 from anofa.notes import Note, warn
 from anofa.planning.generators import Seed

@@ -13,13 +13,9 @@ from anofa.design.comparisons import Typ
 from anofa.design.factors import shape_of
 from anofa.design.terms import Term, axes_of, nominal_df
 from anofa.errors import OptionError, counted
-from anofa.inference.distributions import noncentrality_limits
-from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Link, Observed
 from anofa.inference.grid import COSTLY_WEIGHTS, GridRequest
-from anofa.inference.marginal import GridFit
-from anofa.inference.power import Plan
-from anofa.inference.rank_tests import single_trials
+from anofa.inference.pvalues.distributions import noncentrality_limits
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -30,6 +26,10 @@ from anofa.inference.tables import (
     stacked,
     with_limits,
 )
+from anofa.inference.verbs.doubts import Doubt
+from anofa.inference.verbs.marginal import GridFit
+from anofa.inference.verbs.power import Plan
+from anofa.inference.verbs.rank_tests import single_trials
 from anofa.messages import Text, listed, term_names
 from anofa.notes import Note, warn
 from anofa.planning.effects import sufficient_nobs

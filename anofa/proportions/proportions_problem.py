@@ -14,9 +14,9 @@ from anofa.data.tables.tabulation import cell_sums
 from anofa.design.factors import Factor, cell_text, shape_of
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, LimitError, listing
-from anofa.inference.designs import Design
-from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
 from anofa.inference.fit import Problem
+from anofa.inference.pvalues.designs import Design
+from anofa.inference.pvalues.dispersion import dispersion_notes, overdispersion_notes
 from anofa.messages import Text
 from anofa.notes import Note, warn
 from anofa.proportions.group_layout import Layout

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from anofa.errors import OptionError
-from anofa.inference.results import Results
 from anofa.inference.tables import cell_index
+from anofa.inference.verbs.results import Results
 from anofa.proportions.proportions_problem import ProportionsProblem
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anofa.inference.sphericity import epsilons
+from anofa.inference.pvalues.sphericity import epsilons
 from anofa.proportions.marginal_angles import NEGLIGIBLE, MarginalAngles, involved
 
 # Up to this ratio of sizes, the mean variance serves all groups (Laurencelle and Cousineau 2023).

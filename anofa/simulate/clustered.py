@@ -1,6 +1,6 @@
 """Rao and Scott's F, as an analysis with cluster= gives it, for a batch of studies at once.
 
-`inference.design_effects` explains the method, for one data set of any size. Here there are
+`inference.pvalues.design_effects` explains the method, for one data set of any size. Here there are
 many small ones, with no weights or strata, so each step is one operation on the whole batch.
 """
 
@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from anofa.fitting.linalg import column_space
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.references import NO_VARIANCE
+from anofa.inference.pvalues.distributions import f_pvalue
+from anofa.inference.pvalues.references import NO_VARIANCE
 
 # A cell with less than this share of the largest weight is fitted on the boundary.
 _NO_WEIGHT = 1e-8

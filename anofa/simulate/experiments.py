@@ -19,7 +19,7 @@ from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.engine.margin_settings import MarginsArgument, read_margins
 from anofa.frequencies.engine.model_tests import read_correction, run, term_columns
 from anofa.frequencies.engine.row_tests import RowTests, rejections
-from anofa.inference.distributions import f_pvalue
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.means.matrix.design_columns import Blocks, DesignColumns
 from anofa.notes import Note, warn
 from anofa.planning.clusters import Clustering, cluster_means, effect_scales

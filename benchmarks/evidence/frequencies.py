@@ -19,7 +19,7 @@ from anofa.frequencies.engine.model_tests import run
 from anofa.frequencies.engine.row_tests import RESIDUAL
 from anofa.frequencies.verbs.sparseness import doubtful_rows
 from anofa.frequencies.verbs.term_tests import row_pair, run_omnibus
-from anofa.inference.references import LargeSample
+from anofa.inference.pvalues.references import LargeSample
 
 ALPHA = 0.05
 DRAWS = 399

@@ -22,7 +22,7 @@ from anofa.data.sampling.survey import Sampling
 from anofa.data.variables.outcomes import Outcome
 from anofa.design.factors import Factor
 from anofa.design.formula import parse
-from anofa.inference.references import Simulated
+from anofa.inference.pvalues.references import Simulated
 from anofa.inference.requests import Averaging
 from anofa.means.counts.count_fit import CountFit
 from anofa.means.counts.count_model import CountModel

@@ -15,7 +15,7 @@ from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.engine.fitters import Fitters
 from anofa.frequencies.engine.row_tests import RowTests
 from anofa.frequencies.engine.table_pairs import TableSampler
-from anofa.inference.draws import simulated_pvalues
+from anofa.inference.pvalues.draws import simulated_pvalues
 
 
 def within_error(found, expected, draws):

@@ -8,11 +8,11 @@ import numpy as np
 from anofa.design.factors import Factor
 from anofa.design.formula import parse
 from anofa.design.lattice import Lattice
-from anofa.inference.designs import Design
 from anofa.inference.fit import Link, Problem
 from anofa.inference.grid import Estimates, Grid
-from anofa.inference.marginal import GridFit
-from anofa.inference.results import Results
+from anofa.inference.pvalues.designs import Design
+from anofa.inference.verbs.marginal import GridFit
+from anofa.inference.verbs.results import Results
 from anofa.notes import Note
 
 

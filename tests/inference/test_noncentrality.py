@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from anofa.inference.distributions import noncentrality_limits
+from anofa.inference.pvalues.distributions import noncentrality_limits
 
 
 @given(st.floats(0.01, 3e6), st.integers(1, 40), st.sampled_from([np.inf, 8, 300]))

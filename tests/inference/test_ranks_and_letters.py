@@ -13,7 +13,7 @@ from statsmodels.stats.contingency_tables import cochrans_q, mcnemar
 from statsmodels.stats.inter_rater import cohens_kappa
 
 import anofa
-from anofa.inference.letters import letter_groups
+from anofa.inference.verbs.letters import letter_groups
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

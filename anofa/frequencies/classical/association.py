@@ -27,9 +27,9 @@ from anofa.frequencies.engine.model_tests import Matrices, Nested, Test
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.verbs.fitted_model import pearson_residuals
 from anofa.frequencies.verbs.sparseness import SMALL_CAVEAT
-from anofa.inference.doubts import ALPHA
-from anofa.inference.references import DEFAULT_SEED, Simulated
+from anofa.inference.pvalues.references import DEFAULT_SEED, Simulated
 from anofa.inference.tables import Columns, Table
+from anofa.inference.verbs.doubts import ALPHA
 from anofa.messages import Text, listed
 from anofa.notes import Note
 from anofa.reporting.names import in_words

@@ -20,7 +20,7 @@ from anofa.frequencies.classical.twoway import TwoWay, run_named
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import check_whole_counts
 from anofa.frequencies.verbs.count_effect_sizes import statistic_limits
-from anofa.inference.distributions import t_quantile
+from anofa.inference.pvalues.distributions import t_quantile
 from anofa.inference.tables import Table, Tests
 from anofa.messages import ColumnName, Text, from_parts, joined, listed
 from anofa.notes import Note

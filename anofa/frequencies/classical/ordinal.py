@@ -22,9 +22,9 @@ from anofa.frequencies.engine.model_tests import Test, run, term_columns
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.verbs.slices import no_df_notes
 from anofa.frequencies.verbs.sparseness import SMALL_CAVEAT
-from anofa.inference.doubts import ALPHA
-from anofa.inference.references import ModelPair, TestStatistics
+from anofa.inference.pvalues.references import ModelPair, TestStatistics
 from anofa.inference.tables import Table
+from anofa.inference.verbs.doubts import ALPHA
 from anofa.messages import Text
 from anofa.notes import Note, warn
 

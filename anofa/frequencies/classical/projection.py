@@ -23,7 +23,7 @@ from anofa.fitting.loglinear.margins import flat
 from anofa.frequencies.engine.model_tests import Test
 from anofa.frequencies.engine.table_pairs import TablePair, TableSampler
 from anofa.frequencies.verbs.fitted_model import pearson_residuals
-from anofa.inference.references import Effects, TestStatistics
+from anofa.inference.pvalues.references import Effects, TestStatistics
 
 # Empty cells can make a column repeat earlier ones, and QR would take its rounding error for a new
 # direction. Each column has this entry in a row of its own, which it then takes up instead.

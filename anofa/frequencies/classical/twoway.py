@@ -17,9 +17,9 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import Cut, TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.slices import no_df_notes
-from anofa.inference.doubts import USE_ROBUST
-from anofa.inference.references import TestStatistics
+from anofa.inference.pvalues.references import TestStatistics
 from anofa.inference.tables import Columns, Table, Tests, factor_names, others_notes
+from anofa.inference.verbs.doubts import USE_ROBUST
 from anofa.messages import Text, joined, listed
 from anofa.notes import Note, warn
 from anofa.reporting.spec import Statistic, row_key

@@ -20,9 +20,9 @@ from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.table_fit import TableFit, higher_term_notes
 from anofa.frequencies.verbs.residuals import read_null
 from anofa.frequencies.verbs.sparseness import SMALL_COUNTS
-from anofa.inference.doubts import ALPHA, Doubt
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, Simulated
+from anofa.inference.pvalues.references import DEFAULT_DRAWS, DEFAULT_SEED, LargeSample, Simulated
 from anofa.inference.tables import Table, named_index, reduced_df_notes
+from anofa.inference.verbs.doubts import ALPHA, Doubt
 from anofa.messages import joined, model_name
 from anofa.notes import Note
 from anofa.reporting.names import PlainNames

@@ -16,7 +16,7 @@ from anofa.design.terms import nominal_df
 from anofa.errors import FormulaError, LimitError
 from anofa.fitting.linalg import MAX_ORDER, gram_null_space, pivoted_cholesky
 from anofa.fitting.loglinear.indicators import chunks
-from anofa.inference.design_effects import Scores
+from anofa.inference.pvalues.design_effects import Scores
 
 
 class Coefficients:

@@ -12,8 +12,8 @@ import numpy as np
 from anofa.errors import LimitError
 from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.frequencies.engine.table_problem import TableProblem
-from anofa.inference.design_effects import AdjustedScores, Scores, tested_columns
-from anofa.inference.references import Effects
+from anofa.inference.pvalues.design_effects import AdjustedScores, Scores, tested_columns
+from anofa.inference.pvalues.references import Effects
 
 
 class Fitters:

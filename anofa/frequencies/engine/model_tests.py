@@ -34,7 +34,7 @@ from anofa.fitting.loglinear.leverage import bartlett_shift, dense_shift
 from anofa.fitting.loglinear.margins import flat
 from anofa.fitting.loglinear.pearson import Partition
 from anofa.fitting.loglinear.type3 import SumCoded
-from anofa.inference.references import TestStatistics
+from anofa.inference.pvalues.references import TestStatistics
 
 _MAX_DESIGN_ENTRIES = 30_000_000
 

@@ -16,7 +16,12 @@ from anofa.frequencies.engine.fitters import Fitters
 from anofa.frequencies.engine.model_tests import run
 from anofa.frequencies.engine.table_pairs import Cut, TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
-from anofa.inference.references import ModelPair, Reference, TestStatistics, is_fixed_by_design
+from anofa.inference.pvalues.references import (
+    ModelPair,
+    Reference,
+    TestStatistics,
+    is_fixed_by_design,
+)
 from anofa.inference.tables import Tests
 from anofa.notes import Note, warn
 from anofa.reporting.spec import Statistic

@@ -15,8 +15,8 @@ from anofa.fitting.loglinear.fitter import LogLinear
 from anofa.fitting.loglinear.margins import squeeze_to, sum_to
 from anofa.frequencies.engine.fitters import Fitters
 from anofa.frequencies.engine.model_tests import Test
-from anofa.inference.design_effects import tested_columns
-from anofa.inference.references import Effects
+from anofa.inference.pvalues.design_effects import tested_columns
+from anofa.inference.pvalues.references import Effects
 from anofa.planning.conditional import draw_tables
 
 # On fewer cells, or with larger counts, plain draws already hold their level.

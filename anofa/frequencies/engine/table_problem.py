@@ -23,8 +23,8 @@ from anofa.frequencies.engine.margin_settings import (
     read_structural_zeros,
 )
 from anofa.frequencies.engine.row_tests import RowTests
-from anofa.inference.designs import design_of
 from anofa.inference.fit import Problem
+from anofa.inference.pvalues.designs import design_of
 from anofa.messages import Text
 from anofa.notes import Note, warn
 

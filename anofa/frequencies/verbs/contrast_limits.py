@@ -11,9 +11,9 @@ from anofa.fitting.glm import deviance_of, residuals, ridged
 from anofa.fitting.profile import GlmProfile, MultinomialProfile, best_points, derivatives
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.verbs.slices import Slices
-from anofa.inference.limits import Inversion
-from anofa.inference.references import NO_VARIANCE
+from anofa.inference.pvalues.references import NO_VARIANCE
 from anofa.inference.tables import Columns, Table
+from anofa.inference.verbs.limits import Inversion
 
 # A fit that creeps to the boundary ends with errors far above this many times a finite fit's.
 _CREEPING = 1e3

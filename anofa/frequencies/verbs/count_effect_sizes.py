@@ -15,8 +15,8 @@ from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.fitted_model import pearson_residuals
 from anofa.frequencies.verbs.term_tests import Omnibus, closed_form_notes, kind_of_test, row_pair
-from anofa.inference.distributions import noncentrality_limits, t_quantile
-from anofa.inference.references import Simulated, TestStatistics
+from anofa.inference.pvalues.distributions import noncentrality_limits, t_quantile
+from anofa.inference.pvalues.references import Simulated, TestStatistics
 from anofa.inference.tables import Table, named_index
 from anofa.notes import Note
 

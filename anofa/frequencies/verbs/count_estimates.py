@@ -12,10 +12,10 @@ from anofa.errors import OptionError, listing
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.slices import weighted_count_notes
-from anofa.inference.design_effects import Scores
-from anofa.inference.distributions import clopper_pearson, t_quantile
 from anofa.inference.grid import within_subjects, within_subjects_note
-from anofa.inference.references import lone_cluster_notes
+from anofa.inference.pvalues.design_effects import Scores
+from anofa.inference.pvalues.distributions import clopper_pearson, t_quantile
+from anofa.inference.pvalues.references import lone_cluster_notes
 from anofa.inference.requests import EstimateRequest
 from anofa.inference.tables import Table, factor_names, others_notes
 from anofa.messages import listed

@@ -28,11 +28,11 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.verbs.contrast_limits import CountDifferences, LogOddsRatios
 from anofa.frequencies.verbs.slices import Slices, slice_notes, weighted_count_notes
-from anofa.inference.adjustment import adjust_table
-from anofa.inference.limits import Inversion, conclude
-from anofa.inference.references import TestStatistics
+from anofa.inference.pvalues.references import TestStatistics
 from anofa.inference.requests import Comparisons, Question
 from anofa.inference.tables import MOST_EXTRAS, Table
+from anofa.inference.verbs.adjustment import adjust_table
+from anofa.inference.verbs.limits import Inversion, conclude
 from anofa.notes import Note, warn
 from anofa.progress import progress
 

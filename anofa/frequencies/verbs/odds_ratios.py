@@ -19,11 +19,11 @@ from anofa.frequencies.verbs.contrast_limits import LogOddsRatios
 from anofa.frequencies.verbs.fitted_model import FittedModel
 from anofa.frequencies.verbs.poisson_regression import functions_of
 from anofa.frequencies.verbs.slices import hidden_zeros_notes
-from anofa.inference.adjustment import adjust_follow_up
-from anofa.inference.distributions import f_pvalue, t_quantile
-from anofa.inference.references import lone_cluster_notes
+from anofa.inference.pvalues.distributions import f_pvalue, t_quantile
+from anofa.inference.pvalues.references import lone_cluster_notes
 from anofa.inference.regression import function_tests
 from anofa.inference.tables import Table, cell_index, factor_names, others_notes
+from anofa.inference.verbs.adjustment import adjust_follow_up
 from anofa.messages import listed
 from anofa.notes import Note
 

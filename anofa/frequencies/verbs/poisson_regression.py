@@ -13,13 +13,13 @@ from anofa.errors import LimitError, counted
 from anofa.fitting.linalg import column_space, complement, unit_columns
 from anofa.frequencies.engine.table_pairs import check_whole_counts
 from anofa.frequencies.verbs.fitted_model import FittedModel
-from anofa.inference.count_data import Counts, CountSampler
 from anofa.inference.grid import Estimates
-from anofa.inference.limits import Inversion
 from anofa.inference.patsy_design import Levels
-from anofa.inference.references import Effects, TestStatistics
+from anofa.inference.pvalues.count_data import Counts, CountSampler
+from anofa.inference.pvalues.references import Effects, TestStatistics
 from anofa.inference.regression import Functions
 from anofa.inference.tables import Table, cell_index
+from anofa.inference.verbs.limits import Inversion
 from anofa.notes import Note
 
 _MAX_GLM_ENTRIES = 100_000_000

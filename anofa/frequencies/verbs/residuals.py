@@ -18,10 +18,10 @@ from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.verbs.fitted_model import pearson_residuals
 from anofa.frequencies.verbs.slices import weighted_count_notes
-from anofa.inference.adjustment import adjust_follow_up
-from anofa.inference.design_effects import tested_columns
-from anofa.inference.references import Effects, TestStatistics
+from anofa.inference.pvalues.design_effects import tested_columns
+from anofa.inference.pvalues.references import Effects, TestStatistics
 from anofa.inference.tables import Table, cell_index
+from anofa.inference.verbs.adjustment import adjust_follow_up
 from anofa.messages import model_name
 from anofa.reporting.spec import Statistic
 

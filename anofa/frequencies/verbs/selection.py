@@ -13,10 +13,10 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.time_estimates import warn_of_long_selection
 from anofa.frequencies.verbs.fitted_model import FittedModel
 from anofa.frequencies.verbs.term_tests import run_tests
-from anofa.inference.references import LargeSample
+from anofa.inference.pvalues.references import LargeSample
 from anofa.inference.regression import Removals
-from anofa.inference.selection import penalty as penalty_of
 from anofa.inference.tables import Tests
+from anofa.inference.verbs.selection import penalty as penalty_of
 from anofa.messages import Text
 from anofa.notes import Note
 from anofa.reporting.spec import Statistic

@@ -19,10 +19,10 @@ from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.verbs.contrast_limits import CountDifferences
 from anofa.frequencies.verbs.count_effect_sizes import plain_size
 from anofa.frequencies.verbs.slices import Slices, slice_notes
-from anofa.inference.limits import add_direction
-from anofa.inference.references import TestStatistics
+from anofa.inference.pvalues.references import TestStatistics
 from anofa.inference.requests import SimpleEffects
 from anofa.inference.tables import MOST_EXTRAS, Table, stacked
+from anofa.inference.verbs.limits import add_direction
 from anofa.progress import progress
 
 

@@ -14,7 +14,7 @@ from anofa.frequencies.engine.model_tests import Size
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import Cut
 from anofa.frequencies.engine.table_problem import TableProblem
-from anofa.inference.distributions import chi2_pvalue
+from anofa.inference.pvalues.distributions import chi2_pvalue
 from anofa.inference.tables import others_notes
 from anofa.messages import Text
 from anofa.notes import Note, warn

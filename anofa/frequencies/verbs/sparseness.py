@@ -19,15 +19,15 @@ from anofa.frequencies.engine.model_tests import DroppedUnder, Nested
 from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import TablePair
 from anofa.frequencies.verbs.term_tests import Omnibus, row_pair
-from anofa.inference.distributions import chi2_pvalue
-from anofa.inference.doubts import Doubt
-from anofa.inference.references import (
+from anofa.inference.pvalues.distributions import chi2_pvalue
+from anofa.inference.pvalues.references import (
     DEFAULT_DRAWS,
     DEFAULT_SEED,
     LargeSample,
     Simulated,
     TestStatistics,
 )
+from anofa.inference.verbs.doubts import Doubt
 
 _SMALL = 5
 SMALL_COUNTS = "expected counts are small"

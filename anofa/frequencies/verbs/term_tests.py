@@ -18,9 +18,9 @@ from anofa.frequencies.engine.table_model import TableModel
 from anofa.frequencies.engine.table_pairs import Cut, TablePair
 from anofa.frequencies.engine.table_problem import TableProblem
 from anofa.frequencies.engine.time_estimates import warn_of_long_table
-from anofa.inference.adjustment import adjust_table
-from anofa.inference.references import TestStatistics
+from anofa.inference.pvalues.references import TestStatistics
 from anofa.inference.tables import Table, Tests, named_index, reduced_df_notes
+from anofa.inference.verbs.adjustment import adjust_table
 from anofa.messages import Text, joined, term_names
 from anofa.notes import Note, warn
 from anofa.progress import progress

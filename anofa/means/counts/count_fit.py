@@ -12,8 +12,6 @@ from anofa.design.factors import shape_of
 from anofa.design.terms import term_of
 from anofa.errors import OptionError
 from anofa.fitting.linalg import unit_columns
-from anofa.inference.distributions import clopper_pearson, poisson_rate, t_quantile
-from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Link, Observed, once_per_type
 from anofa.inference.grid import (
     EACH_CELL,
@@ -22,10 +20,12 @@ from anofa.inference.grid import (
     within_subjects,
     within_subjects_note,
 )
-from anofa.inference.limits import Inversion
-from anofa.inference.rank_tests import single_trials
+from anofa.inference.pvalues.distributions import clopper_pearson, poisson_rate, t_quantile
 from anofa.inference.regression import Functions
 from anofa.inference.tables import Columns, Table, terms_of, with_limits
+from anofa.inference.verbs.doubts import Doubt
+from anofa.inference.verbs.limits import Inversion
+from anofa.inference.verbs.rank_tests import single_trials
 from anofa.means.counts.count_model import CountModel
 from anofa.means.linear.effect_sizes import Noncentralities, effect_table
 from anofa.means.linear.linear_grid import LinearGrid

@@ -15,12 +15,12 @@ from scipy.special import expit, gammaln, xlogy
 
 from anofa.errors import ConvergenceWarning, DataError, counted
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space, unit_columns
-from anofa.inference.count_data import Counts, CountSampler
-from anofa.inference.design_effects import Scores, tested_columns
-from anofa.inference.dispersion import dispersion_notes, overdispersion_notes
-from anofa.inference.limits import Either, Inversion, Wald
-from anofa.inference.references import Simulated
+from anofa.inference.pvalues.count_data import Counts, CountSampler
+from anofa.inference.pvalues.design_effects import Scores, tested_columns
+from anofa.inference.pvalues.dispersion import dispersion_notes, overdispersion_notes
+from anofa.inference.pvalues.references import Simulated
 from anofa.inference.tables import Table
+from anofa.inference.verbs.limits import Either, Inversion, Wald
 from anofa.means.linear.linear_model import LinearModel, check_entries
 from anofa.means.linear.sandwich import NoVariance, Sandwich
 from anofa.means.matrix.design_columns import Blocks

@@ -13,9 +13,9 @@ import pandas as pd
 from anofa.data.sample import Sample
 from anofa.design.lattice import Lattice
 from anofa.errors import DataError, LimitError, OptionError
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.doubts import ALPHA
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.inference.tables import Table
+from anofa.inference.verbs.doubts import ALPHA
 from anofa.means.gaussian.least_squares import GaussianModel
 from anofa.means.matrix.design_columns import DesignColumns
 from anofa.messages import Text, listed, term_name

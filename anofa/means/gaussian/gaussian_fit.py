@@ -9,8 +9,8 @@ import numpy as np
 
 from anofa.design.comparisons import Typ
 from anofa.inference.grid import GridRequest, Intervals
-from anofa.inference.power import Plan
 from anofa.inference.tables import Columns, Table
+from anofa.inference.verbs.power import Plan
 from anofa.means.gaussian.assumptions import assumptions, slope_notes
 from anofa.means.gaussian.least_squares import GaussianModel
 from anofa.means.gaussian.log_responses import add_ratios, back_transformed

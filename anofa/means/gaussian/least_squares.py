@@ -11,7 +11,7 @@ import numpy as np
 
 from anofa.errors import DataError
 from anofa.fitting.linalg import triangular
-from anofa.inference.design_effects import Scores
+from anofa.inference.pvalues.design_effects import Scores
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.matrix.means_problem import MeansProblem
 from anofa.means.matrix.space import Space, Step

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.few_clusters import ClusterCorrection
-from anofa.inference.references import (
+from anofa.inference.pvalues.distributions import f_pvalue
+from anofa.inference.pvalues.few_clusters import ClusterCorrection
+from anofa.inference.pvalues.references import (
     NO_VARIANCE,
     Effects,
     Reference,

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import nctdtrinc, stdtr
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
-from anofa.inference.distributions import noncentrality_limits
-from anofa.inference.references import Simulated
+from anofa.inference.pvalues.distributions import noncentrality_limits
+from anofa.inference.pvalues.references import Simulated
 from anofa.inference.tables import Columns, Table, with_limits
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.matrix.space import Step

@@ -12,7 +12,7 @@ import pandas as pd
 from anofa.design.factors import shape_of
 from anofa.fitting.linalg import null_space
 from anofa.inference.grid import EACH_CELL, Estimates, Grid, GridRequest, Hypothesis, on_own_margin
-from anofa.inference.references import lone_cluster_notes
+from anofa.inference.pvalues.references import lone_cluster_notes
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Tests
 from anofa.means.linear.linear_model import LinearModel

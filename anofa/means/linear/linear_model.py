@@ -18,11 +18,11 @@ import pandas as pd
 
 from anofa.design.comparisons import Typ
 from anofa.errors import LimitError
-from anofa.inference.design_effects import Scores
-from anofa.inference.draws import NullSampler
-from anofa.inference.few_clusters import ClusterCorrection
 from anofa.inference.fit import once_per_type
-from anofa.inference.references import (
+from anofa.inference.pvalues.design_effects import Scores
+from anofa.inference.pvalues.draws import NullSampler
+from anofa.inference.pvalues.few_clusters import ClusterCorrection
+from anofa.inference.pvalues.references import (
     NO_VARIANCE,
     DesignBased,
     Effects,

@@ -16,15 +16,15 @@ import pandas as pd
 from anofa.design.comparisons import DESCRIPTIONS, Typ, comparison
 from anofa.design.terms import Term, axes_of, maximal, subterms, term_of
 from anofa.errors import AnofaError, OptionError
-from anofa.inference.doubts import Doubt
-from anofa.inference.few_clusters import few_cluster_doubts
 from anofa.inference.fit import Facts, Observed, check_nested, once_per_type
 from anofa.inference.grid import Estimates
-from anofa.inference.marginal import GridFit
-from anofa.inference.power import Plan
-from anofa.inference.references import DesignBased, LargeSample, lone_cluster_notes
+from anofa.inference.pvalues.few_clusters import few_cluster_doubts
+from anofa.inference.pvalues.references import DesignBased, LargeSample, lone_cluster_notes
 from anofa.inference.regression import Functions, Likelihood, Regression, Removals
 from anofa.inference.tables import Columns, Table, Tests, named_index, reduced_df_notes
+from anofa.inference.verbs.doubts import Doubt
+from anofa.inference.verbs.marginal import GridFit
+from anofa.inference.verbs.power import Plan
 from anofa.means.linear.cluster_sandwich import ClusterSandwich
 from anofa.means.linear.coefficients import coefficient_functions, predict
 from anofa.means.linear.descriptives import describe

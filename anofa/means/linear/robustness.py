@@ -15,9 +15,9 @@ from scipy.special import chdtrc, fdtrc, fdtri
 
 from anofa.design.comparisons import Typ
 from anofa.errors import DataError
-from anofa.inference.count_data import groups_of
-from anofa.inference.doubts import Doubt
-from anofa.inference.references import DEFAULT_DRAWS, DEFAULT_SEED, Reference, Simulated
+from anofa.inference.pvalues.count_data import groups_of
+from anofa.inference.pvalues.references import DEFAULT_DRAWS, DEFAULT_SEED, Reference, Simulated
+from anofa.inference.verbs.doubts import Doubt
 from anofa.means.counts.count_model import CountModel
 from anofa.means.linear.linear_model import LinearModel
 from anofa.means.linear.sandwich import NoVariance

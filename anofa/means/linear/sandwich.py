@@ -15,8 +15,8 @@ import pandas as pd
 
 from anofa.design.factors import cell_text
 from anofa.errors import DataError
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.references import Reference, TestStatistics
+from anofa.inference.pvalues.distributions import f_pvalue
+from anofa.inference.pvalues.references import Reference, TestStatistics
 from anofa.inference.tables import Tests
 from anofa.means.matrix.means_problem import MeansProblem
 from anofa.reporting.spec import Statistic

@@ -14,9 +14,9 @@ from anofa.design.formula import Formula
 from anofa.design.lattice import Lattice
 from anofa.design.terms import Term, axes_of, union
 from anofa.errors import DataError, LimitError, counted
-from anofa.inference.designs import design_of
-from anofa.inference.few_clusters import for_small_samples
 from anofa.inference.fit import Problem
+from anofa.inference.pvalues.designs import design_of
+from anofa.inference.pvalues.few_clusters import for_small_samples
 from anofa.means.matrix.covariates import Covariates
 from anofa.means.matrix.design_columns import DesignColumns
 from anofa.means.matrix.nesting import find_nests

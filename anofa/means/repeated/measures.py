@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from anofa.fitting.linalg import triangular
-from anofa.inference import sphericity
+from anofa.inference.pvalues import sphericity
 
 # Rounding leaves about this much of a number as it was read, and this much of one computed.
 _READ = 4 * np.finfo(float).eps

@@ -14,7 +14,7 @@ import numpy as np
 
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.distributions import f_pvalue
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.inference.tables import Columns
 from anofa.means.linear.sandwich import welch_james
 from anofa.means.repeated.measures import Measures

@@ -11,8 +11,8 @@ from scipy.special import chdtrc
 
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.doubts import ALPHA
 from anofa.inference.tables import Table
+from anofa.inference.verbs.doubts import ALPHA
 from anofa.means.gaussian.assumptions import (
     TOO_LARGE_FOR_SLOPES,
     Check,

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
-from anofa.inference.distributions import noncentrality_limits
-from anofa.inference.power import Plan
+from anofa.inference.pvalues.distributions import noncentrality_limits
 from anofa.inference.tables import Table, with_limits
+from anofa.inference.verbs.power import Plan
 from anofa.means.linear.effect_sizes import Noncentralities, variance_shares
 from anofa.means.repeated.multivariate_tests import Spread, divided, robust_spread
 from anofa.means.repeated.repeated_model import RepeatedModel, TermTest

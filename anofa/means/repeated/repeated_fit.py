@@ -14,10 +14,8 @@ from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.design.factors import shape_of
 from anofa.errors import OptionError
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Facts, Observed, not_nested, once_per_type
 from anofa.inference.grid import GridRequest, Intervals
-from anofa.inference.power import Plan
 from anofa.inference.tables import (
     Columns,
     Table,
@@ -26,6 +24,8 @@ from anofa.inference.tables import (
     others_notes,
     reduced_df_notes,
 )
+from anofa.inference.verbs.doubts import Doubt
+from anofa.inference.verbs.power import Plan
 from anofa.means.gaussian.log_responses import back_transformed
 from anofa.means.linear.model_fit import EMPTY_CELLS, AnovaFit
 from anofa.means.repeated import repeated_checks, repeated_effects

@@ -12,7 +12,6 @@ import pandas as pd
 from anofa.design.factors import shape_of
 from anofa.errors import LimitError
 from anofa.fitting.linalg import NEGLIGIBLE, column_space, null_space
-from anofa.inference.distributions import f_pvalue, t_quantile
 from anofa.inference.grid import (
     EACH_CELL,
     Estimates,
@@ -22,6 +21,7 @@ from anofa.inference.grid import (
     Intervals,
     on_own_margin,
 )
+from anofa.inference.pvalues.distributions import f_pvalue, t_quantile
 from anofa.inference.requests import Averaging
 from anofa.inference.tables import Table, Tests, factor_names
 from anofa.means.gaussian.log_responses import add_ratios

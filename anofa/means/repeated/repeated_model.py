@@ -12,8 +12,8 @@ from anofa.design.factors import cell_text, shape_of
 from anofa.design.terms import Term, renumber
 from anofa.errors import DataError, counted
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.distributions import f_pvalue
 from anofa.inference.fit import once_per_type
+from anofa.inference.pvalues.distributions import f_pvalue
 from anofa.inference.tables import Columns
 from anofa.means.repeated.between_design import BetweenDesign
 from anofa.means.repeated.measures import Measures

@@ -10,8 +10,8 @@ from scipy.special import fdtri, stdtr
 
 from anofa.design.comparisons import Typ
 from anofa.fitting.linalg import NEGLIGIBLE
-from anofa.inference.distributions import f_pvalue
-from anofa.inference.doubts import ALPHA, USE_ROBUST, Doubt
+from anofa.inference.pvalues.distributions import f_pvalue
+from anofa.inference.verbs.doubts import ALPHA, USE_ROBUST, Doubt
 from anofa.means.gaussian import assumptions
 from anofa.means.repeated.multivariate_tests import robust_spread
 from anofa.means.repeated.repeated_checks import whitened

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.special import fdtri, ndtri
 
 from anofa.errors import counted
-from anofa.inference.adjustment import replace_pvalues
-from anofa.inference.distributions import f_pvalue, t_quantile
+from anofa.inference.pvalues.distributions import f_pvalue, t_quantile
 from anofa.inference.tables import Table
+from anofa.inference.verbs.adjustment import replace_pvalues
 from anofa.messages import Text
 from anofa.notes import Note
 from anofa.progress import progress

@@ -10,10 +10,10 @@ import pandas as pd
 
 from anofa.design.comparisons import DESCRIPTIONS, Typ
 from anofa.errors import OptionError
-from anofa.inference.adjustment import adjust_table
-from anofa.inference.doubts import add_doubt
 from anofa.inference.fit import Fit
 from anofa.inference.tables import Table, named_index, stacked, terms_of
+from anofa.inference.verbs.adjustment import adjust_table
+from anofa.inference.verbs.doubts import add_doubt
 from anofa.reporting.summary import Summary
 
 # The kinds of table that do not rest on the model, and so need none of its diagnostics.

@@ -14,7 +14,6 @@ from anofa.design.comparisons import Typ
 from anofa.design.factors import shape_of
 from anofa.design.terms import Term, cells_of, nominal_df, term_of
 from anofa.errors import OptionError
-from anofa.inference.adjustment import SIMULTANEOUS, adjust_table, check_adjust
 from anofa.inference.fit import Fit
 from anofa.inference.grid import (
     EACH_CELL,
@@ -24,8 +23,6 @@ from anofa.inference.grid import (
     Intervals,
     check_hypothesis_size,
 )
-from anofa.inference.limits import across_note, add_direction, conclude, squares_of
-from anofa.inference.power import Plan
 from anofa.inference.requests import (
     Averaging,
     Comparisons,
@@ -33,8 +30,11 @@ from anofa.inference.requests import (
     Question,
     SimpleEffects,
 )
-from anofa.inference.simultaneous import Family, LargestT
 from anofa.inference.tables import Columns, Table, others_notes
+from anofa.inference.verbs.adjustment import SIMULTANEOUS, adjust_table, check_adjust
+from anofa.inference.verbs.limits import across_note, add_direction, conclude, squares_of
+from anofa.inference.verbs.power import Plan
+from anofa.inference.verbs.simultaneous import Family, LargestT
 from anofa.messages import term_name
 from anofa.notes import Note
 from anofa.reporting.spec import Statistic

@@ -13,7 +13,7 @@ import numpy as np
 
 from anofa.data.sampling.survey import Survey
 from anofa.fitting.linalg import column_space, unit_columns
-from anofa.inference.references import Effects
+from anofa.inference.pvalues.references import Effects
 
 # Up to this many rows, their whole covariance matrix is kept, and each test is then nearly free.
 _MOST_DENSE_ROWS = 1000

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from anofa.design.factors import Factor, Names, plain_level_text, shape_of
 from anofa.errors import OptionError, listing, suggestion
 from anofa.inference.fit import Fit, Observed
-from anofa.inference.power import Plan, power_table, sample_size_table
+from anofa.inference.verbs.power import Plan, power_table, sample_size_table
 from anofa.reporting.names import PlainNames
 from anofa.reporting.sentences.row import read_rows, reported_test
 from anofa.reporting.spec import EVERY_ROW, TableSpec

@@ -13,7 +13,7 @@ from anofa.data.sampling.units import USE_ROBUST_TEST
 from anofa.data.tables.cell_numbers import number_cells, one_row_each
 from anofa.design.factors import Factor
 from anofa.errors import OptionError, counted, listing
-from anofa.inference.references import DesignBased, Reference
+from anofa.inference.pvalues.references import DesignBased, Reference
 from anofa.notes import Note
 from anofa.reporting.names import in_words
 from anofa.reporting.numbers import count_text

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import chdtri, stdtr
 
 from anofa.design.factors import Factor, plain_level_text
-from anofa.inference.adjustment import SIMULTANEOUS, adjust_table
 from anofa.inference.requests import Question
-from anofa.inference.simultaneous import Family
 from anofa.inference.tables import Columns, Table, named_rows, with_limits
+from anofa.inference.verbs.adjustment import SIMULTANEOUS, adjust_table
+from anofa.inference.verbs.simultaneous import Family
 from anofa.notes import Note
 from anofa.reporting.spec import EVERY_ROW, Statistic
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anofa.inference.adjustment import adjusted_pvalues
 from anofa.inference.tables import Table, named_rows
+from anofa.inference.verbs.adjustment import adjusted_pvalues
 from anofa.messages import Text, joined, term_name
 from anofa.notes import Note
 

@@ -11,9 +11,9 @@ import pandas as pd
 from anofa.data.loading import as_frame
 from anofa.errors import OptionError, check_choice, check_fraction
 from anofa.inference.regression import Regression, coefficient_table, function_tests
-from anofa.inference.results import Results
-from anofa.inference.selection import select
 from anofa.inference.tables import Table
+from anofa.inference.verbs.results import Results
+from anofa.inference.verbs.selection import select
 
 
 class Selection(NamedTuple):

@@ -10,7 +10,7 @@ from scipy.special import chdtri, kl_div
 
 from anofa.fitting.glm import GlmFit, deviance_of, fit_glm, interior_rows, moments
 from anofa.fitting.profile import GlmProfile
-from anofa.inference.distributions import chi2_pvalue
+from anofa.inference.pvalues.distributions import chi2_pvalue
 
 # A fit that creeps to the boundary ends with a variance far below this.
 _CREEPING = 1e-6

@@ -13,20 +13,9 @@ from anofa.design.comparisons import Typ
 from anofa.design.contrasts import Contrasts
 from anofa.design.factors import Names, find_axes
 from anofa.errors import OptionError, check_choice, check_flag, check_fraction
-from anofa.inference import figures, omnibus
-from anofa.inference.adjustment import (
-    SIMULTANEOUS,
-    adjust_follow_up,
-    adjust_table,
-    check_adjust,
-    unadjusted_notes,
-)
-from anofa.inference.designs import SurveyDesign
 from anofa.inference.fit import Fit
-from anofa.inference.letters import add_letters
-from anofa.inference.power import Plan, design_plan, power_table, sample_size_table
-from anofa.inference.rank_tests import rank_tests
-from anofa.inference.references import DesignBased
+from anofa.inference.pvalues.designs import SurveyDesign
+from anofa.inference.pvalues.references import DesignBased
 from anofa.inference.requests import (
     USUAL_LEVEL,
     Averaging,
@@ -38,6 +27,17 @@ from anofa.inference.requests import (
     read_simple_effects,
 )
 from anofa.inference.tables import Table
+from anofa.inference.verbs import figures, omnibus
+from anofa.inference.verbs.adjustment import (
+    SIMULTANEOUS,
+    adjust_follow_up,
+    adjust_table,
+    check_adjust,
+    unadjusted_notes,
+)
+from anofa.inference.verbs.letters import add_letters
+from anofa.inference.verbs.power import Plan, design_plan, power_table, sample_size_table
+from anofa.inference.verbs.rank_tests import rank_tests
 from anofa.notes import Note
 from anofa.planning.equations import check_above_alpha
 from anofa.reporting.summary import Summary

@@ -13,8 +13,8 @@ from scipy.special import ndtr
 
 from anofa.design.factors import Names, check_apart, find_axes, shape_of
 from anofa.errors import OptionError
-from anofa.inference.distributions import chi2_pvalue
 from anofa.inference.fit import Fit, Observed
+from anofa.inference.pvalues.distributions import chi2_pvalue
 from anofa.inference.requests import Averaging, read_comparisons
 from anofa.inference.tables import Table, cell_index, factor_names, stacked
 from anofa.messages import listed, term_names

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from anofa.inference.distributions import chi2_pvalue, f_pvalue
+from anofa.inference.pvalues.distributions import chi2_pvalue, f_pvalue
 from anofa.messages import Text
 from anofa.notes import Note
 

@@ -21,10 +21,10 @@ import numpy as np
 from anofa.data.sampling.survey import Survey
 from anofa.data.sampling.units import FEW_CLUSTERS, USE_ROBUST_TEST
 from anofa.errors import LimitError, OptionError
-from anofa.inference.designs import Design, SurveyDesign
-from anofa.inference.doubts import Doubt
 from anofa.inference.fit import Problem
+from anofa.inference.pvalues.designs import Design, SurveyDesign
 from anofa.inference.tables import Columns
+from anofa.inference.verbs.doubts import Doubt
 from anofa.messages import Text
 from anofa.notes import Note, warn
 

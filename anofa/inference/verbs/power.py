@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from anofa.data.sampling.units import FEW_CLUSTERS
 from anofa.errors import OptionError, listing
-from anofa.inference.designs import SurveyDesign
+from anofa.inference.pvalues.designs import SurveyDesign
 from anofa.inference.tables import Table, terms_of
 from anofa.messages import Text, term_names
 from anofa.notes import Note

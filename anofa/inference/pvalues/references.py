@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.special import chdtri
 
 from anofa.errors import OptionError, check_flag, check_whole
-from anofa.inference.distributions import f_pvalue, noncentrality_limits
-from anofa.inference.draws import NullSampler, simulated_pvalues
+from anofa.inference.pvalues.distributions import f_pvalue, noncentrality_limits
+from anofa.inference.pvalues.draws import NullSampler, simulated_pvalues
 from anofa.inference.tables import CRITICAL, Table, Tests, named_rows
 from anofa.messages import Text
 from anofa.notes import Note, warn

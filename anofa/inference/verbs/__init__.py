@@ -1,0 +1,1 @@
+"""The questions that every fit answers, each written once."""
