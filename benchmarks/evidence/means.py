@@ -347,7 +347,7 @@ def coverage():
         return {"V": sizes(results, cohen_v, "V"), "ratio": covers(pair(results), odds, "ratio")}
 
     def few(model, seed):
-        robust_fit = model.fit(robust=True, draws=19, seed=seed)  # the limits use no draws
+        robust_fit = model.fit(robust=True, draws=999, seed=seed)
         return {
             "ratio": covers(pair(model.fit()), odds, "ratio"),
             "ratio, robust": covers(pair(robust_fit), odds, "ratio"),
